@@ -1,0 +1,1 @@
+"""The effective potential W: its derivations, and the program that evaluates it."""

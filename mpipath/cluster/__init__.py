@@ -1,0 +1,1 @@
+"""Ranks, their schedule, stopping, and the HDF5 file."""

@@ -1,0 +1,1 @@
+"""What to compute: formulas, models and the validated job."""

@@ -1,0 +1,1 @@
+"""Answers without sampling: amplitudes, thermal values and energy levels on grids."""

@@ -1,0 +1,1 @@
+"""What came out: results, reports, tables, fits and figures."""

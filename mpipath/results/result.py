@@ -1,0 +1,58 @@
+"""One computed number, with all that qualifies it."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning: a stable code for programs, and the cause and the mend for people."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """How far the error bar of a sampled result can be trusted."""
+
+    effective_samples: float
+    """The number of equal weights that would give the same relative variance: (Σw)²/Σw²."""
+    largest_weight_share: float
+    """max w / Σw."""
+    tail_index: float | None
+    """The Pareto shape k of the largest weights; the variance is finite for k < 1/2."""
+    stream_agreement: float | None
+    """χ² for each degree of freedom among the streams' means; about 1 for random points."""
+
+
+@dataclass(frozen=True)
+class Density:
+    """The thermal probability density along one coordinate, averaged over each bin."""
+
+    coordinate: str
+    edges: tuple[float, ...]
+    values: tuple[float, ...]
+    errors: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Result:
+    """An observable at one point (level, slices); both are None for the continuum."""
+
+    observable: str
+    level: int | None
+    slices: int | None
+    samples: int | None
+    value: float | None
+    """None where there is no number to give, or none that a float can hold; a warning says which."""
+    error: float | None
+    warnings: tuple[Notice, ...] = ()
+    log_value: float | None = None
+    """ln(value) of an amplitude or a partition function, which holds beyond the range of a float."""
+    relative_error: float | None = None
+    """error/value of an amplitude or a partition function."""
+    discretization_error: float | None = None
+    """An estimate of the distance to the continuum value, given with an error target."""
+    diagnostics: Diagnostics | None = None
+    density: Density | None = None
+    """On the `partition` row."""
