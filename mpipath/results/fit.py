@@ -1,0 +1,143 @@
+"""The extrapolation of a scan over N to the continuum."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from math import hypot, sqrt
+from sys import float_info
+from typing import NamedTuple
+
+import mpmath
+
+from mpipath.results.result import Result
+
+TERMS = 3
+"""A, B and C."""
+
+ROUNDING = 16 * float_info.epsilon
+"""No value is taken to be known better than this, relatively, whatever its stated error."""
+
+UNLIKELY = 0.01
+"""A fit is poor when chance gives so large a χ² less often than this."""
+
+
+class Measurement(NamedTuple):
+    """A result that is fit to be used: it has a value, an error above zero, and no warning."""
+
+    slices: int
+    value: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The weighted fit A + B/N^p + C/N^(p+1) to one observable at one level p."""
+
+    observable: str
+    level: int
+    slices: tuple[int, ...]
+    """The N that were fitted."""
+    value: float
+    """A, the extrapolated continuum value."""
+    error: float
+    """The error of A: the noise of the points, and the powers of 1/N that the fit leaves out."""
+    b: float
+    c: float
+    chi_squared: float
+    degrees_of_freedom: int
+    notes: tuple[str, ...] = ()
+    """Which points were left out and why, and whether the error was widened."""
+
+
+class _Solution(NamedTuple):
+    coefficients: list[float]
+    noise: float
+    chi_squared: float
+    degrees_of_freedom: int
+
+    @property
+    def poor(self) -> bool:
+        if not self.degrees_of_freedom:
+            return False
+        return mpmath.gammainc(self.degrees_of_freedom / 2, self.chi_squared / 2, regularized=True) < UNLIKELY
+
+
+def fit_levels(results: Iterable[Result]) -> tuple[Fit, ...]:
+    """A fit for each observable and level that has sound results at three or more N."""
+    scans = defaultdict(list)
+    for result in results:
+        if result.level is not None:
+            scans[result.observable, result.level].append(result)
+    fits = (_fit_scan(observable, level, scan) for (observable, level), scan in scans.items())
+    return tuple(fit for fit in fits if fit is not None)
+
+
+def measurement(result: Result) -> Measurement | None:
+    """The numbers of a result at a finite N, or None if they cannot be relied on."""
+    if result.slices is None or result.value is None or result.error is None or result.warnings:
+        return None
+    error = max(result.error, ROUNDING * abs(result.value), float_info.min)
+    return Measurement(result.slices, result.value, error) if mpmath.isfinite(result.value + error) else None
+
+
+def _fit_scan(observable: str, level: int, scan: Sequence[Result]) -> Fit | None:
+    """Fit the finest points that follow the three terms, and find how far A can be trusted.
+
+    A good χ² does not show that the next power of 1/N is absent, only that it hides in the noise. So
+    the error is that of a fit with the next power too, widened by twice the distance that A then moves.
+    With only three points, the distance is that to the fit of A + B/N^p to the finer two.
+    """
+    sound = sorted(filter(None, map(measurement, scan)), key=lambda point: -point.error)
+    points = sorted({point.slices: point for point in sound}.values())
+    if len(points) < TERMS:
+        return None
+    notes = []
+    if unsound := {result.slices or 0 for result in scan} - {point.slices for point in points}:
+        notes.append(f"left out N = {_listed(unsound)}: a warning, or no value")
+
+    coarse = []
+    solution = _solve(points, level, TERMS)
+    while len(points) > TERMS + 1 and (solution.poor or points[0].slices == 1):
+        coarse.append(points.pop(0).slices)
+        solution = _solve(points, level, TERMS)
+    if coarse:
+        notes.append(f"left out N = {_listed(coarse)}: too coarse")
+
+    if solution.degrees_of_freedom:
+        other = _solve(points, level, TERMS + 1)
+    else:
+        other = _solve(points[1:], level, TERMS - 1)
+        notes.append("only three points, so the fit is untested")
+    noise = max(solution.noise, other.noise)
+    if solution.poor:
+        noise = max(noise, solution.noise * sqrt(solution.chi_squared / solution.degrees_of_freedom))
+        notes.append("higher powers of 1/N show, so the error is widened")
+    value, b, c = solution.coefficients
+    error = hypot(noise, 2 * (value - other.coefficients[0]))
+    slices = tuple(point.slices for point in points)
+    quality = solution.chi_squared, solution.degrees_of_freedom
+    return Fit(observable, level, slices, value, error, b, c, *quality, notes=tuple(notes))
+
+
+def _solve(points: Sequence[Measurement], level: int, terms: int) -> _Solution:
+    """Weighted least squares in 1, 1/N^p, 1/N^(p+1), ...
+
+    At a high level these columns are parallel to within a float's precision, hence the many digits.
+    """
+    powers = [0, *range(level, level + terms - 1)]
+    with mpmath.workdps(100 + 10 * powers[-1]):
+        # Errors are capped in ratio, since an exact zero has no relative rounding to bound its weight.
+        least = max(mpmath.mpf(point.error) for point in points) * mpmath.mpf("1e-30")
+        errors = [max(least, mpmath.mpf(point.error)) for point in points]
+        pairs = list(zip(points, errors, strict=True))
+        design = mpmath.matrix([[mpmath.mpf(p.slices) ** -k / error for k in powers] for p, error in pairs])
+        data = mpmath.matrix([point.value / error for point, error in pairs])
+        covariance = (design.T * design) ** -1
+        best = covariance * (design.T * data)
+        freedom = len(points) - terms
+        chi_squared = float(mpmath.norm(design * best - data) ** 2) if freedom else 0.0
+        return _Solution(list(map(float, best)), float(mpmath.sqrt(covariance[0, 0])), chi_squared, freedom)
+
+
+def _listed(slices: Iterable[int]) -> str:
+    return ", ".join(map(str, sorted(slices)))

@@ -1,0 +1,158 @@
+"""All that a run or an exact computation gives, in each of the forms that people and programs read."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from functools import cached_property
+from typing import Any, Literal
+
+from mpipath.problem.job import Job
+from mpipath.results.fit import Fit, fit_levels
+from mpipath.results.layout import Section, as_html, as_text, fit_sections, problem_line, result_sections
+from mpipath.results.result import Density, Diagnostics, Notice, Result
+from mpipath.results.table import one_line
+
+_NESTED = ("warnings", "diagnostics", "density")
+_NUMBERS = tuple(entry.name for entry in fields(Result) if entry.name not in _NESTED)
+_DIAGNOSTICS = tuple(entry.name for entry in fields(Diagnostics))
+COLUMNS = (*_NUMBERS, *_DIAGNOSTICS, "warnings")
+"""The keys of a flat row."""
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """The results of a job. Printing it gives the table that the commands print."""
+
+    job: Job
+    results: tuple[Result, ...]
+    complete: bool = True
+    ranks: int = 1
+    seconds: float = 0.0
+    """The wall time spent sampling, without start-up and compilation."""
+    method: Literal["monte-carlo", "quadrature"] = "monte-carlo"
+    details: dict[str, Any] = field(default_factory=dict)
+    """Further facts as plain JSON values, such as how the file was written."""
+
+    @cached_property
+    def fits(self) -> tuple[Fit, ...]:
+        """The extrapolation to the continuum of each observable and level with three or more N."""
+        return fit_levels(self.results)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values, with None for any number that is not finite."""
+        return _plain(
+            {
+                "job": self.job.to_dict(),
+                "method": self.method,
+                "complete": self.complete,
+                "ranks": self.ranks,
+                "seconds": self.seconds,
+                "results": [asdict(result) for result in self.results],
+                "fits": [asdict(fit) for fit in self.fits],
+                "details": self.details,
+            }
+        )
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Report":
+        """The report whose `to_dict` gave `data`."""
+        rest = {
+            key: data[key] for key in ("complete", "ranks", "seconds", "method", "details") if key in data
+        }
+        return cls(Job.from_dict(data["job"]), tuple(map(_read_result, data["results"])), **rest)
+
+    def to_json(self) -> str:
+        return strict_json(self.to_dict())
+
+    def to_rows(self) -> list[dict[str, Any]]:
+        """A flat dictionary for each result, ready for `pandas.DataFrame`. Warnings are given by code."""
+        return [
+            _plain(
+                {name: getattr(result, name) for name in _NUMBERS}
+                | {name: getattr(result.diagnostics, name, None) for name in _DIAGNOSTICS}
+                | {"warnings": " ".join(notice.code for notice in result.warnings)}
+            )
+            for result in self.results
+        ]
+
+    def to_csv(self) -> str:
+        return csv_text(COLUMNS, self.to_rows())
+
+    def warning_lines(self) -> list[str]:
+        """Each distinct warning once, with the points that it concerns."""
+        places: dict[Notice, dict[str, None]] = {}
+        for result in self.results:
+            place = "continuum" if result.level is None else f"p = {result.level}, N = {result.slices}"
+            for notice in result.warnings:
+                places.setdefault(notice, {})[place] = None
+        return [
+            one_line(f"warning [{notice.code}] ({'; '.join(where)}): {notice.message}")
+            for notice, where in places.items()
+        ]
+
+    def __repr__(self) -> str:
+        return as_text(self._sections())
+
+    def _repr_html_(self) -> str:
+        return as_html([*self._sections(), *map(Section, self.warning_lines())])
+
+    def _sections(self) -> list[Section]:
+        return [
+            *result_sections(problem_line(self.job), self.results),
+            *fit_sections(self.fits),
+            Section(self._status()),
+        ]
+
+    def _status(self) -> str:
+        state = "Complete" if self.complete else "Not complete"
+        if self.method == "quadrature":
+            return f"{state}: by quadrature, with no sampling."
+        seed = "" if self.job.seed is None else f", seed {self.job.seed}"
+        ranks = "1 rank" if self.ranks == 1 else f"{self.ranks} ranks"
+        sampling = f"sampler {self.job.sampler}, sequence {self.job.sequence}{seed}"
+        return f"{state}: {sampling}; {self.seconds:.1f} s on {ranks}."
+
+
+def strict_json(data: Any) -> str:
+    """JSON that any reader accepts: null stands for NaN and the infinities."""
+    return json.dumps(_plain(data), indent=2, allow_nan=False)
+
+
+def csv_text(columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> str:
+    """Rows under a header line. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def inert(cell: Any) -> Any:
+        if not isinstance(cell, str):
+            return cell
+        text = one_line(cell)
+        return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([inert(row[column]) for column in columns] for row in rows)
+    return text.getvalue()
+
+
+def _plain(data: Any) -> Any:
+    if isinstance(data, Mapping):
+        return {key: _plain(value) for key, value in data.items()}
+    if hasattr(data, "tolist"):  # numpy's scalars and arrays
+        data = data.tolist()
+    if isinstance(data, list | tuple):
+        return [_plain(value) for value in data]
+    return None if isinstance(data, float) and not math.isfinite(data) else data
+
+
+def _read_result(row: Mapping[str, Any]) -> Result:
+    diagnostics, density = row.get("diagnostics"), row.get("density")
+    return Result(
+        **{name: row.get(name) for name in _NUMBERS},  # type: ignore[arg-type]
+        warnings=tuple(Notice(notice["code"], notice["message"]) for notice in row.get("warnings", ())),
+        diagnostics=diagnostics and Diagnostics(*map(diagnostics.get, _DIAGNOSTICS)),
+        density=density
+        and Density(density["coordinate"], *(tuple(density[key]) for key in ("edges", "values", "errors"))),
+    )
