@@ -1,0 +1,100 @@
+"""Straight-line code: the form in which a formula is evaluated, compiled or exported."""
+
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Step = tuple[Any, ...]
+"""("input", i), ("number", fraction), or an operation followed by the indices of earlier steps."""
+
+ARITHMETIC = {"add": operator.add, "sub": operator.sub, "mul": operator.mul}
+
+
+def _erf(x: ArrayLike) -> Any:
+    from scipy.special import erf
+
+    return erf(x)
+
+
+NUMPY_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "inv": np.reciprocal,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tanh": np.tanh,
+    "sech": lambda x: 1 / np.cosh(x),
+    "atan": np.arctan,
+    "erf": _erf,
+}
+
+
+def operands(step: Step) -> tuple[int, ...]:
+    """The earlier steps that a step reads."""
+    return () if step[0] in ("input", "number") else step[1:]
+
+
+def to_float(number: Fraction) -> np.float64:
+    """The nearest float; an infinity beyond their range."""
+    try:
+        return np.float64(number.numerator / number.denominator)
+    except OverflowError:
+        return np.float64(inf if number > 0 else -inf)
+
+
+@dataclass(frozen=True)
+class Program:
+    """Steps, each computed from earlier ones, of which some are the outputs."""
+
+    inputs: int
+    steps: tuple[Step, ...]
+    outputs: tuple[int, ...]
+
+    @cached_property
+    def last_use(self) -> dict[int, int]:
+        """For each step, the last one that reads it; past the end for an output."""
+        last = {operand: index for index, step in enumerate(self.steps) for operand in operands(step)}
+        return last | dict.fromkeys(self.outputs, len(self.steps))
+
+    def apply(
+        self,
+        inputs: Sequence[Any],
+        number: Callable[[Fraction], Any],
+        functions: Mapping[str, Callable[..., Any]],
+    ) -> list[Any]:
+        """The outputs, in any type that has +, - and *, given its numbers and its functions."""
+        operations = {**ARITHMETIC, **functions}
+        last_use = self.last_use
+        values: dict[int, Any] = {}
+        for index, (kind, *arguments) in enumerate(self.steps):
+            if kind == "input":
+                values[index] = inputs[arguments[0]]
+            elif kind == "number":
+                values[index] = number(arguments[0])
+            else:
+                values[index] = operations[kind](*[values[i] for i in arguments])
+                for i in arguments:
+                    if last_use[i] == index:
+                        values.pop(i, None)
+        return [values[i] for i in self.outputs]
+
+    def evaluate(self, *inputs: ArrayLike) -> list[NDArray[np.float64]]:
+        """Every output, at inputs that broadcast together. Overflow gives infinities and NaN silently."""
+        arrays = [np.asarray(value, dtype=np.float64) for value in inputs]
+        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        with np.errstate(all="ignore"):
+            return [
+                np.broadcast_to(out, shape).copy() for out in self.apply(arrays, to_float, NUMPY_FUNCTIONS)
+            ]
+
+    def __call__(self, *inputs: ArrayLike) -> NDArray[np.float64]:
+        """The first output."""
+        return self.evaluate(*inputs)[0]
