@@ -27,7 +27,7 @@ class _Derivatives:
     """sympy's sparse polynomials in V, V', V'', .. and, last, u."""
 
     def __init__(self, highest: int) -> None:
-        self.ring, *self.v, self.u = sympy.ring([*sympy.symbols(f"v:{highest + 1}"), "u"], sympy.QQ)
+        self.ring, *self.v, self.u = sympy.ring(f"v:{highest + 1}, u", sympy.QQ)
 
     def along(self, order: int) -> PolyElement:
         return self.u**order * self.v[order]
