@@ -1,0 +1,151 @@
+"""Where the paths go: a semiclassical survey, from which each grid takes its first extent and spacing.
+
+Nothing here has to be accurate, since the grids are widened and refined until the result stands still.
+But no well that matters may be missed, however far away and behind whatever barrier.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpipath.quadrature.band import Array
+from mpipath.quadrature.failure import NoValue
+from mpipath.quadrature.landscape import WALL, Landscape, finest_detail
+
+DEPTH = 36.0
+"""Paths whose weight is exp(-DEPTH) of the largest are lost in rounding."""
+
+
+@dataclass(frozen=True)
+class Region:
+    core: tuple[float, float]
+    """The interval that holds the end points and the wells that matter."""
+    margins: tuple[float, float]
+    """How far beyond each end of the core the weight has fallen by exp(-DEPTH)."""
+    speed: float
+    """The greatest speed of a classical path, with its zero-point motion."""
+    frequency: float
+    """The greatest sqrt(|V''|/m) on likely paths."""
+    detail: float
+    """The shortest length on which V changes its shape."""
+    bounded: bool = True
+    """False if paths that run off to infinity outweigh all others; the region then ends before them."""
+
+    def window(self, extent: float) -> tuple[float, float]:
+        """The core with a multiple of the margins."""
+        return self.core[0] - extent * self.margins[0], self.core[1] + extent * self.margins[1]
+
+
+@dataclass(frozen=True)
+class _Side:
+    anchor: float
+    margin: float
+    energy: float
+    bounded: bool
+
+
+def open_region(land: Landscape, start: float, end: float) -> Region:
+    """The region of paths from `start` to `end`."""
+    low, high = sorted((start, end))
+    left, right = _survey(land, high, low, -1), _survey(land, low, high, +1)
+    core = (left.anchor, right.anchor)
+    place, _ = land.bottom(*core)
+    kinetic = land.heights(np.linspace(*core, 2049)).max() - min(left.energy, right.energy)
+    energy = max(kinetic, 0) + land.zero_point(place)
+    return _region(land, core, (left.margin, right.margin), energy, left.bounded and right.bounded)
+
+
+def closed_region(land: Landscape) -> Region:
+    """The region of closed paths in a confining potential."""
+    places, depths = wells(land)
+    floor = depths.min()
+    zero_point = land.zero_point(places[depths.argmin()])
+    places = places[depths < floor + zero_point + DEPTH / land.time]
+    distances = land.spread * np.geomspace(1e-9, 1e12, 20_000)
+
+    def margin(anchor: float, direction: int) -> float:
+        """A loop far out pays for staying there, or for the way to the well and back, whichever is less."""
+        rise = (land.heights(anchor + direction * distances) - floor).clip(0)
+        way = 2 * np.cumsum(np.sqrt(2 * land.mass * rise) * np.diff(distances, prepend=0))
+        return float(distances[np.minimum(land.time * rise, way) < DEPTH].max(initial=distances[0]))
+
+    core = (float(places.min()), float(places.max()))
+    return _region(land, core, (margin(core[0], -1), margin(core[1], +1)), zero_point, bounded=True)
+
+
+def wells(land: Landscape) -> tuple[Array, Array]:
+    """The places and the heights of the local minima of V, from a search over all scales."""
+    outward = np.geomspace(1e-9, 1e12, 200_000)
+    x = np.concatenate([-outward[::-1], [0.0], outward])
+    heights = land.heights(x)
+    found = 1 + np.flatnonzero((heights[1:-1] < heights[:-2]) & (heights[1:-1] <= heights[2:]))
+    found = found[np.argsort(heights[found])[:2000]] if len(found) else np.array([len(outward)])
+    places, reach = x[found], x[found + 1] - x[found - 1]
+    for _ in range(8):
+        trials = places[:, None] + reach[:, None] * np.linspace(-1, 1, 33)
+        places, reach = trials[np.arange(len(found)), land.heights(trials).argmin(axis=1)], reach / 16
+    return places, land.heights(places)
+
+
+def _region(
+    land: Landscape, core: tuple[float, float], margins: tuple[float, float], energy: float, bounded: bool
+) -> Region:
+    outline = Region(core, margins, 0.0, 0.0, 0.0)
+    detail = finest_detail(land.potential, *outline.window(0.9 if bounded else 0.5), 1 / land.time)
+    speed = float(np.sqrt(2 * energy / land.mass))
+    return Region(core, margins, speed, land.frequency(*outline.window(0.4)), detail, bounded)
+
+
+def _survey(land: Landscape, behind: float, origin: float, direction: int) -> _Side:
+    """Look outward from the end point `origin`, on all scales at first and then closely."""
+    distances = land.spread * np.concatenate([[0], np.geomspace(1e-6, 1e8, 300)])
+    bounded = True
+    for attempt in range(6):
+        edges = origin + direction * distances
+        heights = land.cell_heights(edges)
+        actions, energies = _least_actions(land, np.linspace(behind, origin, 129), distances, heights)
+        if attempt == 0 and (actions[-1] < actions[0] + DEPTH or heights.min() <= -WALL):
+            bounded = False
+        if not bounded:
+            actions[actions.argmax() + 1 :] = np.inf
+        best = int(actions.argmin())
+        last = int(np.flatnonzero(actions <= actions[best] + 1).max())
+        place, floor = land.bottom(*sorted((behind, edges[best + 1])))
+        zero_point = land.zero_point(place)
+        rivals = 1 + np.flatnonzero(
+            (heights[1:-1] < np.minimum(heights[:-2], floor + zero_point))
+            & (heights[1:-1] <= heights[2:])
+            & (actions[1:-1] < actions[best] + land.time * zero_point)
+        )
+        anchor = int(rivals.max(initial=last))
+        edge = 1 + int(np.flatnonzero(actions <= actions[anchor] + DEPTH).max())
+        side = _Side(edges[anchor], distances[edge] - distances[anchor], energies[best], bounded)
+        if attempt > 0 and edge > len(distances) // 4:
+            break
+        distances = np.linspace(0, distances[min(edge + 2, len(distances) - 1)], 257)
+    return side
+
+
+def _least_actions(land: Landscape, inner: Array, distances: Array, heights: Array) -> tuple[Array, Array]:
+    """The least action of a path that goes out to each cell and back, and the height at which it runs.
+
+        S = max over E ≤ min V of [E T + ∫ sqrt(2m(V - E)) |dq|]
+
+    The maximum is where the motion takes the time T. If it takes less, the path waits where V is least.
+    """
+    count = len(heights)
+    between = land.cell_heights(inner)
+    if between.max() >= WALL:
+        finest_detail(land.potential, inner.min() - land.spread, inner.max() + land.spread, 1 / land.time)
+        raise NoValue("singularity", "the potential overflows at or between the end points; move them")
+    lengths = np.hstack(
+        [np.tile(np.abs(np.diff(inner)), (count, 1)), 2 * np.tril(np.tile(np.diff(distances), (count, 1)))]
+    )
+    floors = np.minimum(np.minimum.accumulate(heights), between.min())
+    rises = (np.concatenate([between, heights]) - floors[:, None]).clip(0)
+    gaps = land.mass / 2 * (lengths.sum(axis=1) / land.time) ** 2 * np.exp(-16.0)
+    for step in 8 * 0.5 ** np.arange(14):
+        times = np.sqrt(land.mass / 2) * (lengths / np.sqrt(rises + gaps[:, None])).sum(axis=1)
+        gaps = gaps * np.exp(np.where(times > land.time, step, -step))
+    ways = np.sqrt(2 * land.mass) * (lengths * np.sqrt(rises + gaps[:, None])).sum(axis=1)
+    return (floors - gaps - floors[0]) * land.time + ways, floors - gaps

@@ -1,0 +1,122 @@
+"""The rows of `mpipath exact`: the continuum first, then each point."""
+
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from math import exp, log
+
+import numpy as np
+
+from mpipath.action.build import formula_program, problem_action
+from mpipath.action.confinement import require_confining
+from mpipath.problem.problem import Problem
+from mpipath.quadrature.amplitude import log_amplitude
+from mpipath.quadrature.chain import Chain, Mesh
+from mpipath.quadrature.continuum import extrapolate
+from mpipath.quadrature.failure import NoValue
+from mpipath.quadrature.landscape import Landscape, finest_detail
+from mpipath.quadrature.refine import Estimate
+from mpipath.quadrature.region import Region, closed_region, open_region
+from mpipath.quadrature.thermal import BINS, Thermal
+from mpipath.results.result import Density, Notice, Result
+
+Point = tuple[int, int] | tuple[None, None]
+Solver = Callable[[Chain, Mesh], Estimate]
+
+_OUT_OF_RANGE = Notice("out-of-range", "the value is beyond the range of a float; read log_value instead")
+_UNBOUNDED = Notice(
+    "diverges",
+    "the potential has no lower bound and the whole integral is infinite; "
+    "this is its plateau, from the paths that stay inside the barrier",
+)
+_UNSETTLED = Notice("not-converged", "this average does not settle on any grid: it is singular or infinite")
+
+
+def exact_rows(problem: Problem, points: Sequence[tuple[int, int]]) -> list[Result]:
+    """The results of a problem in one coordinate, for the continuum and for each (level, slices)."""
+    if problem.closed:
+        require_confining(problem)
+    land = Landscape(formula_program(problem.potential, problem.coordinates), problem.mass[0], problem.time)
+    everywhere: list[Point] = [(None, None), *points]
+    try:
+        region, solve = _thermal(problem, land) if problem.closed else _amplitude(problem, land)
+    except NoValue as failure:
+        return [row for point in everywhere for row in _empty_rows(problem, point, failure.notice)]
+    rows: list[Result] = []
+    for point in everywhere:
+        level, slices = point
+        try:
+            if level is None or slices is None:
+                found = extrapolate(land, region, solve)
+            else:
+                found = solve(Chain(land, region, problem_action(problem, level), slices), Mesh(extent=0.85))
+        except NoValue as failure:
+            rows += _empty_rows(problem, point, failure.notice)
+            continue
+        first = _positive_row(problem.observable, point, found, () if region.bounded else (_UNBOUNDED,))
+        rows += _thermal_rows(problem, first, found, _edges(region)) if problem.closed else [first]
+    return rows
+
+
+def _amplitude(problem: Problem, land: Landscape) -> tuple[Region, Solver]:
+    ends = problem.start[0], problem.end[0]
+    return open_region(land, *ends), partial(log_amplitude, *ends)
+
+
+def _thermal(problem: Problem, land: Landscape) -> tuple[Region, Solver]:
+    region = closed_region(land)
+    averages = [formula_program(formula, problem.coordinates) for _, formula in problem.averages]
+    for average in averages:
+        size = float(np.median(np.abs(average(np.linspace(*region.window(0.2), 100)))))
+        try:
+            detail = finest_detail(average, *region.window(0.9), max(size, 1e-4))
+        except NoValue:
+            continue  # Such an average fails to settle, and spoils no other row.
+        region = replace(region, detail=min(region.detail, detail))
+    return region, Thermal(averages, _edges(region)).solve
+
+
+def _edges(region: Region) -> np.ndarray:
+    return np.linspace(*region.window(0.65), BINS + 1)
+
+
+def _names(problem: Problem) -> list[str]:
+    if not problem.closed:
+        return ["amplitude"]
+    return ["partition", "free_energy", "energy", "heat_capacity", *(f"<{t}>" for t, _ in problem.averages)]
+
+
+def _empty_rows(problem: Problem, point: Point, notice: Notice) -> list[Result]:
+    return [Result(name, *point, None, None, None, (notice,)) for name in _names(problem)]
+
+
+def _positive_row(name: str, point: Point, found: Estimate, warnings: tuple[Notice, ...]) -> Result:
+    logarithm, relative = float(found.values[0]), float(found.errors[0])
+    value: float | None
+    if log(sys.float_info.min) < logarithm < log(sys.float_info.max):
+        value = exp(logarithm)
+    else:
+        value, warnings = (0.0 if logarithm < 0 else None), (*warnings, _OUT_OF_RANGE)
+    error = None if value is None else value * relative
+    return Result(name, *point, None, value, error, warnings, log_value=logarithm, relative_error=relative)
+
+
+def _thermal_rows(problem: Problem, first: Result, found: Estimate, edges: np.ndarray) -> list[Result]:
+    def in_row_order(numbers: np.ndarray, sign: int) -> list[float]:
+        logarithm, *averages, energy, capacity = numbers[:-BINS].tolist()
+        return [sign * logarithm / problem.time, energy, capacity, *averages]
+
+    density = Density(
+        problem.coordinates[0].name,
+        tuple(edges.tolist()),
+        tuple(found.values[-BINS:].clip(0).tolist()),
+        tuple(found.errors[-BINS:].tolist()),
+    )
+    rows = [replace(first, density=density)]
+    numbers = zip(in_row_order(found.values, -1), in_row_order(found.errors, +1), strict=True)
+    for name, (value, error) in zip(_names(problem)[1:], numbers, strict=True):
+        row = Result(name, first.level, first.slices, None, value, error)
+        settled = np.isfinite(value + error)
+        rows.append(row if settled else replace(row, value=None, error=None, warnings=(_UNSETTLED,)))
+    return rows

@@ -1,0 +1,93 @@
+"""Thermal quantities from the diagonal of the amplitude.
+
+    Z = ∫ A(q, q) dq        E = -d ln Z/dT        C = T² d² ln Z/dT²        <f> = ∫ f(q) A(q, q) dq / Z
+
+The derivatives are taken at fixed N, by central differences in ln T on one grid.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import factorial, log, pi
+
+import numpy as np
+from scipy.special import sici
+
+from mpipath.quadrature.band import Array, log_sum
+from mpipath.quadrature.chain import Chain, Mesh
+from mpipath.quadrature.landscape import Function
+from mpipath.quadrature.refine import ROUGHEST, Estimate, converge, rounding
+
+BINS = 128
+_STRETCH = 0.025
+"""The spacing of the differences, in ln T."""
+_OFFSETS = np.arange(-4, 5)
+
+
+@dataclass(frozen=True)
+class Thermal:
+    """The estimate that `solve` gives holds ln Z, the averages, E, C and then the density in each bin."""
+
+    averages: Sequence[Function]
+    edges: Array
+
+    def solve(self, chain: Chain, first: Mesh) -> Estimate:
+        land = chain.land
+        diagonals: dict[Mesh, tuple[Array, Array]] = {}
+        sizes: list[float] = []
+
+        def measure(mesh: Mesh) -> Array:
+            points, logs = diagonals[mesh] = chain.log_diagonal(mesh)
+            total = log_sum(logs)
+            with np.errstate(all="ignore"):
+                weights = np.exp(logs - total)
+                terms = [(f(points) * weights)[weights > 0] for f in self.averages]
+                if not sizes:
+                    sizes.extend([1.0, *(np.abs(term).sum() or 1.0 for term in terms)])
+                return np.array([total, *(term.sum() for term in terms)]) / sizes
+
+        def ceiling(mesh: Mesh) -> float:
+            """A free particle at the lowest height of the window."""
+            low, high = chain.window(mesh)
+            return log((high - low) / land.spread) - land.time * land.bottom(low, high)[1]
+
+        found = converge(chain, measure, first, ceiling)
+        errors = np.where(found.errors < 10 * ROUGHEST, found.errors, np.nan)
+        slopes, slope_errors = _derivatives(chain, found)
+        coarser, fine = (self._density(*diagonals[mesh]) for mesh in _last_two(list(diagonals), found.mesh))
+        density_errors = np.abs(fine - coarser).max() + fine.max() * found.errors[0] + np.zeros(BINS)
+        return Estimate(
+            np.concatenate([found.values * sizes, slopes, fine]),
+            np.concatenate([errors * sizes, slope_errors, density_errors]),
+            found.mesh,
+        )
+
+    def _density(self, points: Array, logs: Array) -> Array:
+        """The mean over each bin of the band-limited function through the points."""
+        weights = np.exp(logs - log_sum(logs))
+        spacing = (points[-1] - points[0]) / (len(points) - 1)
+        below = [sici(pi * (edge - points) / spacing)[0] @ weights / pi for edge in self.edges]
+        return np.diff(below) / np.diff(self.edges)
+
+
+def _last_two(meshes: list[Mesh], finest: Mesh) -> tuple[Mesh, Mesh]:
+    return [mesh for mesh in meshes if mesh.extent == finest.extent and mesh != finest][-1], finest
+
+
+def _derivatives(chain: Chain, found: Estimate) -> tuple[Array, Array]:
+    """E and C with their errors: the change from seven to nine times, and the noise of ln Z."""
+    mesh = found.mesh
+    logs = np.array(
+        [
+            log_sum(chain.log_diagonal(mesh, np.exp(_STRETCH * k))[1]) - found.values[0] if k else 0.0
+            for k in _OFFSETS
+        ]
+    )
+
+    def energy_and_capacity(offsets: Array, values: Array) -> Array:
+        taylor = np.array([(_STRETCH * offsets) ** k / factorial(k) for k in range(len(offsets))]).T
+        _, slope, curvature, *_ = np.linalg.solve(taylor, values)
+        return np.array([-slope / chain.land.time, curvature - slope])
+
+    fine, rough = energy_and_capacity(_OFFSETS, logs), energy_and_capacity(_OFFSETS[1:-1], logs[1:-1])
+    noise = found.errors[0] + rounding(chain, found.values[0])
+    return fine, np.abs(fine - rough) + noise * np.array([2 / (_STRETCH * chain.land.time), 2 / _STRETCH**2])
