@@ -1,0 +1,66 @@
+"""The flags that commands share, and the job that they describe."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from mpipath.errors import InputError
+from mpipath.problem.keys import KEYS
+from mpipath.problem.names import quoted
+
+if TYPE_CHECKING:
+    from mpipath.problem.job import Job
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def _parameters(_context: click.Context, _flag: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    """Repeated NAME=VALUE flags as a table. One flag may hold several, as in a=1,b=2."""
+    table = {}
+    for flag in pairs:
+        for pair in flag.split(",") if flag.count("=") > 1 else [flag]:
+            name, equals, value = pair.partition("=")
+            if not equals:
+                raise InputError(f"--param needs NAME=VALUE, as in --param lambda=10, not {quoted(pair)}")
+            table[name.strip()] = value
+    return table
+
+
+def _joined(_context: click.Context, _flag: click.Parameter, lists: tuple[str, ...]) -> str | None:
+    return ",".join(lists) if lists else None
+
+
+_REPEATABLE: dict[str, dict[str, Any]] = {
+    "parameters": {"multiple": True, "callback": _parameters},
+    "average": {"multiple": True},
+    "level": {"multiple": True, "callback": _joined},
+    "slices": {"multiple": True, "callback": _joined},
+}
+
+
+def key_option(key: str) -> Callable[[Command], Command]:
+    """The flag for a job key. The command gets its text under the key's name, or None."""
+    flag = "--param" if key == "parameters" else f"--{key.replace('_', '-')}"
+    placeholder, meaning = KEYS[key]
+    return click.option(flag, key, metavar=placeholder, help=meaning, **_REPEATABLE.get(key, {}))
+
+
+param_option = key_option("parameters")
+"""Gives the command `parameters`, a table of names and the text of their values."""
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the results as JSON.")
+
+
+def job_options(command: Command) -> Command:
+    """Gives a command `job_file` and a flag for each job key, all to be handed to `build_job`."""
+    for key in reversed(KEYS):
+        command = key_option(key)(command)
+    return click.argument("job_file", metavar="[JOB.toml]", required=False)(command)
+
+
+def build_job(job_file: str | None = None, **flags: Any) -> "Job":
+    """The job in the file, if there is one, with the flags on top."""
+    from mpipath.problem.job import Job
+
+    keys = {key: value for key, value in flags.items() if value not in (None, (), {})}
+    return Job(**keys) if job_file is None else Job.from_file(job_file, **keys)

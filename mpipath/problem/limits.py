@@ -1,0 +1,22 @@
+"""The limits on a job, each well above real use."""
+
+MAX_FORMULA_LENGTH = 100_000
+MAX_NESTING = 40
+MAX_EXPONENT = 1000
+MAX_DECADES = 300
+"""Numbers other than zero lie between 10^-MAX_DECADES and 10^MAX_DECADES, inside the range of float64."""
+
+MAX_LEVEL = 32
+MAX_SLICES = 65_536
+MAX_COORDINATES = 64
+MAX_PATH_SIZE = 131_072
+"""The largest product of slices and coordinates."""
+
+MAX_POINTS = 1000
+MAX_AVERAGES = 64
+MAX_SAMPLES = 10**15
+MAX_SEED = 2**64 - 1
+MIN_STREAMS = 32
+MAX_STREAMS = 65_536
+MIN_SCRAMBLES = 8
+MAX_JOB_FILE_BYTES = 1_000_000

@@ -1,0 +1,40 @@
+"""The named potentials."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import NamedTuple
+
+
+class Model(NamedTuple):
+    name: str
+    formula: str
+    """In the coordinate q."""
+    defaults: Mapping[str, float]
+    isotropic: bool = False
+    """Whether the sum over several coordinates is the one thing that the name can mean there."""
+
+
+MODELS = {
+    model.name: model
+    for model in (
+        Model("free", "0", {}, isotropic=True),
+        Model("harmonic", "omega^2 q^2/2", {"omega": 1}, isotropic=True),
+        Model("anharmonic", "q^2/2 + lambda q^4/24", {"lambda": 10}),
+        Model("poschl-teller", "-alpha^2 beta (beta-1) / (2 cosh(alpha q)^2)", {"alpha": 0.5, "beta": 1.5}),
+        Model("double-well", "height (q^2 - width^2)^2 / width^4", {"height": 1, "width": 1}),
+        Model("morse", "depth (1 - exp(-alpha q))^2", {"depth": 10, "alpha": 0.5}),
+    )
+}
+
+
+def _letters(name: str) -> str:
+    """The name without case, accents, spaces and joining dashes."""
+    joined = re.sub(r"(?<=\w)[\s_\-‐-―−]+(?=\w)", "", unicodedata.normalize("NFKD", name.strip()).casefold())
+    return joined.replace("\u0308", "").replace("poeschl", "poschl")
+
+
+def find_model(text: str) -> Model | None:
+    """The model that `text` names, in any case and spelling, as `Pöschl–Teller` or `double_well` do."""
+    letters = _letters(text[:100])
+    return next((model for model in MODELS.values() if _letters(model.name) == letters), None)

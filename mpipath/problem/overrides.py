@@ -1,0 +1,47 @@
+"""How flags or keywords change the keys of a job."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from mpipath.problem import values
+from mpipath.problem.formula import about, formula_text
+from mpipath.problem.models import find_model
+from mpipath.problem.parameters import names_in, parameter_table
+
+_FORMULA_KEYS = ("potential", "trap", "pair", "average")
+
+
+def overridden(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`keys` with `changes` on top. Parameters merge, and what served only a replaced formula goes with it."""
+    displaced = _displaced(changes)
+    merged = {**{key: value for key, value in keys.items() if key not in displaced}, **changes}
+    inherited = parameter_table(keys.get("parameters"))
+    added = parameter_table(changes.get("parameters"))
+    if any(key in changes for key in _FORMULA_KEYS):
+        orphans = _names_used(keys, inherited) - _names_used(merged, inherited)
+        inherited = {name: value for name, value in inherited.items() if name.lower() not in orphans}
+    if inherited or added:
+        merged["parameters"] = {**inherited, **added}
+    return merged
+
+
+def _displaced(changes: Mapping[str, Any]) -> tuple[str, ...]:
+    """The keys that state the potential in the other of its two ways."""
+    if "potential" in changes:
+        with about("potential"):
+            names = names_in([formula_text(changes["potential"])])
+        keeps_particles = any(re.fullmatch(r"[xyz][0-9]+", name) for name in names)
+        return ("trap", "pair") if keeps_particles else ("trap", "pair", "particles", "dimensions")
+    return ("potential", "coordinates") if "trap" in changes or "pair" in changes else ()
+
+
+def _names_used(keys: Mapping[str, Any], known: Mapping[str, Any]) -> set[str]:
+    """The names in a job's formulas, in lower case."""
+    names: set[str] = set()
+    for key in _FORMULA_KEYS:
+        with about(key):
+            for text in values.formulas(keys.get(key, ())):
+                model = find_model(text)
+                names |= names_in([model.formula if model else text], known)
+    return {name.lower() for name in names}

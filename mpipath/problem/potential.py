@@ -1,0 +1,108 @@
+"""A potential given as a model's name or as a formula, with its coordinates and parameters."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import sympy
+
+from mpipath.errors import InputError
+from mpipath.problem import algebra
+from mpipath.problem.formula import about, formula_text, parse_formula, parse_with
+from mpipath.problem.functions import FUNCTIONS, POWER_FUNCTIONS
+from mpipath.problem.limits import MAX_COORDINATES
+from mpipath.problem.models import MODELS, Model, find_model
+from mpipath.problem.names import checked_name, nearest, quoted, spelled
+from mpipath.problem.parameters import Parameters, names_in, parameter_table, resolve_parameters
+from mpipath.problem.values import items
+
+_BUILT_IN = frozenset({*FUNCTIONS, *POWER_FUNCTIONS, "pi", "e"})
+
+
+class Potential(NamedTuple):
+    formula: sympy.Expr
+    coordinates: tuple[sympy.Symbol, ...]
+    parameters: Parameters
+    """The values that went into the formula."""
+
+    @property
+    def free_parameters(self) -> tuple[sympy.Symbol, ...]:
+        """The names that were left as symbols, in alphabetical order."""
+        return tuple(sorted(self.formula.free_symbols - set(self.coordinates), key=str))
+
+
+def resolve_potential(
+    potential: str | sympy.Expr,
+    parameters: Mapping[str, Any] | None = None,
+    coordinates: str | Sequence[str] | None = None,
+    *,
+    keep_free: bool = False,
+    other_formulas: Sequence[str] = (),
+) -> Potential:
+    """The potential that a model's name or a formula stands for.
+
+    With `keep_free`, a name without a value stays a symbol, and a model's defaults are not filled in.
+    A parameter must occur in the potential or in one of `other_formulas`.
+    """
+    given = parameter_table(parameters)
+    names = None if coordinates is None else coordinate_names(coordinates)
+    with about("potential"):
+        text = formula_text(potential)
+        model = find_model(text)
+        used = names_in([model.formula if model else text], [*given, *(names or ())])
+        if model is None:
+            _refuse_misspelt_model(text, used & {*given, *map(spelled, names or ())})
+    with about("average"):
+        used |= names_in(other_formulas, [*given, *(names or ())])
+    names = names or _default_coordinates(used - set(given), keep_free)
+    defaults = model.defaults if model and not keep_free else {}
+    values = resolve_parameters(given, parameter_names(used, given, names), defaults)
+    with about("potential"):
+        if model:
+            formula = _model_formula(model, names, values, keep_free)
+        else:
+            formula = parse_formula(text, names, values, keep_free=keep_free)
+    return Potential(formula, tuple(map(sympy.Symbol, names)), values)
+
+
+def coordinate_names(coordinates: Any) -> tuple[str, ...]:
+    with about("coordinates"):
+        names = tuple(checked_name(name, "coordinate") for name in items(coordinates))
+        if len(set(map(spelled, names))) < len(names):
+            raise InputError(f"a name occurs twice in {', '.join(names)}: give each coordinate its own")
+        if len(names) > MAX_COORDINATES:
+            raise InputError(f"there are {len(names)}, and the limit is {MAX_COORDINATES}")
+    return names
+
+
+def parameter_names(used: Iterable[str], given: Mapping[str, Any], variables: Iterable[str]) -> set[str]:
+    """Those of the names in some formulas that are given a value or could take one."""
+    taken = set(map(spelled, variables))
+    return {name for name in used if name in given or not (name in taken or name.lower() in _BUILT_IN)}
+
+
+def _default_coordinates(unset: set[str], keep_free: bool) -> tuple[str, ...]:
+    """q, unless the formula holds x and no q."""
+    if "q" in unset or "x" not in unset:
+        return ("q",)
+    if keep_free and unset & {"y", "z"}:
+        raise InputError("it is ambiguous which names are coordinates: list them, as in --coordinates x,y")
+    return ("x",)
+
+
+def _refuse_misspelt_model(text: str, defined: set[str]) -> None:
+    if defined or not re.fullmatch(r"[^\W\d]{3,}([\s_\-–]+[^\W\d]{3,}){0,2}", text[:100]):
+        return
+    near = nearest(text, MODELS) or next((name for name in MODELS if text.lower().startswith(name)), None)
+    mend = f"did you mean {near!r}?" if near else f"write a formula in q, or one of {', '.join(MODELS)}"
+    raise InputError(f"unknown model {quoted(text)}: {mend}")
+
+
+def _model_formula(model: Model, names: Sequence[str], values: Parameters, keep_free: bool) -> sympy.Expr:
+    if len(names) > 1 and not model.isotropic:
+        raise InputError(f"the model {model.name} has one coordinate: write a formula in {', '.join(names)}")
+    if shared := set(map(spelled, names)) & {*values, *model.defaults}:
+        raise InputError(f"{min(shared)!r} is both a coordinate and a parameter: rename one of them")
+    return algebra.add(
+        parse_with(model.formula, {"q": sympy.Symbol(name)}, values, keep_free=keep_free) for name in names
+    )
