@@ -5,12 +5,16 @@ import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 from mpipath.errors import ComputationError, InputError
+from mpipath.results.table import one_line
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -49,7 +53,16 @@ def journal_figure(width: float = 6.0, height: float = 4.4) -> Iterator["Figure"
     with _style():
         from matplotlib.figure import Figure
 
-        yield Figure(figsize=(width, height), layout="constrained")
+        figure = Figure(figsize=(width, height), layout="constrained")
+        # Without pyplot, a notebook has no other way to show a figure.
+        figure._repr_png_ = partial(_picture, figure, "png")  # type: ignore[attr-defined]
+        yield figure
+
+
+def set_title(axes: "Axes", *lines: str) -> None:
+    """Write lines above the axes, wrapped, and as they are: they may hold a user's text."""
+    text = "\n".join(fill(one_line(line), 88, max_lines=3) for line in lines)
+    axes.set_title(text, loc="left", parse_math=False)
 
 
 def check_figure_path(path: str | os.PathLike[str]) -> Path:
@@ -67,14 +80,18 @@ def check_figure_path(path: str | os.PathLike[str]) -> Path:
 def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
     """Write PNG, PDF or SVG, by the path's ending."""
     target = check_figure_path(path)
-    kind = target.suffix[1:].lower()
+    picture = _picture(figure, target.suffix[1:].lower())
+    try:
+        target.write_bytes(picture)
+    except OSError as error:
+        raise ComputationError(f"cannot write the figure '{target}': {error.strerror}") from error
+
+
+def _picture(figure: "Figure", kind: str) -> bytes:
     picture = io.BytesIO()
     with _style():
         figure.savefig(picture, format=kind, dpi=200, metadata=_FORMATS[kind])
-    try:
-        target.write_bytes(picture.getvalue())
-    except OSError as error:
-        raise ComputationError(f"cannot write the figure '{target}': {error.strerror}") from error
+    return picture.getvalue()
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from html import escape
-from textwrap import fill, shorten
+from textwrap import fill
 from typing import Any, NamedTuple
 
 from mpipath.problem.job import Job
@@ -52,13 +52,13 @@ def as_html(sections: Iterable[Section]) -> str:
 
 def problem_line(job: Job) -> str:
     """The problem in a few words: V = anharmonic, lambda = 10; from 0 to 1; T = 1."""
-    keys, problem = job.to_dict(), job.problem
+    problem = job.problem
     formulas = [
-        f"{label} = {shorten(one_line(str(keys[key])), WIDTH, placeholder=' ...')}"
-        for key, label in (("potential", "V"), ("trap", "trap"), ("pair", "pair"))
-        if keys.get(key)
+        f"{label} = {text if len(text) <= 2 * WIDTH else text[:WIDTH] + ' ...'}"
+        for label, text in (("V", job.potential), ("trap", job.trap), ("pair", job.pair))
+        if text
     ]
-    parameters = [f"{name} = {_short(value)}" for name, value in (keys.get("parameters") or {}).items()]
+    parameters = [f"{name} = {_short(value)}" for name, value in job.parameters.items()]
     parts = [", ".join(formulas + parameters)]
     if problem.dimension > 1:
         parts.append(f"{problem.dimension} coordinates")

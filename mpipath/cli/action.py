@@ -1,0 +1,76 @@
+"""`mpipath action`: print W, for a reader or for a compiler."""
+
+from typing import Any
+
+import click
+
+from mpipath.cli.options import build_job, json_option, key_option, param_option
+from mpipath.errors import InputError
+
+FORMATS = ("text", "latex", "json", "python", "c", "fortran")
+
+
+@click.command("action")
+@click.argument("job_file", metavar="[JOB.toml]", required=False)
+@click.option("--level", metavar="P", help="The level p. [default: the job's, or 6]")
+@key_option("potential")
+@param_option
+@key_option("coordinates")
+@key_option("mass")
+@click.option(
+    "--format", "form", type=click.Choice(FORMATS, case_sensitive=False), help="The form. [default: text]"
+)
+@click.option(
+    "--method",
+    metavar="recursion|halving",
+    default="recursion",
+    help="The derivation; halving is the paper's, and both give the same W. [default: recursion]",
+)
+@click.option("--real-time", is_flag=True, help="The Minkowski form, with i*epsilon in place of epsilon.")
+@json_option
+def command(
+    job_file: str | None,
+    level: str | None,
+    form: str | None,
+    method: str,
+    real_time: bool,
+    as_json: bool,
+    **physics: Any,
+) -> None:
+    """Print the effective potential W, as a formula or as a function to compile.
+
+    With no potential, W is given for a general V. Without a job file, a parameter that has no value
+    stays a symbol.
+
+    \b
+    Examples:
+      mpipath action --level 3
+      mpipath action --level 6 --potential anharmonic --param lambda=10 --format c
+    """
+    from mpipath.action import export, typeset
+    from mpipath.action.expansion import expand
+    from mpipath.api.action import action_request
+    from mpipath.problem.job import DEFAULT_LEVEL
+    from mpipath.results.report import strict_json
+
+    if as_json and form not in (None, "json"):
+        raise InputError(f"--json and --format {form} ask for different things: keep one")
+    levels: tuple[int, ...] = (DEFAULT_LEVEL,)
+    if job_file is not None:
+        job = build_job(job_file, **physics)
+        levels, physics = job.levels, dict.fromkeys(physics) | {"potential": job}
+    if level is None and len(levels) > 1:
+        raise InputError(f"the job has the levels {', '.join(map(str, levels))}: choose one with --level")
+    request = action_request(
+        levels[0] if level is None else level, **physics, method=method, real_time=real_time
+    )
+
+    code = {"python": export.as_python, "c": export.as_c, "fortran": export.as_fortran}
+    if form in code:
+        click.echo(code[form](request))
+        if request.parameters:
+            click.echo(f"The array p holds, in order: {', '.join(map(str, request.parameters))}.", err=True)
+    elif as_json or form == "json":
+        click.echo(strict_json(typeset.as_dict(expand(request))))
+    else:
+        click.echo((typeset.as_latex if form == "latex" else typeset.as_text)(expand(request)))
