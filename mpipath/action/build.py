@@ -101,11 +101,7 @@ def _factored(request: _Request) -> Program | int:
 
 def operations(program: Program) -> int:
     """The steps that differ from path to path: those that depend on more than ε."""
-    varies = [False] * len(program.steps)
-    for index, (kind, *parts) in enumerate(program.steps):
-        if kind != "number":
-            varies[index] = parts[0] > 0 if kind == "input" else any(varies[i] for i in parts)
-    return sum(varies)
+    return sum(program.varying())
 
 
 @lru_cache(maxsize=8)

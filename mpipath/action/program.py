@@ -64,6 +64,13 @@ class Program:
         last = {operand: index for index, step in enumerate(self.steps) for operand in operands(step)}
         return last | dict.fromkeys(self.outputs, len(self.steps))
 
+    def varying(self) -> list[bool]:
+        """For each step, whether it depends on an input other than the first, which is the time step."""
+        varies: list[bool] = []
+        for step in self.steps:
+            varies.append(step[1] > 0 if step[0] == "input" else any(varies[i] for i in operands(step)))
+        return varies
+
     def apply(
         self,
         inputs: Sequence[Any],

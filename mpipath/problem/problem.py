@@ -32,3 +32,10 @@ class Problem:
     def closed(self) -> bool:
         """Whether paths end where they start, anywhere, as in a trace."""
         return self.observable == "partition"
+
+    @property
+    def observables(self) -> list[str]:
+        """The names of the results of each point, in their order."""
+        if not self.closed:
+            return ["amplitude"]
+        return ["partition", "free_energy", "energy", "heat_capacity", *(f"<{t}>" for t, _ in self.averages)]

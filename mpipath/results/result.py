@@ -1,6 +1,8 @@
 """One computed number, with all that qualifies it."""
 
-from dataclasses import dataclass
+import sys
+from dataclasses import dataclass, replace
+from math import exp, log
 
 
 @dataclass(frozen=True)
@@ -56,3 +58,12 @@ class Result:
     diagnostics: Diagnostics | None = None
     density: Density | None = None
     """On the `partition` row."""
+
+    def from_logarithm(self, log_value: float, relative_error: float) -> "Result":
+        """This row with the value exp(log_value): 0 if that underflows, and None if it overflows."""
+        row = replace(self, log_value=log_value, relative_error=relative_error)
+        if log(sys.float_info.min) < log_value < log(sys.float_info.max):
+            return replace(row, value=exp(log_value), error=exp(log_value) * relative_error)
+        nearest = 0.0 if log_value < 0 else None
+        beyond = Notice("out-of-range", "the value is beyond the range of a float; read log_value instead")
+        return replace(row, value=nearest, error=nearest, warnings=(*self.warnings, beyond))

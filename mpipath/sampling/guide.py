@@ -1,0 +1,95 @@
+"""The tables that steer the paths, in the form that the kernel reads."""
+
+from dataclasses import dataclass
+from math import log, pi, sqrt
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from mpipath.problem.problem import Problem
+from mpipath.sampling.chain import Array, Chain
+from mpipath.sampling.survey import Survey
+
+QUANTILES, QUANTILE_REACH = 1025, 6.0
+"""A closed path's first point is a broken line in a normal number z, with this many knots over |z| ≤ reach."""
+MOST_NODES = 513
+MOST_ENTRIES = 4e6
+DEFENCE = 1e-3
+"""The share of first points that is spread wider than the chain predicts."""
+
+
+@dataclass(frozen=True)
+class Guide:
+    axes: Array
+    """x = axes · y, where y has unit mass."""
+    start: Array
+    end: Array
+    log_normalisation: float
+    """ln of the free amplitude, which multiplies every weight."""
+    corrections: NDArray[np.float32]
+    """[step, axis, anchor, node, (shift, stretch - 1)]. An anchor is a place for the end of the path."""
+    grids: Array
+    """For each axis, of the nodes and then of the anchors: the first, one over the spacing, and the last cell."""
+    quantiles: Array
+    """[axis, knot]."""
+
+
+def _resample(values: Array, size: int, axis: int) -> Array:
+    """Linear interpolation to `size` even points over the same span."""
+    position = np.linspace(0, values.shape[axis] - 1, size)
+    cell = np.minimum(position.astype(int), values.shape[axis] - 2)
+    share = np.expand_dims(position - cell, tuple(range(1, values.ndim - axis)))
+    return values.take(cell, axis) * (1 - share) + values.take(cell + 1, axis) * share
+
+
+def quantiles(chain: Chain, shares: Array, defence: float = 0.0) -> Array:
+    """Where the given shares of a closed chain's points lie below."""
+    density = np.exp(_resample(np.log(chain.visits + 1e-100), 16 * len(chain.grid), 0))
+    density = density / density.sum() + defence * np.cbrt(density) / np.cbrt(density).sum()
+    below = np.concatenate([[0], np.cumsum(density[1:] + density[:-1])])
+    return np.interp(shares, below / below[-1], np.linspace(chain.grid[0], chain.grid[-1], len(below)))
+
+
+def _anchors(chain: Chain, count: int) -> NDArray[np.int64]:
+    """Evenly spaced nodes that span the bulk of a closed chain; the one end of an open chain."""
+    if not chain.closed:
+        return np.array([-1])
+    first, last = np.searchsorted(chain.grid, quantiles(chain, np.array([1e-6, 1 - 1e-6])))
+    stride = int(np.clip(-(-(last - first) // (count - 1)), 1, (len(chain.grid) - 1) // (count - 1)))
+    span = stride * (count - 1)
+    return np.clip((first + last - span) // 2, 0, len(chain.grid) - 1 - span) + stride * np.arange(count)
+
+
+def _steering(problem: Problem, chains: list[Chain], slices: int) -> tuple[NDArray[np.float32], Array]:
+    count = 1 if not problem.closed else 24 if problem.dimension == 1 else 8
+    size = min(max(len(chain.grid) for chain in chains), MOST_NODES)
+    steps = min(
+        max(chain.steps for chain in chains), max(1, int(MOST_ENTRIES / (len(chains) * count * size)))
+    )
+    table = np.zeros((steps, len(chains), count, size, 2), dtype=np.float32)
+    grids = np.zeros((len(chains), 6))
+    for axis, chain in enumerate(chains):
+        anchors = _anchors(chain, count)
+        grids[axis, :3] = chain.grid[0], (size - 1) / np.ptp(chain.grid), size - 2
+        if problem.closed:
+            grids[axis, 3:] = chain.grid[anchors[0]], (count - 1) / np.ptp(chain.grid[anchors]), count - 2
+        rows = chain.corrections(anchors)[np.arange(steps) * chain.steps // steps]
+        # For steps shorter than the chain's, the shift goes as √ε and the change of width as ε.
+        table[:, axis] = _resample(rows, size, 2) * [sqrt(chain.steps / slices), chain.steps / slices]
+    return table, grids
+
+
+def make_guide(problem: Problem, chart: Survey, slices: int, guided: bool) -> Guide:
+    """The guide of a point. Without `guided` it only places the first point of a closed path."""
+    start, end = np.linalg.solve(chart.axes, np.transpose([problem.start, problem.end])).T
+    normalisation = -problem.dimension / 2 * log(2 * pi * problem.time)
+    knots = np.zeros((0, QUANTILES))
+    if problem.closed:
+        shares = ndtr(np.linspace(-QUANTILE_REACH, QUANTILE_REACH, QUANTILES))
+        knots = np.array([quantiles(chain, shares, DEFENCE) for chain in chart.chains])
+    else:
+        normalisation += np.log(problem.mass).sum() / 2 - ((end - start) ** 2).sum() / (2 * problem.time)
+    unsteered = np.zeros((1, 0, 0, 0, 2), dtype=np.float32), np.zeros((0, 6))
+    corrections, grids = _steering(problem, chart.chains, slices) if guided else unsteered
+    return Guide(chart.axes, start, end, float(normalisation), corrections, grids, knots)

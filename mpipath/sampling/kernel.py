@@ -1,0 +1,110 @@
+"""A point's recipe made ready to run on this rank: its machine code and its memory."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpipath.errors import ComputationError
+from mpipath.problem.job import Job
+from mpipath.sampling import noise, paths
+from mpipath.sampling.blocks import Shape, Stages, run_blocks
+from mpipath.sampling.frame import aligned, pack
+from mpipath.sampling.point import BLOCK, WEIGHT, Point
+from mpipath.sampling.recipe import Recipe
+from mpipath.sampling.sobol import principal_components, scrambled_directions
+from mpipath.sampling.streams import point_seed, round_keys
+from mpipath.sampling.vector.lowering import VectorProgram
+from mpipath.sampling.vector.routine import compile_routine
+
+NOISE_ROWS = 8
+"""Random noise is made this many rows at a time, to stay in the first cache however long the path is."""
+DENSITY_NODES = 4
+"""The points of a path that enter the density. Neighbours would add little."""
+SETTLE_STRETCHES = 32
+
+
+@lru_cache(maxsize=32)
+def _compiled(write: Callable[..., None], *settings: Any) -> Any:
+    return compile_routine(lambda routine: write(routine, *settings))
+
+
+def _unused(routine: Any) -> None:
+    """Stands in for a stage that this kind of sampling never calls."""
+
+
+class Kernel:
+    """Samples one point. Block b of a stream is the same whoever computes it, and whenever."""
+
+    def __init__(self, recipe: Recipe, job: Job, point: Point) -> None:
+        assert job.seed is not None
+        problem, guide, slices = job.problem, recipe.guide, recipe.slices
+        d, closed, guided = problem.dimension, problem.closed, job.sampler == "guided"
+        self._recipe = recipe
+        layout = paths.Layout(recipe.program, tuple(map(tuple, guide.axes)), closed, guided, problem.density)
+        key_seed, scramble_seed = point_seed(job.seed, point.level, slices).spawn(2)
+        noisy = slices - 1 + closed
+        quasi = job.sequence == "sobol" and noisy > 0
+        left = np.arange(slices, 0, -1)
+        eps = problem.time / slices
+        steps, _, anchors, nodes, _ = guide.corrections.shape
+        components = principal_components(slices, closed) if quasi else np.zeros((0, 0))
+        modes = components.shape[1]
+        self._shape = Shape(
+            dimension=d,
+            slices=slices,
+            closed=int(closed),
+            held=noisy if quasi else max(1, NOISE_ROWS // d),
+            modes=modes,
+            scrambles=job.scrambles,
+            settle_every=2 ** (SETTLE_STRETCHES // d).bit_length() - 1 if guided else slices,
+            probe_every=-(-slices // DENSITY_NODES),
+            table_steps=steps,
+            table_stride=guide.corrections[0].size,
+        )
+        self._data: dict[str, Any] = {
+            "keys": np.array(round_keys(key_seed.generate_state(2).tolist()), dtype=np.int64),
+            "directions": scrambled_directions(scramble_seed, modes * d, job.scrambles) if quasi else 0,
+            "components": components,
+            "modes": aligned(modes * d, BLOCK),
+            "noise": aligned(self._shape.held * d, BLOCK),
+            "ends": np.concatenate([guide.start, guide.end, [guide.log_normalisation]]),
+            "grids": np.ascontiguousarray(guide.grids),
+            "corrections": np.ascontiguousarray(guide.corrections),
+            "nodes": nodes,
+            "anchors": anchors,
+            "quantiles": np.ascontiguousarray(guide.quantiles),
+            "schedule": np.column_stack([1 / left, np.sqrt(eps * (left - 1) / left)]),
+            "coefficients": VectorProgram(recipe.program).coefficients(np.sqrt(eps)),
+            "paths": aligned(layout.row(3, 0), layout.paths),
+            "summary": np.zeros(len(point.columns)),
+        }
+        self._frame = pack(self._data)
+        self._probes = np.zeros((len(range(0, slices, self._shape.probe_every)), layout.paths))
+        first_bin = WEIGHT + 1 + layout.measured
+        low, high = point.notes.get("density_range", (0, 1))
+        self._bins = (first_bin, float(low), (len(point.columns) - first_bin) / (high - low))
+        unused = _compiled(_unused)
+        self._stages = Stages(
+            random_noise=_compiled(noise.random_noise) if noisy > modes else unused,
+            sobol_noise=_compiled(noise.sobol_noise) if quasi else unused,
+            rotate_noise=_compiled(noise.rotate_noise, d, modes == noisy) if quasi else unused,
+            begin=_compiled(paths.begin, layout),
+            step=_compiled(paths.step, layout),
+            settle=_compiled(paths.settle, layout) if guided else unused,
+            weigh=_compiled(paths.weigh, layout),
+        )
+        self.advance(point.rows, np.zeros((0, 2), dtype=np.int64))  # Compiles the loop, once in a process.
+
+    def advance(self, rows: NDArray[np.float64], tasks: NDArray[np.int64]) -> None:
+        """For each task (row, draws), sample until that row holds that many draws."""
+        state, summary = self._data["paths"], self._data["summary"]
+        tasks = np.ascontiguousarray(tasks, dtype=np.int64)
+        if not run_blocks(
+            self._stages, self._shape, self._frame, state, summary, self._probes, self._bins, rows, tasks
+        ):
+            raise ComputationError(
+                self._recipe.failure(average=bool(np.isfinite(summary[: WEIGHT + 3]).all()))
+            )

@@ -1,0 +1,80 @@
+"""The stages of the kernel that make normal numbers: one row of BLOCK for each axis of each step."""
+
+from typing import Any
+
+from mpipath.sampling.frame import Frame
+from mpipath.sampling.point import BLOCK
+from mpipath.sampling.sobol import BITS
+from mpipath.sampling.streams import ROUNDS, normal_pair, normal_quantile, philox
+from mpipath.sampling.vector.lanes import Lanes
+from mpipath.sampling.vector.routine import Memory, Routine, lane_count
+
+_BLOCK_BITS = BLOCK.bit_length() - 1
+
+
+def random_noise(routine: Routine) -> None:
+    """Fill `rows` rows of the noise with a block's random numbers from row `first` on."""
+    frame, (first, rows) = Frame(routine), routine.arguments[1:3]
+    width, half = lane_count(), BLOCK // 2
+    noise, keys = frame.array("noise"), frame.words("keys")
+    stream, block = frame.number("stream"), frame.number("block")
+
+    def fill(pair: Lanes) -> None:
+        place = routine.lane_numbers(width) + (first * half + pair)
+        words = philox([block, place, block >> 32, stream], [keys.load(i) for i in range(2 * ROUNDS)])
+        at = pair + (pair & -half)
+        for offset, normal in zip((0, half), normal_pair(*words), strict=True):
+            noise.store(at + offset, normal)
+
+    routine.loop(rows * half, width, fill)
+
+
+def sobol_noise(routine: Routine) -> None:
+    """Fill `rows` rows of the modes with the block of Sobol points that starts at number `index` · BLOCK."""
+    frame, (scramble, index, rows) = Frame(routine), routine.arguments[1:]
+    width = lane_count()
+
+    def fill(row: Lanes) -> None:
+        directions = frame.words("directions") + (scramble * rows + row) * (BITS + 1)
+        points, modes = frame.words("modes") + row * BLOCK, frame.array("modes") + row * BLOCK
+
+        def digit(bit: Any, number: Lanes, word: Lanes) -> Lanes:
+            return word.where(((number >> bit) & 1).equals(0), word ^ directions.load(bit))
+
+        def high_digit(bit: Lanes, word: Lanes) -> list[Lanes]:
+            return [digit(bit + _BLOCK_BITS, index * BLOCK, word)]
+
+        (base,) = routine.loop(BITS - _BLOCK_BITS, 1, high_digit, [directions.load(BITS)])
+        vectors = [base.spread(width)]
+        for bit in range(_BLOCK_BITS):
+            if 1 << bit < width:
+                vectors = [digit(bit, routine.lane_numbers(width), vectors[0])]
+            else:
+                vectors += [vector ^ directions.load(bit) for vector in vectors]
+        for i, vector in enumerate(vectors):
+            points.store(i * width, vector)
+        wide = 2 * width
+        routine.loop(BLOCK, wide, lambda at: modes.store(at, normal_quantile(points.load(at, wide))))
+
+    routine.loop(rows, 1, fill)
+
+
+def rotate_noise(routine: Routine, dimension: int, complete: bool) -> None:
+    """Give the noise η the modes ξ along the components U: z = η + U(ξ - Uᵀη), or Uξ when U is square."""
+    frame, (steps, count) = Frame(routine), routine.arguments[1:3]
+    noise, modes, components = frame.array("noise"), frame.array("modes"), frame.array("components")
+    length, width = dimension * BLOCK, 4 * lane_count()
+
+    def multiply(target: Memory, rows: Lanes, source: Memory, columns: Lanes, entry: Any) -> None:
+        def element(at: Lanes, row: Lanes) -> None:
+            def add(column: Lanes, total: Lanes) -> list[Lanes]:
+                return [total + source.load(column * length + at, width) * entry(row, column)]
+
+            start = routine.real(0, width) if complete else target.load(row * length + at, width)
+            target.store(row * length + at, *routine.loop(columns, 1, add, [start]))
+
+        routine.loop(length, width, lambda at: routine.loop(rows, 1, lambda row: element(at, row)))
+
+    if not complete:
+        multiply(modes, count, noise, steps, lambda mode, step: -components.load(step * count + mode))
+    multiply(noise, steps, modes, count, lambda step, mode: components.load(step * count + mode))

@@ -1,0 +1,74 @@
+"""Independent streams of normal numbers, split from one seed in the manner of SPRNG.
+
+The generator is Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC 2011). It has no state: the key comes from
+the seed and the point, and the counter holds the stream, the block and the place in the block.
+"""
+
+import math
+from collections.abc import Sequence
+
+import mpmath
+import numpy as np
+
+from mpipath.sampling.vector.lanes import Lanes
+from mpipath.sampling.vector.maths import ONE_BITS, fitted, log_of_normal, sine_and_cosine
+
+LOW = 2**32 - 1
+ROUNDS = 10
+_MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)
+_KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
+
+
+def point_seed(seed: int, level: int, slices: int) -> np.random.SeedSequence:
+    """A point's own entropy, which no other point of a scan touches."""
+    return np.random.SeedSequence(seed, spawn_key=(level, slices))
+
+
+def round_keys(key: Sequence[int]) -> list[int]:
+    """The two key words of each round."""
+    return [
+        (int(word) + i * step) & LOW
+        for i in range(ROUNDS)
+        for word, step in zip(key, _KEY_STEPS, strict=True)
+    ]
+
+
+def philox(counter: Sequence[Lanes], keys: Sequence[Lanes]) -> tuple[Lanes, Lanes]:
+    """The four output words, as two of 64 bits with the earlier word on top. High halves of inputs are ignored."""
+    a, b, c, d = counter
+    for i in range(ROUNDS):
+        first, second = (a & LOW) * _MULTIPLIERS[0], (c & LOW) * _MULTIPLIERS[1]
+        a, b, c, d = (second >> 32) ^ b ^ keys[2 * i], second, (first >> 32) ^ d ^ keys[2 * i + 1], first
+    return (a << 32) | (b & LOW), (c << 32) | (d & LOW)
+
+
+def uniform(word: Lanes) -> Lanes:
+    """The top 52 bits as the middle of one of 2^52 cells of (0, 1), so never 0 or 1."""
+    return ((word >> 12) | ONE_BITS).as_real() - (1 - 2.0**-53)
+
+
+def normal_pair(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
+    """Box and Muller's transform. The angle spans a quarter turn; two spare bits choose which quarter."""
+    radius = (log_of_normal(uniform(first)) * -2).intrinsic("sqrt")
+    radius = (radius.bits() | (first << 63)).as_real()
+    sine, cosine = sine_and_cosine((uniform(second) - 0.5) * (math.pi / 2))
+    straight = (second & 1).equals(0)
+    return radius * sine.where(straight, cosine), radius * cosine.where(straight, sine)
+
+
+def _quantile_ratio(depth: mpmath.mpf) -> mpmath.mpf:
+    """z/x, where x = erf(z/√2) and depth = -ln(1 - x²)."""
+    x = mpmath.sqrt(-mpmath.expm1(-depth))
+    return mpmath.sqrt(2) * mpmath.erfinv(x) / x
+
+
+_bulk = fitted(lambda t: _quantile_ratio(t + 3), -3, 3, 23)
+_tail = fitted(lambda t: _quantile_ratio((t + 4.25) ** 2), -1.81, 1.81, 30)
+
+
+def normal_quantile(word: Lanes) -> Lanes:
+    """The inverse of the normal distribution at `uniform(word)`, in the variable of Giles's erfinv."""
+    u = uniform(word)
+    depth = -log_of_normal(u * (1 - u) * 4)
+    ratio = _bulk(depth - 3).mended(depth > 6, lambda: _tail(depth.intrinsic("sqrt") - 4.25))
+    return ratio * (u * 2 - 1)
