@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from math import hypot, sqrt
+from math import hypot, isfinite
 from sys import float_info
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ UNLIKELY = 0.01
 """A fit is poor when chance gives so large a χ² less often than this."""
 
 
-class Measurement(NamedTuple):
+class _Measurement(NamedTuple):
     """A result that is fit to be used: it has a value, an error above zero, and no warning."""
 
     slices: int
@@ -72,54 +72,56 @@ def fit_levels(results: Iterable[Result]) -> tuple[Fit, ...]:
     return tuple(fit for fit in fits if fit is not None)
 
 
-def measurement(result: Result) -> Measurement | None:
+def _measurement(result: Result) -> _Measurement | None:
     """The numbers of a result at a finite N, or None if they cannot be relied on."""
     if result.slices is None or result.value is None or result.error is None or result.warnings:
         return None
     error = max(result.error, ROUNDING * abs(result.value), float_info.min)
-    return Measurement(result.slices, result.value, error) if mpmath.isfinite(result.value + error) else None
+    return _Measurement(result.slices, result.value, error) if isfinite(result.value + error) else None
 
 
 def _fit_scan(observable: str, level: int, scan: Sequence[Result]) -> Fit | None:
-    """Fit the finest points that follow the three terms, and find how far A can be trusted.
-
-    A good χ² does not show that the next power of 1/N is absent, only that it hides in the noise. So
-    the error is that of a fit with the next power too, widened by twice the distance that A then moves.
-    With only three points, the distance is that to the fit of A + B/N^p to the finer two.
-    """
-    sound = sorted(filter(None, map(measurement, scan)), key=lambda point: -point.error)
-    points = sorted({point.slices: point for point in sound}.values())
+    """Fit the finest points that follow the three terms. N = 1 never does, as 1/N is not small."""
+    sound = sorted(filter(None, map(_measurement, scan)), key=lambda point: -point.error)
+    points = sorted({point.slices: point for point in sound if point.slices > 1}.values())
     if len(points) < TERMS:
         return None
-    notes = []
-    if unsound := {result.slices or 0 for result in scan} - {point.slices for point in points}:
-        notes.append(f"left out N = {_listed(unsound)}: a warning, or no value")
-
-    coarse = []
     solution = _solve(points, level, TERMS)
-    while len(points) > TERMS + 1 and (solution.poor or points[0].slices == 1):
-        coarse.append(points.pop(0).slices)
+    while len(points) > TERMS + 1 and solution.poor:
+        points = points[1:]
         solution = _solve(points, level, TERMS)
-    if coarse:
-        notes.append(f"left out N = {_listed(coarse)}: too coarse")
 
-    if solution.degrees_of_freedom:
-        other = _solve(points, level, TERMS + 1)
-    else:
-        other = _solve(points[1:], level, TERMS - 1)
-        notes.append("only three points, so the fit is untested")
-    noise = max(solution.noise, other.noise)
-    if solution.poor:
-        noise = max(noise, solution.noise * sqrt(solution.chi_squared / solution.degrees_of_freedom))
-        notes.append("higher powers of 1/N show, so the error is widened")
-    value, b, c = solution.coefficients
-    error = hypot(noise, 2 * (value - other.coefficients[0]))
     slices = tuple(point.slices for point in points)
+    unused = {result.slices or 0 for result in scan} - set(slices)
+    coarse = unused & {1, *(point.slices for point in sound)}
+    notes = {
+        f"left out N = {_listed(coarse)}: too coarse": coarse,
+        f"left out N = {_listed(unused - coarse)}: a warning, or no value": unused - coarse,
+        "only three points, so the fit is untested": len(points) == TERMS,
+        "higher powers of 1/N show, so the error is widened": solution.poor,
+    }
+    value, b, c = solution.coefficients
+    error = _extrapolation_error(points, level, solution)
     quality = solution.chi_squared, solution.degrees_of_freedom
-    return Fit(observable, level, slices, value, error, b, c, *quality, notes=tuple(notes))
+    return Fit(observable, level, slices, value, error, b, c, *quality, tuple(filter(notes.get, notes)))
 
 
-def _solve(points: Sequence[Measurement], level: int, terms: int) -> _Solution:
+def _extrapolation_error(points: Sequence[_Measurement], level: int, solution: _Solution) -> float:
+    """A good χ² does not show that the next term, D/N^(p+2), is absent: only that it hides in the noise.
+
+    So the noise is that of a fit with D too, and twice the distance that A then moves is added.
+    Three points cannot give D, and the move is that on dropping C and the coarsest point.
+    Later terms can cancel D at the N in hand. As each is about p/N of the one before, the move is taken
+    to be no less than (p/N)²/2 of the step from the finest point to A.
+    """
+    value = solution.coefficients[0]
+    other = _solve(points, level, TERMS + 1) if len(points) > TERMS else _solve(points[1:], level, TERMS - 1)
+    share = min(1, level**2 / (points[-2].slices * points[-3].slices)) / 2
+    move = max(abs(value - other.coefficients[0]), share * abs(value - points[-1].value))
+    return hypot(max(solution.noise, other.noise), 2 * move)
+
+
+def _solve(points: Sequence[_Measurement], level: int, terms: int) -> _Solution:
     """Weighted least squares in 1, 1/N^p, 1/N^(p+1), ...
 
     At a high level these columns are parallel to within a float's precision, hence the many digits.
