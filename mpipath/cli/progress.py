@@ -1,0 +1,110 @@
+"""A run's progress on standard error: a bar on a terminal, and occasional plain lines anywhere else."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import timedelta
+
+from mpipath.api.progress import Progress
+from mpipath.cluster.launch import launcher_name
+from mpipath.results.numbers import format_logarithm, format_value
+
+LONG_RUN_SECONDS = 60
+FIRST_LINE_SECONDS = 2
+LONGEST_SILENCE = 300
+"""The wait between plain lines doubles up to this many seconds."""
+
+Display = Callable[[Progress], None]
+
+
+@contextmanager
+def progress_display() -> Iterator[Display]:
+    """A `progress` for `mpipath.run`. It prints nothing on a rank that never calls it."""
+    with ExitStack() as stack:
+        on_terminal = sys.stderr.isatty() and launcher_name() is None
+        yield _with_notes(_bar(stack) if on_terminal else _lines())
+
+
+def _with_notes(show: Display) -> Display:
+    """Adds the opening line, and the warning that a long run has no output."""
+    began: float | None = None
+    warned = False
+
+    def display(progress: Progress) -> None:
+        nonlocal began, warned
+        if began is None:
+            began = time.monotonic()
+            _say(_opening(progress))
+        ahead = progress.seconds_left + progress.points_left * progress.expected / progress.rate
+        if progress.writer is None and not warned and time.monotonic() - began + ahead > LONG_RUN_SECONDS:
+            warned = True
+            _say("warning: this run is long and nothing is saved: with --output run.h5 it could be resumed")
+        show(progress)
+
+    return display
+
+
+def _lines() -> Display:
+    last, silence = time.monotonic(), FIRST_LINE_SECONDS
+
+    def display(progress: Progress) -> None:
+        nonlocal last, silence
+        if time.monotonic() - last >= silence and progress.seconds_left + progress.points_left:
+            last, silence = time.monotonic(), min(2 * silence, LONGEST_SILENCE)
+            _say(f"{_point(progress)}: {_state(progress)}")
+
+    return display
+
+
+def _bar(stack: ExitStack) -> Display:
+    from rich.console import Console
+    from rich.progress import BarColumn, TextColumn
+    from rich.progress import Progress as Bar
+
+    columns = (TextColumn("{task.description}"), BarColumn(None), TextColumn("{task.fields[state]}"))
+    bar = Bar(
+        *columns, console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False
+    )
+    task = bar.add_task("preparing", state="")
+    stack.enter_context(bar)
+
+    def display(progress: Progress) -> None:
+        bar.update(task, description=_point(progress), completed=progress.samples, total=progress.expected)
+        bar.update(task, state=_state(progress), refresh=True)
+
+    return display
+
+
+def _opening(progress: Progress) -> str:
+    ranks = "1 rank" if progress.ranks == 1 else f"{progress.ranks} ranks"
+    line = f"{'Resuming' if progress.resumed else 'Sampling'} on {ranks} with seed {progress.job.seed}"
+    if progress.writer is None:
+        return f"{line}."
+    how = (
+        "mpio writer: each rank writes its rows"
+        if progress.writer == "mpio"
+        else "serial writer: rank 0 writes"
+    )
+    return f"{line}, saving to {progress.job.output!r} ({how})."
+
+
+def _point(progress: Progress) -> str:
+    return f"p={progress.level} N={progress.slices}" + (
+        f" (+{progress.points_left})" if progress.points_left else ""
+    )
+
+
+def _state(progress: Progress) -> str:
+    result = progress.results()[0]
+    if not result.value and result.log_value is not None:
+        estimate = " ± ".join(format_logarithm(result.log_value, result.relative_error))
+    else:
+        estimate = format_value(result.value, result.error)
+    left = timedelta(seconds=round(min(progress.seconds_left, 1e12)))
+    return f"{progress.samples / progress.expected:.0%}, {progress.rate:.2e}/s, {left} left, {estimate}"
+
+
+def _say(line: str) -> None:
+    with suppress(OSError):  # A full disk under the log, or a closed terminal, is no reason to lose the run.
+        print(line, file=sys.stderr, flush=True)

@@ -1,0 +1,90 @@
+"""Finding the other ranks, and catching a launcher that belongs to another MPI library."""
+
+import os
+import sys
+from typing import TYPE_CHECKING
+
+from mpipath.cluster.launcher_env import launcher_size
+from mpipath.cluster.stopping import signals_held
+from mpipath.cluster.world import World
+from mpipath.errors import InputError
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+INSTALL_MPI = (
+    "load the cluster's MPI module or, on a laptop, install the extra: "
+    "pip install \".[mpich]\" in mpipath's folder, and use that environment's mpiexec"
+)
+
+
+def connect(comm: "Intracomm | None" = None) -> World:
+    """The ranks of `comm`; or else those of the launcher, or of an MPI that is running; or this process alone."""
+    if comm is not None:
+        if not hasattr(comm, "Iallgatherv") or not comm or comm.Is_inter():
+            raise InputError(
+                "comm must be an mpi4py communicator that holds this rank, such as MPI.COMM_WORLD"
+            )
+        return World(comm)
+    launched = launcher_size()
+    running = "mpi4py.MPI" in sys.modules and sys.modules["mpi4py.MPI"].Is_initialized()
+    if not running and (launched == 1 or launcher_name() is None):
+        return World()
+    library = mpi_library()
+    if library is None:
+        raise InputError(f"{launcher_name()} started mpipath, but there is no MPI library: {INSTALL_MPI}")
+    if not running and _would_abort(library):
+        raise InputError(_mismatch(library))
+    from mpi4py import MPI
+
+    if not running:
+        with signals_held():
+            MPI.Init_thread(MPI.THREAD_SERIALIZED)
+    if MPI.COMM_WORLD.Get_size() == 1 and (launched or 1) > 1:
+        raise InputError(_mismatch(library))
+    return World(MPI.COMM_WORLD)
+
+
+def mpi_library() -> str | None:
+    """The name and version of the library that mpi4py loads, or None if it finds none. MPI is not started."""
+    import mpi4py
+
+    if "mpi4py.MPI" not in sys.modules:
+        mpi4py.rc(initialize=False, finalize=True)
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        return None
+    name, version = MPI.get_vendor()
+    return f"{name} {'.'.join(map(str, version))}"
+
+
+def launcher_name() -> str | None:
+    """What started this process, or None if no launcher did."""
+    if "OMPI_COMM_WORLD_SIZE" in os.environ:
+        return "Open MPI's mpirun"
+    if "MPI_LOCALNRANKS" in os.environ:
+        return "MPICH's mpiexec"
+    if "SLURM_STEP_NUM_TASKS" in os.environ:
+        return "srun"
+    return "a launcher" if {"PMI_RANK", "PMIX_RANK"} & os.environ.keys() else None
+
+
+def _would_abort(library: str) -> bool:
+    """Open MPI aborts as it starts in a SLURM step that offers it no interface, before anyone can say why."""
+    offered = {"PMI_RANK", "PMIX_RANK"} & os.environ.keys()
+    return library.startswith("Open MPI") and launcher_name() == "srun" and not offered
+
+
+def _mismatch(library: str) -> str:
+    own = os.path.join(sys.prefix, "bin", "mpiexec")
+    if launcher_name() == "srun":
+        mend = f"use srun --mpi={'pmix' if library.startswith('Open MPI') else 'pmi2'} (see srun --mpi=list)"
+    elif os.path.exists(own):
+        mend = f"launch with {own}, or else pip uninstall mpich to use the launcher's own MPI"
+    else:
+        mend = f"launch with the mpiexec of {library}, or load only the MPI module of this launcher"
+    return (
+        f"{launcher_name()} does not match the MPI library, {library}: "
+        f"each of the {launcher_size()} processes would believe that it is alone. To mend it, {mend}"
+    )
