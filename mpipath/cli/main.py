@@ -56,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 
 def _prepare_process() -> None:
-    """One thread a rank, unless the user chose otherwise, and no failure over a letter that cannot be printed."""
+    """One thread a rank, unless the user chose otherwise, and no failure over an unprintable letter."""
     if not any(variable in os.environ for variable in _THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     if hasattr(sys.stdout, "reconfigure"):

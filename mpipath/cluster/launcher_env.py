@@ -7,7 +7,7 @@ _VARIABLES = (
     ("PMI_RANK", "PMI_SIZE"),
     ("PMIX_RANK", "SLURM_STEP_NUM_TASKS"),
 )
-"""Each launcher's variables for the rank and the size. mpiexec comes first, as it may run inside a SLURM step."""
+"""The variables for the rank and the size. Those of mpiexec come first, as it may run inside a SLURM step."""
 
 
 def _number(variable: str) -> int | None:

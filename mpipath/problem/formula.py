@@ -1,15 +1,15 @@
 """From a formula as a user gives it to a checked sympy expression."""
 
 import numbers
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any
 
 import sympy
-from sympy.printing.str import StrPrinter
 
 from mpipath.errors import InputError
+from mpipath.problem.expression_text import expression_text
 from mpipath.problem.names import quoted, spelled
 from mpipath.problem.parser import Parser
 from mpipath.problem.shape import check_shape
@@ -56,7 +56,7 @@ def parse_constant(value: object) -> sympy.Expr:
     if not text.strip():
         raise InputError("the value is empty: give a number")
     constant = Parser(text, {}, keep_free=True).parse()
-    if not constant.is_number:
+    if not constant.is_number or "=" in text:
         raise InputError(
             f"{quoted(text)} is not a number: write one such as 2, 0.5, 1e-3 or pi/2, with no unit"
         )
@@ -69,11 +69,11 @@ def formula_text(value: object) -> str:
     if isinstance(value, str):
         return value.strip()
     if isinstance(value, sympy.Expr):
-        return _expression_text(value)
+        return expression_text(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise InputError(f"expected a real number or a formula, not {quoted(value)}")
     if isinstance(value, numbers.Rational):
-        return _expression_text(sympy.Rational(int(value.numerator), int(value.denominator)))
+        return expression_text(sympy.Rational(int(value.numerator), int(value.denominator)))
     if not Decimal(str(value)).is_finite():
         raise InputError(f"expected a finite number, not {value}")
     return str(value)
@@ -86,33 +86,3 @@ def about(subject: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{subject}: {error}") from None
-
-
-class _Printer(StrPrinter):
-    """Prints a sympy expression so that the parser reads back the same one."""
-
-    def _print_Float(self, number: sympy.Float) -> str:
-        return repr(float(number)) if sympy.Float(float(number)) == number else str(number)
-
-    def _print_Exp1(self, _: sympy.Expr) -> str:
-        return "exp(1)"
-
-    def _print_Dummy(self, symbol: sympy.Dummy) -> str:
-        return str(symbol.name)
-
-    def _print_Pi(self, _: sympy.Expr) -> str:
-        return "sympy.pi" if "pi" in self._settings["names"] else "pi"
-
-    _default_settings = {**StrPrinter._default_settings, "names": ()}  # noqa: RUF012
-
-
-def _expression_text(expression: sympy.Expr) -> str:
-    if expression.has(sympy.I):
-        raise InputError("the expression is complex, and formulas must be real")
-    if expression.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
-        raise InputError("the expression is not finite: look for a division by zero")
-    names: Collection[str] = {spelled(str(symbol)) for symbol in expression.free_symbols}
-    try:
-        return str(_Printer({"order": "none", "names": names}).doprint(expression))
-    except (RecursionError, ValueError):
-        raise InputError("the expression is nested too deeply, or holds a number that is too long") from None

@@ -139,7 +139,7 @@ class Job:
         return self.samples or (limits.MAX_SAMPLES if self.has_target else DEFAULT_SAMPLES)
 
     def to_dict(self) -> dict[str, Any]:
-        """Every key as strict JSON, with the defaults filled in but for those that an error target decides."""
+        """Every key as strict JSON, with its default filled in unless an error target decides it."""
         keys = {key.name: getattr(self, key.name) for key in fields(self)}
         keys["parameters"] = dict(self.parameters)
         if self.slices or not self.has_target:
@@ -180,9 +180,7 @@ class Job:
     def _check_sizes(self) -> None:
         most = min(limits.MAX_SLICES, limits.MAX_PATH_SIZE // len(self.coordinates))
         if self.slices is None and self.slice_counts[0] > most:
-            raise InputError(
-                f"time: {self.time:g} needs more slices than the limit of {most}: shorten it or set slices"
-            )
+            raise InputError(f"time: {self.time:g} needs over {most} slices, the limit: set fewer slices")
         if max(self.slice_counts) > most:
             raise InputError(
                 f"slices times coordinates passes the limit of {limits.MAX_PATH_SIZE}: use at most {most} slices"

@@ -111,6 +111,8 @@ def _parse(text: str) -> dict[str, Any]:
 
 def _mend(line: str) -> str:
     """The line with plain quotes and spaces, or else with its key and value in quotes."""
+    if line.strip() in ("```", "```toml"):
+        return ""
     if (plain := line.translate(_TYPOGRAPHY)) != line:
         return plain
     assignment = _ASSIGNMENT.fullmatch(line)

@@ -1,6 +1,6 @@
 """The limits on a job, each well above real use."""
 
-MAX_FORMULA_LENGTH = 100_000
+MAX_FORMULA_LENGTH = 20_000
 MAX_NESTING = 40
 MAX_EXPONENT = 1000
 MAX_DECADES = 300

@@ -13,7 +13,7 @@ _FORMULA_KEYS = ("potential", "trap", "pair", "average")
 
 
 def overridden(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`keys` with `changes` on top. Parameters merge, and what served only a replaced formula goes with it."""
+    """`keys` with `changes` on top. Parameters merge; what served only a replaced formula goes with it."""
     displaced = _displaced(changes)
     merged = {**{key: value for key, value in keys.items() if key not in displaced}, **changes}
     inherited = parameter_table(keys.get("parameters"))
@@ -21,9 +21,7 @@ def overridden(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     if any(key in changes for key in _FORMULA_KEYS):
         orphans = _names_used(keys, inherited) - _names_used(merged, inherited)
         inherited = {name: value for name, value in inherited.items() if name.lower() not in orphans}
-    if inherited or added:
-        merged["parameters"] = {**inherited, **added}
-    return merged
+    return {**merged, "parameters": {**inherited, **added} or None}
 
 
 def _displaced(changes: Mapping[str, Any]) -> tuple[str, ...]:

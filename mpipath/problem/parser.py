@@ -69,7 +69,7 @@ class Parser:
         terms = [self._product()]
         while self.next.text in ("+", "-"):
             terms.append(self._product())
-        return algebra.add(terms)
+        return algebra.add(terms) if len(terms) > 1 else terms[0]
 
     def _product(self) -> sympy.Expr:
         factors = [self._signed()]
@@ -83,7 +83,7 @@ class Parser:
                 self._check_side_by_side(divided)
                 factors.append(self._signed())
             else:
-                return algebra.multiply(factors)
+                return algebra.multiply(factors) if len(factors) > 1 else factors[0]
 
     def _factor_follows(self) -> bool:
         return self.next.kind in ("number", "name", "builtin") or self.next.text in (*_CLOSING, "√", r"\frac")

@@ -86,7 +86,7 @@ def _for_each_coordinate(
     with about(key):
         entries = values.items(keys[key])
         if keys["particles"] and key != "mass":
-            entries = [part for entry in entries for part in values.items(entry)]
+            entries = _flattened(entries, keys["dimensions"])
         if len(entries) not in (1, count, keys["particles"] if key == "mass" else 1):
             each = "particle or coordinate" if keys["particles"] and key == "mass" else "coordinate"
             comma = " (decimals take a point, not a comma)" if isinstance(keys[key], str) else ""
@@ -95,6 +95,14 @@ def _for_each_coordinate(
                 f"give one number, or one for each {each}{comma}"
             )
         return tuple(number for number in map(read, entries) for _ in range(count // len(entries)))
+
+
+def _flattened(entries: list[Any], dimensions: int) -> list[Any]:
+    """The numbers of a plain list, or of one with a position for each particle."""
+    positions = [values.items(entry) for entry in entries]
+    if {len(position) for position in positions} not in ({1}, {dimensions}):
+        raise InputError(f"the position of each particle needs {dimensions} numbers")
+    return [number for position in positions for number in position]
 
 
 def _averages(

@@ -56,7 +56,8 @@ def resolve_potential(
         used |= names_in(other_formulas, [*given, *(names or ())])
     names = names or _default_coordinates(used - set(given), keep_free)
     defaults = model.defaults if model and not keep_free else {}
-    values = resolve_parameters(given, parameter_names(used, given, names), defaults)
+    variables = [*names, "q"] if model else names
+    values = resolve_parameters(given, parameter_names(used, given, variables), defaults)
     with about("potential"):
         if model:
             formula = _model_formula(model, names, values, keep_free)

@@ -70,9 +70,9 @@ def parity(formula: sympy.Expr, variable: sympy.Symbol) -> int:
 
 
 def fingerprint(formula: sympy.Expr) -> int:
-    """A number that is the same for formulas that are equal once multiplied out, found without doing so.
+    """A number shared by formulas that are equal once multiplied out, found without doing so.
 
-    It is the formula's value modulo a large prime, with a hash standing in for each symbol and function value.
+    It is the formula's value modulo a large prime, with a hash for each symbol and function value.
     """
     if formula.is_Rational:
         return int(formula.p) * pow(int(formula.q), _PRIME - 2, _PRIME) % _PRIME

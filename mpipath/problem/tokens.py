@@ -56,7 +56,7 @@ _TOKEN = re.compile(
     |\\?(?P<name>{_NAME})""",
     re.VERBOSE,
 )
-_HEADING = re.compile(rf"[\s$]*(?P<name>{_NAME})\s*(?:[(\[][\w\s,;]*[)\]]\s*)?:?=(?!=)")
+_HEADING = re.compile(rf"[\s$]*(?P<name>{_NAME})\s*(?P<arguments>[(\[][\w\s,;]*[)\]]\s*)?:?=(?!=)")
 _STRAY = {
     "|": f"an absolute value is not smooth: {SMOOTHNESS_ADVICE}",
     **dict.fromkeys("<>≤≥?%", f"a condition or remainder is not smooth: {SMOOTHNESS_ADVICE}"),
@@ -71,7 +71,8 @@ def tokenize(text: str, known: Collection[str] = ()) -> list[Token]:
             f"the formula is too long: {len(text)} characters, and the limit is {MAX_FORMULA_LENGTH}"
         )
     heading = _HEADING.match(text)
-    position = heading.end() if heading else 0
+    is_heading = heading and (heading["arguments"] or spelled(heading["name"]) not in known)
+    position = heading.end() if heading and is_heading else 0
     tokens: list[Token] = []
     while position < len(text):
         match = _TOKEN.match(text, position)

@@ -10,7 +10,7 @@ from typing import Any
 from mpipath.errors import InputError
 from mpipath.problem.formula import formula_text, parse_constant
 from mpipath.problem.limits import MAX_POINTS, MAX_SEED
-from mpipath.problem.names import quoted, suggestion
+from mpipath.problem.names import quoted, spelled, suggestion
 from mpipath.problem.numeric import value_at
 
 _SECONDS = {
@@ -97,7 +97,7 @@ def formulas(value: Any) -> tuple[str, ...]:
 
 
 def choice(value: Any, choices: Sequence[str]) -> str:
-    word = value.strip().lower() if isinstance(value, str) else quoted(value)
+    word = spelled(value).strip().lower() if isinstance(value, str) else quoted(value)
     if word not in choices:
         listing = f"choose {' or '.join(choices)}"
         raise InputError(f"unknown value {quoted(value)}: {suggestion(word, choices, listing)}")

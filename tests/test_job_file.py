@@ -1,0 +1,111 @@
+"""Job files as people save them, and flags on top of them."""
+
+import click
+import pytest
+
+from mpipath import InputError, Job
+from mpipath.cli.options import build_job, job_options
+
+CLEAN = """# Pöschl and Teller have no part in this
+potential = "q^2/2 + lambda/24 * q^4"
+end = 0.5
+level = [1, 2]
+wall_time = "12:00:00"
+
+[parameters]
+lambda = 10
+"""
+EXPECTED = Job(
+    potential="q^2/2 + lambda/24 * q^4", end=0.5, level=[1, 2], wall_time="12h", parameters={"λ": 10}
+)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content):
+        path = tmp_path / "job.toml"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return save
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_encodings(saved, encoding, line_end):
+    assert Job.from_file(saved(CLEAN.replace("\n", line_end).encode(encoding))) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("clean", "typed"),
+    [
+        ("potential", "Potential"),
+        ("[parameters]\nlambda", "[PARAMETERS]\nLAMBDA"),
+        ("wall_time", "wall-time"),
+        ("lambda = 10", 'λ = "10"'),
+        ("0.5", '"0.5"'),
+        ("0.5", ".5  # no leading zero"),
+        ("0.5", "1/2"),
+        ("[1, 2]", '["1", "2"]'),
+        ("[1, 2]", "1,2"),
+        ('"', ""),
+        ('"12:00:00"', "“12h”"),
+        (" = ", "\u00a0=\u00a0"),
+    ],
+)
+def test_spellings(saved, clean, typed):
+    assert Job.from_file(saved(CLEAN.replace(clean, typed))) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (CLEAN + "time = 2\n", r"below \[parameters\]"),
+        (CLEAN + "end = 2\n", r"move it above \[parameters\]"),
+        ('potential = "mass q^2"\n[parameters]\nmass = 2\n', r"below \[parameters\]"),
+        ('potential = "g q^2"\ng = 2\n', r"under \[parameters\]"),
+        ("End = 1\n" + CLEAN, "twice"),
+        ("end = 1\n" + CLEAN, "line 4: .*twice"),
+        (CLEAN.replace("0.5", "0,5"), "comma"),
+        (CLEAN.replace("end = ", "end: "), "line 3: not valid TOML"),
+        ('potential = "q^2\ntime = 1\n', "line 1"),
+        ("level = [1, 2\n", "close each bracket"),
+        ('potential = "q²"'.encode("cp1252"), "UTF-8"),
+        (b"\x89HDF\r\n\x1a\n", "mpipath show"),
+        (bytes(range(256)), "not a text file"),
+    ],
+    ids=lambda value: ascii(value[-20:]),
+)
+def test_faulty_files(saved, content, cause):
+    with pytest.raises(InputError, match=cause):
+        Job.from_file(saved(content))
+
+
+def test_a_missing_file_suggests_its_neighbour(saved):
+    with pytest.raises(InputError, match=r"did you mean .*job\.toml"):
+        Job.from_file(saved(CLEAN).with_name("jbo.toml"))
+
+
+def from_flags(*arguments):
+    command = click.command("try")(job_options(lambda **flags: build_job(**flags)))
+    return command.main(list(map(str, arguments)), standalone_mode=False)
+
+
+def test_flags_may_start_with_a_minus():
+    job = from_flags("--potential", "-g/cosh(q)^2", "--param", "g=-3", "--start", "-1", "--level", "1,2,4")
+    assert job == Job(potential="-g/cosh(q)^2", parameters={"g": -3}, start=-1, level=[1, 2, 4])
+
+
+def test_flags_override_the_file_and_parameters_merge(saved):
+    path = saved('potential = "a q^2 + b q^4"\ntime = 3\nseed = 7\n[parameters]\na = 1\nb = 2\n')
+    job = from_flags(path, "--param", "b=5", "--seed", "0")
+    assert (job.parameters, job.time, job.seed) == ({"a": 1, "b": 5}, 3, 0)
+    assert from_flags(path, "--potential", "a q^6").parameters == {"a": 1}
+
+
+def test_a_potential_flag_replaces_trap_and_pair(saved):
+    path = saved('particles = 2\ndimensions = 1\ntrap = "x^2"\npair = "g r^4"\n[parameters]\ng = 1\n')
+    assert from_flags(path, "--potential", "harmonic") == Job(potential="harmonic")
+    assert from_flags(path, "--potential", "g x1 x2").coordinates == ("x1", "x2")
