@@ -25,7 +25,7 @@ _FREE_TO_DIFFER = {"sampler", "sequence", "average", "density"}
 
 
 def plot(
-    *sources: Source | Iterable[Source],
+    *sources: Source | list[Source] | tuple[Source, ...],
     output: str | os.PathLike[str] | None = None,
     observable: str | None = None,
     density: bool = False,
@@ -58,7 +58,7 @@ def plot(
     return figure
 
 
-def _reports_of_one_problem(sources: Sequence[Source | Iterable[Source]]) -> list[Report]:
+def _reports_of_one_problem(sources: Sequence[Source | list[Source] | tuple[Source, ...]]) -> list[Report]:
     flat = [one for source in sources for one in (source if isinstance(source, list | tuple) else [source])]
     if not flat or not all(isinstance(source, Report | str | os.PathLike) for source in flat):
         raise InputError("give the result files, or the reports, to plot")

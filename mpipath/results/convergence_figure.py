@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from mpipath.results.figure import COLOURS, MARKERS, journal_figure, set_title
-from mpipath.results.fit import ROUNDING, fit_levels
+from mpipath.results.fit import ROUNDING
 from mpipath.results.numbers import format_value
 from mpipath.results.result import Result
 
@@ -19,11 +19,17 @@ if TYPE_CHECKING:
 SIGNIFICANT = 2
 """A deviation of fewer errors than this is lost in noise, and is drawn as an upper limit."""
 
+VISIBLE = 0.03
+"""A curve that misses a point by this share of its deviation still looks to pass through it."""
+
+MOST_TERMS = 4
+
 _SYMBOLS = {"amplitude": "A", "partition": "Z", "free_energy": "F", "energy": "E", "heat_capacity": "C"}
 
+_LINES: dict[str, dict[str, Any]] = {"fit": {"linestyle": (0, (4, 2))}, "slope": {"linewidth": 0.6}}
 _KEY: dict[str, dict[str, Any]] = {
-    "fit": {"linestyle": (0, (4, 2)), "label": "fit, $B/N^p + C/N^{p+1}$"},
-    "slope": {"linewidth": 0.6, "label": "leading term, $B/N^p$"},
+    "fit": {**_LINES["fit"], "label": "fit in powers of $1/N$"},
+    "slope": {**_LINES["slope"], "label": "leading term, $1/N^p$"},
     "limit": {"linestyle": "none", "marker": r"$\downarrow$", "markersize": 7, "label": "upper limit"},
     "warned": {"linestyle": "none", "marker": "x", "label": "has a warning"},
 }
@@ -40,9 +46,13 @@ class Reference(NamedTuple):
 
 class _Deviation(NamedTuple):
     slices: int
-    size: float
+    signed: float
     error: float
     warned: bool
+
+    @property
+    def size(self) -> float:
+        return abs(self.signed)
 
 
 def convergence_figure(title: str, results: Sequence[Result], reference: Reference) -> "Figure":
@@ -79,7 +89,7 @@ def _draw_level(
     resolved = [point for point in points if not point.warned and point.size > SIGNIFICANT * point.error]
     lost = [point for point in points if point not in warned + resolved]
     if resolved:
-        slices, sizes, errors, _ = zip(*resolved, strict=True)
+        slices, sizes, errors = np.array([(point.slices, point.size, point.error) for point in resolved]).T
         axes.errorbar(slices, sizes, errors, fmt=marker, color=colour, elinewidth=0.8, capsize=2, zorder=3)
     if lost:
         limits = np.array([point.size + SIGNIFICANT * point.error for point in lost])
@@ -94,35 +104,34 @@ def _draw_level(
     if warned:
         axes.plot([p.slices for p in warned], [max(p.size, p.error) for p in warned], "x", color=colour)
     kinds = {kind for kind, found in (("limit", lost), ("warned", warned)) if found}
-    return kinds | _draw_curves(axes, scan, resolved, colour)
+    return kinds | _draw_curves(axes, scan[0].level or 0, resolved, colour)
 
 
-def _draw_curves(
-    axes: "Axes", scan: Sequence[Result], resolved: Sequence[_Deviation], colour: str
-) -> set[str]:
-    """The fit and its leading term. Where noise leaves B open, the slope goes through the finest point."""
-    if len(resolved) < 2:
+def _draw_curves(axes: "Axes", level: int, resolved: Sequence[_Deviation], colour: str) -> set[str]:
+    """Fit (B + C/N + ...)/N^p to the deviations, with the fewest terms that pass through them.
+
+    Unlike the fit that extrapolates, this one knows A, and keeps the coarse points that a reader sees.
+    """
+    points = [(point.slices, point.signed, point.error) for point in resolved if point.slices > 1]
+    if len(points) < 2:
         return set()
-    level, coarsest, finest = scan[0].level or 0, resolved[0], resolved[-1]
-    leading = finest.size * float(finest.slices) ** level
-    kinds = {"slope"}
-    for fit in fit_levels(scan):
-        if sum(point.slices in fit.slices for point in resolved) >= 3:
-            leading = abs(fit.b)
-            slices = np.geomspace(fit.slices[0], finest.slices, 100)
-            curve = np.abs(fit.b + fit.c / slices) / slices**level
-            axes.plot(slices, curve, color=colour, linestyle=_KEY["fit"]["linestyle"])
-            kinds.add("fit")
-    ends = np.array([coarsest.slices, finest.slices], dtype=float)
-    axes.plot(ends, leading / ends**level, color=colour, linewidth=_KEY["slope"]["linewidth"])
-    return kinds
+    slices, deviations, errors = np.array(points).T
+    unit = np.abs(deviations[-1]) * (slices[-1] / slices) ** level
+    values, weights = deviations / unit, unit / np.hypot(errors, VISIBLE * deviations)
+    for terms in range(1, min(len(points) - 1, MOST_TERMS) + 1):
+        polynomial, _ = np.polynomial.Polynomial.fit(1 / slices, values, terms - 1, w=weights, full=True)
+        if np.sum((weights * (polynomial(1 / slices) - values)) ** 2) <= len(points) - terms:
+            break
+    between = np.geomspace(slices[0], slices[-1], 200)
+    power = unit[-1] * (slices[-1] / between) ** level
+    axes.plot(between, np.abs(polynomial(1 / between)) * power, color=colour, **_LINES["fit"])
+    axes.plot(between, np.abs(polynomial(0)) * power, color=colour, **_LINES["slope"])
+    return set(_LINES)
 
 
 def _deviation(result: Result, reference: Reference) -> _Deviation:
     error = hypot(result.error or 0, reference.error, ROUNDING * reference.value)
-    return _Deviation(
-        result.slices or 0, abs((result.value or 0) - reference.value), error, bool(result.warnings)
-    )
+    return _Deviation(result.slices or 0, (result.value or 0) - reference.value, error, bool(result.warnings))
 
 
 def _mark_slices(axes: "Axes", slices: Sequence[int]) -> None:

@@ -3,6 +3,7 @@
 import io
 import logging
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -11,6 +12,7 @@ from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 from mpipath.errors import ComputationError, InputError
+from mpipath.problem.names import spelled
 from mpipath.results.table import one_line
 
 if TYPE_CHECKING:
@@ -22,11 +24,13 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 
 MARKERS = ("o", "s", "D", "^", "P", "h", "X", "p", "*")
 
+_GREEK = {spelled(letter): letter for letter in "αβγδεζηθκλμνξπρστφχψωΓΔΛΩ"}
+
 _FORMATS: dict[str, dict[str, None]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 """Each format, and the dates to leave out of it so that the same results give the same file."""
 
 _STYLE: dict[str, Any] = {
-    "font.family": "STIXGeneral",
+    "font.family": ["STIXGeneral", "DejaVu Serif"],
     "font.size": 11,
     "mathtext.fontset": "stix",
     "axes.titlesize": 10,
@@ -60,9 +64,14 @@ def journal_figure(width: float = 6.0, height: float = 4.4) -> Iterator["Figure"
 
 
 def set_title(axes: "Axes", *lines: str) -> None:
-    """Write lines above the axes, wrapped, and as they are: they may hold a user's text."""
-    text = "\n".join(fill(one_line(line), 88, max_lines=3) for line in lines)
-    axes.set_title(text, loc="left", parse_math=False)
+    """Write lines above the axes, wrapped, with lambda * q^4 set as λ q⁴.
+
+    They may hold a user's text. Only the digits of a power reach mathtext: any $ is dropped.
+    """
+    text = "\n".join(fill(one_line(re.sub(r"[$\\]", "", line)), 80, max_lines=3) for line in lines)
+    text = re.sub(r"[A-Za-z]+", lambda word: _GREEK.get(word[0], word[0]), text)
+    text = re.sub(r" \* (?=[^\W\d])", " ", text).replace(" - ", " − ")
+    axes.set_title(re.sub(r"(?:\^|\*\*)([0-9]+)(?![\w.^]|\*\*)", r"$^{\1}$", text), loc="left")
 
 
 def check_figure_path(path: str | os.PathLike[str]) -> Path:
