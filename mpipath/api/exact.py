@@ -4,25 +4,30 @@ from time import perf_counter
 
 from threadpoolctl import threadpool_limits
 
+from mpipath.api.files import check_report_output, save_report
 from mpipath.errors import InputError
 from mpipath.problem.job import Job
 from mpipath.quadrature.rows import exact_rows
 from mpipath.results.report import Report
 
 
-def exact(job: Job) -> Report:
+def exact(job: Job, *, overwrite: bool = False) -> Report:
     """The continuum value of a job in one coordinate and, if it gives a level or slices, that of each point.
 
     Each error is the method's own estimate. Where there is no number to give, the value is None and a
-    warning says why. The keys that concern sampling are ignored.
+    warning says why. The keys that concern sampling are ignored. The report is written to the job's `output`,
+    if it has one; an existing file is replaced only with `overwrite`.
     """
     problem = job.problem
     if problem.dimension > 1:
         raise InputError(
             f"exact works in one coordinate, and this job has {problem.dimension}; sample it with `mpipath run`"
         )
+    check_report_output(job, overwrite)
     started = perf_counter()
     points = [] if job.level is None and job.slices is None else job.points
     with threadpool_limits(1):  # The matrices are too small to gain from threads.
         results = exact_rows(problem, points)
-    return Report(job, tuple(results), seconds=perf_counter() - started, method="quadrature")
+    report = Report(job, tuple(results), seconds=perf_counter() - started, method="quadrature")
+    save_report(report, overwrite)
+    return report

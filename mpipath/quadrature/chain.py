@@ -6,13 +6,13 @@ Powers come from repeated squaring. As a step lengthens its kernel gets smoother
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import ceil, inf, log, pi, sqrt
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpipath.quadrature.band import Array, Band, empty_rows, log_sum
+from mpipath.quadrature.band import MOST_ENTRIES, Array, Band, empty_rows, log_sum
 from mpipath.quadrature.failure import TooCostly
 from mpipath.quadrature.landscape import Landscape
 from mpipath.quadrature.region import DEPTH, Region
@@ -20,8 +20,8 @@ from mpipath.quadrature.region import DEPTH, Region
 Action = Callable[[ArrayLike, ArrayLike, ArrayLike], Array]
 """W(ε, x, δ)."""
 
-MOST_WORK = 4e8
-"""The exponentials in one sum over paths: a few seconds."""
+MOST_WORK = 1.5e9
+"""The exponentials spent on one result: some ten seconds."""
 _CHUNK = 2**15
 
 
@@ -35,6 +35,18 @@ class Mesh:
     """In units of the shortest length in the integrand."""
 
 
+@dataclass
+class Budget:
+    """Work is counted, not timed, so that a job gives the same result on every machine."""
+
+    remaining: float = MOST_WORK
+
+    def spend(self, work: float) -> None:
+        if work > self.remaining:
+            raise TooCostly
+        self.remaining -= work
+
+
 @dataclass(frozen=True)
 class Chain:
     """Paths of `slices` steps with a given action."""
@@ -43,6 +55,7 @@ class Chain:
     region: Region
     action: Action
     slices: int
+    budget: Budget = field(default_factory=Budget)
 
     @property
     def step(self) -> float:
@@ -112,18 +125,15 @@ class _Grid:
 
     def __init__(self, chain: Chain, mesh: Mesh, step: float) -> None:
         self.chain, self.mesh, self.step = chain, mesh, step
-        self.age, self.length, self.work = chain.step, chain.length(chain.step), 0.0
+        self.age, self.length, self.spend = chain.step, chain.length(chain.step), chain.budget.spend
         self.spacing = mesh.spacing * self.length
         # Wider windows hold the points of narrower ones, so that they differ in nothing but the cut.
         origin = sum(chain.region.core) / 2
         first, last = (round((edge - origin) / self.spacing) for edge in chain.window(mesh))
+        if last - first > MOST_ENTRIES / 10:
+            raise TooCostly
         self.spend(200 * (last - first))
         self.points = origin + self.spacing * np.arange(first, last + 1)
-
-    def spend(self, work: float) -> None:
-        self.work += work
-        if self.work > MOST_WORK:
-            raise TooCostly
 
     def longest_step(self, time: float, extent: float) -> float:
         chain = self.chain
@@ -142,6 +152,7 @@ class _Grid:
     def kernel(self) -> Band:
         size, reach = len(self.points), self.reach(self.age, self.mesh.extent)
         logs, offsets = empty_rows(size, reach), np.arange(reach + 1)
+        self.spend(10 * logs.size)
         middles = self.points[0] + self.spacing / 2 * np.arange(2 * size - 1)
         chunks = np.array_split(middles, 1 + len(middles) * reach // _CHUNK)
         table = np.vstack(

@@ -1,17 +1,20 @@
 """The limit of infinitely many slices, without the effective action.
 
 The symmetric splitting exp(-εV/2) exp(-εp²/2m) exp(-εV/2) errs by a series in ε² alone, which
-Richardson's extrapolation removes term by term.
+Richardson's extrapolation removes term by term. A narrow feature in a wide region needs too fine a grid
+for that, and is left to a sum over eigenstates.
 """
 
-from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from math import ceil, inf
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpipath.quadrature.band import Array
-from mpipath.quadrature.chain import Chain, Mesh
+from mpipath.quadrature.chain import Budget, Chain, Mesh
 from mpipath.quadrature.failure import NoValue, TooCostly
 from mpipath.quadrature.landscape import Landscape
 from mpipath.quadrature.refine import EXTENTS, ROUGHEST, TOLERANCE, Estimate
@@ -23,14 +26,40 @@ ORDER = 6
 """The results that one extrapolation uses."""
 
 
-def extrapolate(land: Landscape, region: Region, solve: Callable[[Chain, Mesh], Estimate]) -> Estimate:
-    """The continuum limit of what `solve` gives. The error is how far the last two results moved it."""
+class Quantity(Protocol):
+    """What is wanted of the paths, in each of the two methods."""
+
+    def on_chain(self, chain: Chain, first: Mesh) -> Estimate: ...
+
+    def from_modes(self, land: Landscape, region: Region) -> Estimate: ...
+
+
+def continuum(land: Landscape, region: Region, quantity: Quantity) -> Estimate:
+    """By the method that promises to be quicker, and by the other too if that leaves a large error."""
     if not region.bounded:
         raise NoValue(
             "diverges",
             "the potential falls so steeply that paths which run off to infinity outweigh all others, and the "
             "amplitude is infinite; add a term that bounds it below, or shorten the time",
         )
+    methods = [partial(_extrapolate, quantity=quantity), quantity.from_modes]
+    low, high = region.window(1)
+    if high - low > 100 * region.detail:
+        methods.reverse()
+    found: list[Estimate] = []
+    for method in methods:
+        with suppress(NoValue):
+            found.append(method(land, region))
+            if found[-1].errors[0] < 2e-10 + 1e-12 * abs(found[-1].values[0]):
+                break
+    best = min(found, key=lambda estimate: estimate.errors[0], default=None)
+    if best is None or not best.errors[0] < ROUGHEST:
+        raise TooCostly
+    return best
+
+
+def _extrapolate(land: Landscape, region: Region, quantity: Quantity) -> Estimate:
+    """The error is how far the last two results moved the limit."""
 
     def splitting(_: ArrayLike, middle: ArrayLike, delta: ArrayLike) -> Array:
         half = np.divide(delta, 2)
@@ -38,18 +67,22 @@ def extrapolate(land: Landscape, region: Region, solve: Callable[[Chain, Mesh], 
 
     rate = max(region.frequency / 2, 1 / (land.mass * (2 * region.detail) ** 2))
     fewest = max(2, ceil(land.time * rate))
+    counts: list[int] = []
     estimates: list[Estimate] = []
     limits: list[Array] = []
-    mesh, best = Mesh(), None
+    mesh, best, budget = Mesh(), None, Budget()
     for multiple in MULTIPLES:
         try:
-            estimates.append(solve(Chain(land, region, splitting, fewest * multiple), mesh))
-        except NoValue:
-            if best is None:
-                raise TooCostly from None
+            estimates.append(
+                quantity.on_chain(Chain(land, region, splitting, fewest * multiple, budget), mesh)
+            )
+        except TooCostly:
             break
+        except NoValue:
+            continue  # On top of a barrier, a few long steps can diverge where many short ones do not.
+        counts.append(multiple)
         mesh = Mesh(EXTENTS[max(EXTENTS.index(estimates[-1].mesh.extent) - 1, EXTENTS.index(1.0))])
-        weights = _weights(np.array(MULTIPLES[: len(estimates)][-ORDER:], dtype=float))
+        weights = _weights(np.array(counts[-ORDER:], dtype=float))
         recent = np.array([estimate.values for estimate in estimates[-ORDER:]])
         limits.append(recent[-1] + weights @ (recent - recent[-1]))
         if len(limits) < 3:
@@ -58,10 +91,10 @@ def extrapolate(land: Landscape, region: Region, solve: Callable[[Chain, Mesh], 
         # A single small change may be luck, so the one before it counts too.
         change = np.maximum(np.abs(limits[-1] - limits[-2]), np.abs(limits[-2] - limits[-3]) / 100)
         if (change + noise)[0] < (inf if best is None else 10 * best.errors[0]):
-            best = Estimate(limits[-1], change + noise, mesh)
+            best = Estimate(limits[-1], change + noise)
         if not np.any(change > 5 * TOLERANCE + noise):
             break
-    if best is None or not best.errors[0] < ROUGHEST:
+    if best is None:
         raise TooCostly
     return best
 

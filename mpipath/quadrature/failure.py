@@ -16,5 +16,5 @@ class TooCostly(NoValue):
         super().__init__(
             "not-converged",
             "the paths range too widely, for their finest detail, for any grid that quadrature can afford; "
-            "use `mpipath run`, or bring the end points, the time or the slices nearer to the potential's scales",
+            "use more slices if the steps are long, end points nearer to the wells, or `mpipath run`",
         )

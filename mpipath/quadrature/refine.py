@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from math import inf
 
@@ -27,7 +27,7 @@ Measure = Callable[[Mesh], Array]
 class Estimate:
     values: Array
     errors: Array
-    mesh: Mesh
+    mesh: Mesh = field(default_factory=Mesh)
 
 
 def rounding(chain: Chain, logarithm: float) -> float:
@@ -36,9 +36,9 @@ def rounding(chain: Chain, logarithm: float) -> float:
     return _ROUNDING * (16 + 8 * abs(logarithm) + 2 * chain.slices + offset)
 
 
-def converge(chain: Chain, measure: Measure, first: Mesh, ceiling: Callable[[Mesh], float]) -> Estimate:
-    """The result, with the last changes as its error. No sound action has a logarithm above `ceiling`."""
-    wide = _widen(chain, measure, first, ceiling)
+def converge(chain: Chain, measure: Measure, first: Mesh, free: float) -> Estimate:
+    """The result, with the last changes as its error. `free` is about its logarithm with V = 0."""
+    wide = _widen(chain, measure, first, free)
     values, mesh, change = wide.values, wide.mesh, np.full_like(wide.values, inf)
     noise = rounding(chain, values[0])
     with suppress(TooCostly):
@@ -48,30 +48,33 @@ def converge(chain: Chain, measure: Measure, first: Mesh, ceiling: Callable[[Mes
             change = np.abs(values - previous)
             if not change.max() > TOLERANCE + noise + wide.errors.max():
                 break
-    if not change[0] < ROUGHEST + noise:
+    if not change[0] + noise < ROUGHEST:
         raise TooCostly
     return Estimate(values, change + wide.errors + noise, mesh)
 
 
-def _widen(chain: Chain, measure: Measure, first: Mesh, ceiling: Callable[[Mesh], float]) -> Estimate:
+def _widen(chain: Chain, measure: Measure, first: Mesh, free: float) -> Estimate:
     """The plateau: the cut of the paths on which the result depends least, before any blow-up."""
     results: dict[float, Array] = {}
-    least, free_reach = inf, 8 * chain.land.spread
+    least, suspect, free_reach = inf, False, 8 * chain.land.spread
     for extent in EXTENTS[EXTENTS.index(first.extent) :]:
         mesh = replace(first, extent=extent)
         try:
             results[extent] = values = measure(mesh)
         except TooCostly:
-            if least > ROUGHEST:
+            if least > ROUGHEST and chain.region.bounded and not suspect:
                 raise
             break
         if not np.isfinite(values[0]):
             break
+        # No true amplitude exceeds that of a free particle at the lowest height of the window.
+        floor = chain.land.bottom(*chain.window(mesh if chain.region.bounded else first))[1]
+        suspect = values[0] > free - chain.land.time * floor + 3
         if len(results) == 1:
             continue
         innermost, *_, previous = [results[first.extent], *list(results.values())[:-1]]
         change = np.abs(values - previous)
-        if values[0] > max(ceiling(mesh), innermost[0]) + 3 or change[0] > 100 * least + TOLERANCE * 100:
+        if (suspect and values[0] > innermost[0] + 3) or change[0] > 100 * least + TOLERANCE * 100:
             break
         if change.max() < TOLERANCE + rounding(chain, values[0]):
             return Estimate(values, change, mesh)
@@ -79,8 +82,9 @@ def _widen(chain: Chain, measure: Measure, first: Mesh, ceiling: Callable[[Mesh]
             least = min(least, change[0])
         if extent > 3 and extent * min(chain.region.margins) > free_reach:
             break
-    for extent in EXTENTS[: EXTENTS.index(first.extent)]:
-        results[extent] = measure(replace(first, extent=extent))
+    with suppress(TooCostly):
+        for extent in reversed(EXTENTS[: EXTENTS.index(first.extent)]):
+            results[extent] = measure(replace(first, extent=extent))
     return _flattest(results, first)
 
 

@@ -4,9 +4,10 @@ Nothing here has to be accurate, since the grids are widened and refined until t
 But no well that matters may be missed, however far away and behind whatever barrier.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpipath.quadrature.band import Array
 from mpipath.quadrature.failure import NoValue
@@ -55,6 +56,19 @@ def open_region(land: Landscape, start: float, end: float) -> Region:
     return _region(land, core, (left.margin, right.margin), energy, left.bounded and right.bounded)
 
 
+def with_remote_wells(land: Landscape, region: Region) -> Region | None:
+    """The region grown to hold the wells that a free particle reaches: long steps jump over barriers."""
+    low, high = region.window(0.5)
+    x = np.linspace(region.core[0] - 4 * land.spread, region.core[1] + 4 * land.spread, 4097)
+    heights = land.heights(x)
+    places = x[_minima(heights)]
+    if np.all((low < places) & (places < high)):
+        return None
+    core = (min(region.core[0], places[0]), max(region.core[1], places[-1]))
+    speed = np.sqrt(2 * np.ptp(heights[(core[0] <= x) & (x <= core[1])]) / land.mass)
+    return replace(region, core=core, speed=max(region.speed, speed))
+
+
 def closed_region(land: Landscape) -> Region:
     """The region of closed paths in a confining potential."""
     places, depths = wells(land)
@@ -78,13 +92,17 @@ def wells(land: Landscape) -> tuple[Array, Array]:
     outward = np.geomspace(1e-9, 1e12, 200_000)
     x = np.concatenate([-outward[::-1], [0.0], outward])
     heights = land.heights(x)
-    found = 1 + np.flatnonzero((heights[1:-1] < heights[:-2]) & (heights[1:-1] <= heights[2:]))
+    found = _minima(heights)
     found = found[np.argsort(heights[found])[:2000]] if len(found) else np.array([len(outward)])
     places, reach = x[found], x[found + 1] - x[found - 1]
     for _ in range(8):
         trials = places[:, None] + reach[:, None] * np.linspace(-1, 1, 33)
         places, reach = trials[np.arange(len(found)), land.heights(trials).argmin(axis=1)], reach / 16
     return places, land.heights(places)
+
+
+def _minima(heights: Array) -> NDArray[np.intp]:
+    return 1 + np.flatnonzero((heights[1:-1] < heights[:-2]) & (heights[1:-1] <= heights[2:]))
 
 
 def _region(
@@ -112,11 +130,10 @@ def _survey(land: Landscape, behind: float, origin: float, direction: int) -> _S
         last = int(np.flatnonzero(actions <= actions[best] + 1).max())
         place, floor = land.bottom(*sorted((behind, edges[best + 1])))
         zero_point = land.zero_point(place)
-        rivals = 1 + np.flatnonzero(
-            (heights[1:-1] < np.minimum(heights[:-2], floor + zero_point))
-            & (heights[1:-1] <= heights[2:])
-            & (actions[1:-1] < actions[best] + land.time * zero_point)
-        )
+        # A well that is classically worse may still win, by its lower zero-point energy.
+        rivals = _minima(heights)
+        rivals = rivals[heights[rivals] < floor + zero_point]
+        rivals = rivals[actions[rivals] < actions[best] + land.time * zero_point]
         anchor = int(rivals.max(initial=last))
         edge = 1 + int(np.flatnonzero(actions <= actions[anchor] + DEPTH).max())
         side = _Side(edges[anchor], distances[edge] - distances[anchor], energies[best], bounded)

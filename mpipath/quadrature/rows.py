@@ -1,9 +1,9 @@
 """The rows of `mpipath exact`: the continuum first, then each point."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from math import exp, log
 
 import numpy as np
@@ -11,18 +11,17 @@ import numpy as np
 from mpipath.action.build import formula_program, problem_action
 from mpipath.action.confinement import require_confining
 from mpipath.problem.problem import Problem
-from mpipath.quadrature.amplitude import log_amplitude
-from mpipath.quadrature.chain import Chain, Mesh
-from mpipath.quadrature.continuum import extrapolate
+from mpipath.quadrature.amplitude import Amplitude
+from mpipath.quadrature.chain import MOST_WORK, Budget, Chain, Mesh
+from mpipath.quadrature.continuum import Quantity, continuum
 from mpipath.quadrature.failure import NoValue
 from mpipath.quadrature.landscape import Landscape, finest_detail
 from mpipath.quadrature.refine import Estimate
-from mpipath.quadrature.region import Region, closed_region, open_region
+from mpipath.quadrature.region import Region, closed_region, open_region, with_remote_wells
 from mpipath.quadrature.thermal import BINS, Thermal
 from mpipath.results.result import Density, Notice, Result
 
 Point = tuple[int, int] | tuple[None, None]
-Solver = Callable[[Chain, Mesh], Estimate]
 
 _OUT_OF_RANGE = Notice("out-of-range", "the value is beyond the range of a float; read log_value instead")
 _UNBOUNDED = Notice(
@@ -40,7 +39,7 @@ def exact_rows(problem: Problem, points: Sequence[tuple[int, int]]) -> list[Resu
     land = Landscape(formula_program(problem.potential, problem.coordinates), problem.mass[0], problem.time)
     everywhere: list[Point] = [(None, None), *points]
     try:
-        region, solve = _thermal(problem, land) if problem.closed else _amplitude(problem, land)
+        region, quantity = _thermal(problem, land) if problem.closed else _amplitude(problem, land)
     except NoValue as failure:
         return [row for point in everywhere for row in _empty_rows(problem, point, failure.notice)]
     rows: list[Result] = []
@@ -48,9 +47,9 @@ def exact_rows(problem: Problem, points: Sequence[tuple[int, int]]) -> list[Resu
         level, slices = point
         try:
             if level is None or slices is None:
-                found = extrapolate(land, region, solve)
+                found = continuum(land, region, quantity)
             else:
-                found = solve(Chain(land, region, problem_action(problem, level), slices), Mesh(extent=0.85))
+                found = _discretized(Chain(land, region, problem_action(problem, level), slices), quantity)
         except NoValue as failure:
             rows += _empty_rows(problem, point, failure.notice)
             continue
@@ -59,12 +58,20 @@ def exact_rows(problem: Problem, points: Sequence[tuple[int, int]]) -> list[Resu
     return rows
 
 
-def _amplitude(problem: Problem, land: Landscape) -> tuple[Region, Solver]:
+def _discretized(chain: Chain, quantity: Quantity) -> Estimate:
+    first, coarse = Mesh(extent=0.85), chain.step * chain.region.frequency > 1
+    if coarse and chain.region.bounded and (wider := with_remote_wells(chain.land, chain.region)):
+        with suppress(NoValue):
+            return quantity.on_chain(replace(chain, region=wider, budget=Budget(MOST_WORK / 4)), first)
+    return quantity.on_chain(chain, first)
+
+
+def _amplitude(problem: Problem, land: Landscape) -> tuple[Region, Quantity]:
     ends = problem.start[0], problem.end[0]
-    return open_region(land, *ends), partial(log_amplitude, *ends)
+    return open_region(land, *ends), Amplitude(*ends)
 
 
-def _thermal(problem: Problem, land: Landscape) -> tuple[Region, Solver]:
+def _thermal(problem: Problem, land: Landscape) -> tuple[Region, Quantity]:
     region = closed_region(land)
     averages = [formula_program(formula, problem.coordinates) for _, formula in problem.averages]
     for average in averages:
@@ -74,7 +81,7 @@ def _thermal(problem: Problem, land: Landscape) -> tuple[Region, Solver]:
         except NoValue:
             continue  # Such an average fails to settle, and spoils no other row.
         region = replace(region, detail=min(region.detail, detail))
-    return region, Thermal(averages, _edges(region)).solve
+    return region, Thermal(averages, _edges(region))
 
 
 def _edges(region: Region) -> np.ndarray:

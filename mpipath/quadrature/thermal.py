@@ -14,8 +14,10 @@ from scipy.special import sici
 
 from mpipath.quadrature.band import Array, log_sum
 from mpipath.quadrature.chain import Chain, Mesh
-from mpipath.quadrature.landscape import Function
+from mpipath.quadrature.landscape import Function, Landscape
+from mpipath.quadrature.modes import Modes, sum_over_modes
 from mpipath.quadrature.refine import ROUGHEST, Estimate, converge, rounding
+from mpipath.quadrature.region import Region
 
 BINS = 128
 _STRETCH = 0.025
@@ -25,13 +27,12 @@ _OFFSETS = np.arange(-4, 5)
 
 @dataclass(frozen=True)
 class Thermal:
-    """The estimate that `solve` gives holds ln Z, the averages, E, C and then the density in each bin."""
+    """Its estimates hold ln Z, the averages, E, C and then the density in each bin."""
 
     averages: Sequence[Function]
     edges: Array
 
-    def solve(self, chain: Chain, first: Mesh) -> Estimate:
-        land = chain.land
+    def on_chain(self, chain: Chain, first: Mesh) -> Estimate:
         diagonals: dict[Mesh, tuple[Array, Array]] = {}
         sizes: list[float] = []
 
@@ -45,12 +46,8 @@ class Thermal:
                     sizes.extend([1.0, *(np.abs(term).sum() or 1.0 for term in terms)])
                 return np.array([total, *(term.sum() for term in terms)]) / sizes
 
-        def ceiling(mesh: Mesh) -> float:
-            """A free particle at the lowest height of the window."""
-            low, high = chain.window(mesh)
-            return log((high - low) / land.spread) - land.time * land.bottom(low, high)[1]
-
-        found = converge(chain, measure, first, ceiling)
+        low, high = chain.window(first)
+        found = converge(chain, measure, first, log((high - low) / chain.land.spread))
         errors = np.where(found.errors < 10 * ROUGHEST, found.errors, np.nan)
         slopes, slope_errors = _derivatives(chain, found)
         coarser, fine = (self._density(*diagonals[mesh]) for mesh in _last_two(list(diagonals), found.mesh))
@@ -60,6 +57,23 @@ class Thermal:
             np.concatenate([errors * sizes, slope_errors, density_errors]),
             found.mesh,
         )
+
+    def from_modes(self, land: Landscape, region: Region) -> Estimate:
+        def read(modes: Modes) -> tuple[Array, Array]:
+            lowest, excitations = modes.energies[0], modes.energies - modes.energies[0]
+            shares = np.exp(-land.time * excitations)
+            logarithm, shares = log(shares.sum()) - land.time * lowest, shares / shares.sum()
+            density, excitation = modes.states**2 @ shares, shares @ excitations
+            values = np.concatenate(
+                [
+                    [logarithm, *(f(modes.points) * density @ modes.weights for f in self.averages)],
+                    [lowest + excitation, land.time**2 * shares @ (excitations - excitation) ** 2],
+                    np.diff(modes.integral_below(density, self.edges)) / np.diff(self.edges),
+                ]
+            )
+            return values, modes.noise + 1e-14 * (1 + np.abs(values))
+
+        return sum_over_modes(land, region, read, (), self.averages)
 
     def _density(self, points: Array, logs: Array) -> Array:
         """The mean over each bin of the band-limited function through the points."""
