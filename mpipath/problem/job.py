@@ -183,7 +183,7 @@ class Job:
             raise InputError(f"time: {self.time:g} needs over {most} slices, the limit: set fewer slices")
         if max(self.slice_counts) > most:
             raise InputError(
-                f"slices times coordinates passes the limit of {limits.MAX_PATH_SIZE}: use at most {most} slices"
+                f"slices times coordinates is limited to {limits.MAX_PATH_SIZE}: use at most {most} slices"
             )
         if len(self.points) > limits.MAX_POINTS:
             raise InputError(
