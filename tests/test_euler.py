@@ -59,3 +59,17 @@ def test_the_command_prints_a_table_or_json():
     assert data["orders"] == [{"level": 3, "order": pytest.approx(3)}, {"level": 4, "order": None}]
     table = [line.split() for line in CliRunner().invoke(command, flags).stdout.splitlines()]
     assert ["3", "8", "16.03125", "+3.125e-02"] in table
+
+
+@pytest.mark.parametrize(
+    ("function", "keys", "message"),
+    [
+        ("exp(exp(10t))", {}, "range of a float"),
+        ("exp(sin(t))/(1 + t^2)", {"level": 32, "slices": 65536}, "too long"),
+        ("t", {"parameters": {"a": 1}}, "no formula uses the parameter"),
+        ("t", {"time": 0}, "time: must be positive"),
+    ],
+)
+def test_bad_input_is_refused_with_its_cause(function, keys, message):
+    with pytest.raises(mpipath.InputError, match=message):
+        mpipath.euler(function, **keys)

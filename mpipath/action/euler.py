@@ -26,6 +26,9 @@ from mpipath.errors import InputError
 CHUNK = 1024
 """The nodes t_n that are evaluated together."""
 
+MOST_OPERATIONS = 50_000_000
+"""In the sums: about a minute."""
+
 MOST_EVALUATIONS = 100_000
 """Of the integrand, for the true integral: a few seconds."""
 
@@ -37,6 +40,10 @@ def euler_sums(
     bits = 100 + max(levels) * max(slices).bit_length()
     with ctx.workprec(3 * bits):
         integrand = _Integrand(function, t, max(levels))
+        if (most := MOST_OPERATIONS // len(integrand.derivatives.steps)) < sum(slices):
+            raise InputError(
+                f"these sums would take too long: lower the level, or use up to {most} slices in all"
+            )
         end = arb(str(exact(time)))
         sums = {count: integrand.sums(end, count) for count in slices}
         integral = integrand.integral(end, bits)

@@ -172,5 +172,7 @@ class _Polynomials:
             )
         )
         meaning = 1 / inner if function == "inv" else getattr(sympy, function)(inner)
+        if isinstance(meaning, sympy.exp) and inner.has(sympy.log):  # a program has q^n as exp(n log q)
+            meaning = meaning.rewrite(sympy.Pow, deep=False)
         self.meanings.append(meaning / ERF_SCALE if function == "erf" else meaning)
         return self.ring.gen(self.dimension + len(self.meanings))

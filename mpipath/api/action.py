@@ -1,6 +1,7 @@
 """The paper's two summation formulas: the effective potential W, and Euler's own for ordinary integrals."""
 
 from collections.abc import Mapping, Sequence
+from math import isinf
 from statistics import linear_regression
 from typing import Any
 
@@ -14,8 +15,8 @@ from mpipath.errors import InputError
 from mpipath.problem import limits, values
 from mpipath.problem.formula import about, formula_text, parse_formula
 from mpipath.problem.job import Job
-from mpipath.problem.parameters import parameter_table
-from mpipath.problem.potential import coordinate_names, resolve_potential
+from mpipath.problem.parameters import names_in, parameter_table, resolve_parameters
+from mpipath.problem.potential import coordinate_names, parameter_names, resolve_potential
 from mpipath.results.euler import EulerReport, EulerSum
 
 ORDER_POINTS = 3
@@ -95,15 +96,21 @@ def euler(
     with about("slices"):
         counts = values.whole_numbers(slices, limits.MAX_SLICES)
     with about("function"):
-        formula = parse_formula(function, ["t"], parameter_table(parameters))
+        text, given = formula_text(function), parameter_table(parameters)
+        used = parameter_names(names_in([text], given), given, ["t"])
+        formula = parse_formula(text, ["t"], resolve_parameters(given, used))
     finest = sorted(counts)[-ORDER_POINTS:] if len(counts) > 1 else [counts[0], 2 * counts[0]]
     integral, sums = euler_sums(formula, sympy.Symbol("t"), time, levels, sorted({*counts, *finest}))
     results = tuple(EulerSum(p, n, *map(_nearest_float, sums[p, n])) for p in levels for n in counts)
     orders = {p: _fitted_order({n: sums[p, n][1] for n in finest}) for p in levels}
-    return EulerReport(formula_text(function), time, _nearest_float(integral), results, orders)
+    return EulerReport(text, time, _nearest_float(integral), results, orders)
 
 
 def _nearest_float(ball: arb) -> float:
+    if isinf(float(ball)):
+        raise InputError(
+            "the sums are beyond the range of a float: scale the function down, or shorten the time"
+        )
     return 0.0 if ball.contains(0) else float(ball)
 
 
