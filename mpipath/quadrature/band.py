@@ -20,10 +20,10 @@ SMALLEST_FACTOR = -350.0
 
 
 def log_sum(logs: Array) -> Array:
-    """ln Σ exp along the last axis; three times as fast as SciPy's, where most of the time goes."""
-    top = _row_maxima(logs)
-    with np.errstate(all="ignore"):
-        return np.log(np.exp(logs - top).sum(axis=-1)) + top[..., 0]
+    """ln Σ exp along the last axis; much quicker than SciPy's on small arrays."""
+    top = logs.max(axis=-1, keepdims=True)
+    with np.errstate(invalid="ignore"):
+        return np.log(np.exp(np.fmax(logs - top, SMALLEST_FACTOR)).sum(axis=-1)) + top[..., 0]
 
 
 def empty_rows(size: int, reach: int) -> Array:
@@ -81,8 +81,17 @@ class Band:
             target = product._square()[outer, outer]
             with np.errstate(all="ignore"):
                 part = np.log(rows @ columns.T) + row_scales + column_scales.T
-                target[...] = np.logaddexp(target, part) if first else part
+                target[...] = _log_add(target, part) if first else part
         return product
+
+    def is_flat(self) -> bool:
+        """Whether the band is full and near to rank one, so that a product needs only one tile."""
+        if self.reach < self.size - 1:
+            return False
+        logs = self._square()
+        rows, peak = logs.max(axis=1), logs.max()
+        with np.errstate(invalid="ignore"):
+            return bool(np.abs(logs - (rows[:, None] + rows - peak)).max() < -SMALLEST_FACTOR / 4)
 
     def _square(self) -> Array:
         """A view that is indexed as [i, j], valid for |i - j| ≤ reach."""
@@ -92,12 +101,13 @@ class Band:
         )
 
 
-def _row_maxima(logs: Array) -> Array:
-    top = logs.max(axis=-1, keepdims=True)
-    return np.where(np.isfinite(top), top, 0.0)
+def _log_add(first: Array, second: Array) -> Array:
+    """numpy.logaddexp, from functions that use vector instructions."""
+    return np.maximum(first, second) + np.log(1 + np.exp(np.fmax(-np.abs(first - second), -50.0)))
 
 
 def _scaled(logs: Array) -> tuple[Array, Array]:
-    top = _row_maxima(logs)
-    shifted = logs - top
-    return np.where(shifted < SMALLEST_FACTOR, 0.0, np.exp(shifted)), top
+    top = logs.max(axis=-1, keepdims=True)
+    with np.errstate(invalid="ignore"):
+        shifted = np.fmax(logs - top, SMALLEST_FACTOR)
+    return np.exp(shifted) * (shifted > SMALLEST_FACTOR), top

@@ -7,7 +7,7 @@ Powers come from repeated squaring. As a step lengthens its kernel gets smoother
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from math import ceil, inf, log, pi, sqrt
+from math import ceil, frexp, inf, ldexp, log, pi, sqrt
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +20,7 @@ from mpipath.quadrature.region import DEPTH, Region
 Action = Callable[[ArrayLike, ArrayLike, ArrayLike], Array]
 """W(ε, x, δ)."""
 
-MOST_WORK = 1.5e9
+MOST_WORK = 3e9
 """The exponentials spent on one result: some ten seconds."""
 _CHUNK = 2**15
 
@@ -63,7 +63,7 @@ class Chain:
 
     def length(self, time: float) -> float:
         """The shortest length in the kernel of a step of this duration."""
-        stiffness = 1 / time + min(time * self.region.frequency**2, 4 * self.region.frequency)
+        stiffness = 1 / time + min(time * self.region.frequency**2, 1.5 * self.region.frequency)
         return min(1 / sqrt(self.land.mass * stiffness), self.region.detail)
 
     def window(self, mesh: Mesh) -> tuple[float, float]:
@@ -126,14 +126,15 @@ class _Grid:
     def __init__(self, chain: Chain, mesh: Mesh, step: float) -> None:
         self.chain, self.mesh, self.step = chain, mesh, step
         self.age, self.length, self.spend = chain.step, chain.length(chain.step), chain.budget.spend
-        self.spacing = mesh.spacing * self.length
-        # Wider windows hold the points of narrower ones, so that they differ in nothing but the cut.
-        origin = sum(chain.region.core) / 2
-        first, last = (round((edge - origin) / self.spacing) for edge in chain.window(mesh))
+        # Multiples of a spacing of few bits are exact, however far from the origin. And a wider window
+        # holds the points of a narrower one, so that the two differ in nothing but the cut.
+        fraction, exponent = frexp(mesh.spacing * self.length)
+        self.spacing = ldexp(round(256 * fraction), exponent - 8)
+        first, last = (round(edge / self.spacing) for edge in chain.window(mesh))
         if last - first > MOST_ENTRIES / 10:
             raise TooCostly
         self.spend(200 * (last - first))
-        self.points = origin + self.spacing * np.arange(first, last + 1)
+        self.points = self.spacing * np.arange(first, last + 1)
 
     def longest_step(self, time: float, extent: float) -> float:
         chain = self.chain
@@ -164,12 +165,15 @@ class _Grid:
 
     def tile(self, kernel: Band) -> int:
         """As many points as the logarithm of a kernel changes by 200 over, on the fastest path."""
+        if kernel.is_flat():
+            return kernel.size
         slope = self.chain.land.mass * self.chain.region.speed * self.spacing
         return max(1, int(min(200 / slope, max(3 * kernel.reach, 64), kernel.size)))
 
     def product_cost(self, kernel: Band) -> float:
         tile = self.tile(kernel)
-        return 3 * kernel.size / tile * (min(2 * kernel.reach + tile, kernel.size) ** 2 + 2000)
+        block = min(2 * kernel.reach + tile, kernel.size) ** 2
+        return kernel.size / tile * (block * (2 + tile / 200) + 8000) + 3 * kernel.logs.size
 
     def product(self, first: Band, second: Band) -> Band:
         """Its factors are up to twice as old as the grid."""

@@ -39,12 +39,12 @@ def continuum(land: Landscape, region: Region, quantity: Quantity) -> Estimate:
     if not region.bounded:
         raise NoValue(
             "diverges",
-            "the potential falls so steeply that paths which run off to infinity outweigh all others, and the "
-            "amplitude is infinite; add a term that bounds it below, or shorten the time",
+            "the potential falls so steeply that paths which run off to infinity outweigh all others, "
+            "and the amplitude is infinite; add a term that bounds it below, or shorten the time",
         )
     methods = [partial(_extrapolate, quantity=quantity), quantity.from_modes]
     low, high = region.window(1)
-    if high - low > 100 * region.detail:
+    if high - low > 50 * region.detail:
         methods.reverse()
     found: list[Estimate] = []
     for method in methods:
@@ -65,7 +65,7 @@ def _extrapolate(land: Landscape, region: Region, quantity: Quantity) -> Estimat
         half = np.divide(delta, 2)
         return (land.potential(middle - half) + land.potential(middle + half)) / 2
 
-    rate = max(region.frequency / 2, 1 / (land.mass * (2 * region.detail) ** 2))
+    rate = max(region.frequency / 2, 1 / (land.mass * region.detail**2))
     fewest = max(2, ceil(land.time * rate))
     counts: list[int] = []
     estimates: list[Estimate] = []

@@ -66,7 +66,7 @@ class Landscape:
 def finest_detail(function: Function, low: float, high: float, unit: float) -> float:
     """The shortest length on which a function changes its shape; infinite for a low polynomial.
 
-    It is ten times the spacing at which interpolation errs by 1e-8 of `unit` plus the height above the
+    It is twenty times the spacing at which interpolation errs by 1e-8 of `unit` plus the height above the
     minimum. This finds narrow features that every coarse grid would step over.
     """
     width = high - low
@@ -87,7 +87,7 @@ def finest_detail(function: Function, low: float, high: float, unit: float) -> f
         else:
             return np.inf
         if stride > 1:
-            return float(20 * stride * spacing / min(misfit.max() ** (1 / 6), 2))
+            return float(40 * stride * spacing / min(misfit.max() ** (1 / 6), 2))
         worst = x[middle][misfit.argmax()]
         low, high = worst - 200 * spacing, worst + 200 * spacing
     place = round(float(worst), 4 - int(np.log10(width))) + 0.0

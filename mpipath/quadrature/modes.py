@@ -1,4 +1,4 @@
-"""The continuum as a sum over eigenstates, on finite elements of high order that shrink around narrow features.
+"""The continuum as a sum over eigenstates, on finite elements that shrink around narrow features.
 
     A(a, b; T) = Σ ψ_n(a) ψ_n(b) exp(-T E_n)
 
@@ -54,7 +54,7 @@ Reading = Callable[[Modes], tuple[Array, Array]]
 def sum_over_modes(
     land: Landscape, region: Region, read: Reading, ends: Sequence[float], others: Sequence[Function]
 ) -> Estimate:
-    """Move the walls out, then raise the order. The `ends` are among the points; the `others` are resolved."""
+    """Move the walls out, then raise the order. The `ends` become points; the `others` are resolved."""
     previous = None
     for extent in 1.1 * 1.5 ** np.arange(16):
         borders = _elements(land, sorted({*region.window(extent), *ends}), region, others)
@@ -101,7 +101,7 @@ def _elements(land: Landscape, borders: list[float], region: Region, others: Seq
 
 
 def _modes(land: Landscape, borders: Array, order: int) -> Modes:
-    """Diagonalise the inverse of H, in which the huge energies of small elements do not swamp the low ones."""
+    """Diagonalise the inverse of H, where the huge energies of small elements swamp no low ones."""
     legendre = Legendre.basis(order)
     nodes = np.concatenate([[-1.0], legendre.deriv().roots(), [1.0]])
     rule = 2 / (order * (order + 1) * legendre(nodes) ** 2)

@@ -16,7 +16,7 @@ TOLERANCE = 2e-12
 """The change at which a result stands still."""
 ROUGHEST = 1e-5
 """The largest error with which a number is still given."""
-EXTENTS = (0.4, 0.5, 0.6, 0.7, 0.85, 1.0, 1.15, 1.35, 1.6, *(2 * 1.5**k for k in range(30)))
+EXTENTS = (0.4, 0.55, 0.7, 0.85, 1.0, 1.15, 1.35, 1.6, *(2 * 1.5**k for k in range(30)))
 _ROUNDING = float(np.finfo(float).eps)
 
 Measure = Callable[[Mesh], Array]
