@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpipath.sampling.frame import BLOCK_NUMBER, STREAM
-from mpipath.sampling.paths import LOG_WEIGHT, PROBE
 from mpipath.sampling.point import BLOCK, DRAWS, EXPONENT, LARGEST, M2, WEIGHT
+from mpipath.sampling.state import LOG_WEIGHT, PROBE
 
 Array = NDArray[np.float64]
+SETTLE_EVERY = 32
+"""Slopes multiplied before their product moves into the logarithm of the weight."""
 _jit = numba.njit(error_model="numpy", no_cfunc_wrapper=True)
 _helper = numba.njit(error_model="numpy", inline="always")
 
@@ -21,6 +23,7 @@ class Stages(NamedTuple):
     sobol_noise: Any
     rotate_noise: Any
     begin: Any
+    steer: Any
     step: Any
     settle: Any
     weigh: Any
@@ -37,10 +40,11 @@ class Shape(NamedTuple):
     modes: int
     """The principal components that get Sobol numbers; 0 for the random sequence."""
     scrambles: int
-    settle_every: int
     probe_every: int
     table_steps: int
-    table_stride: int
+    """0 for the bridge sampler."""
+    table_size: int
+    """The entries for one axis at one step."""
 
 
 @_helper
@@ -107,11 +111,14 @@ def run_blocks(
                     place, left = 0, noisy - n - shape.closed
                     if left:
                         stages.random_noise(at, (noisy - left) * d, min(shape.held, left) * d, 0)
-                table = n if shape.table_steps == shape.slices else n * shape.table_steps // shape.slices
-                stages.step(at, n, place * d, table * shape.table_stride)
+                if shape.table_steps and n < shape.slices - 1:
+                    tables = n * shape.table_steps // shape.slices * d
+                    for axis in range(d):
+                        stages.steer(at, axis, place * d + axis, (tables + axis) * shape.table_size)
+                        if (n * d + axis + 1) % SETTLE_EVERY == 0:
+                            stages.settle(at, 0, 0, 0)
+                stages.step(at, n, place * d, 0)
                 place += 1
-                if n & shape.settle_every == shape.settle_every:
-                    stages.settle(at, 0, 0, 0)
                 if shape.closed and n % shape.probe_every == 0:
                     for path in range(paths.shape[1]):
                         probes[n // shape.probe_every, path] = paths[PROBE, path]

@@ -2,18 +2,36 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 TINY = 1e-290
-LEAST_STRETCH = 0.05
-MOST_STRETCH = 4.0
+CUBIC = 4
+"""The coefficients of a correction."""
+BEND_REACH = 5.0
+"""Beyond this |z| a correction goes on as a straight line, so that its range is all numbers."""
+MOST_BEND = 0.3
+"""The most that the slope of a step may fall below its deviation. Thinner tails would risk large weights."""
 
 
 def _scaled(values: Array, axis: int | None = None) -> Array:
     return values / np.maximum(values.max(axis=axis, keepdims=True), TINY)
+
+
+def _cornish_fisher(mean: Array, second: Array, third: Array, fourth: Array, narrowest: float) -> Array:
+    """The coefficients of a rising cubic in a normal z that has about these moments."""
+    variance = np.maximum(second - mean**2, narrowest**2)
+    deviation = np.sqrt(variance)
+    skew = (third - mean * (3 * second - 2 * mean**2)) / (variance * deviation)
+    kurtosis = (fourth - mean * (4 * third - mean * (6 * second - 3 * mean**2))) / variance**2 - 3
+    square, cube = skew / 6, kurtosis / 24 - skew**2 / 18
+    linear = 5 * skew**2 / 36 - kurtosis / 8
+    bend = np.abs(linear) + 2 * np.abs(square) * BEND_REACH + 3 * np.abs(cube) * BEND_REACH**2
+    share = deviation * MOST_BEND / np.maximum(bend, MOST_BEND)
+    return np.array([mean - share * square, deviation + share * linear, share * square, share * cube])
 
 
 @dataclass(frozen=True)
@@ -68,25 +86,23 @@ class Chain:
         return self.traffic.sum(axis=1)[: len(self.grid)]
 
     def corrections(self, ends: NDArray[np.int64]) -> Array:
-        """[step, end, node, (shift, stretch - 1)]: the Gaussian with the mean and variance of the true next step.
+        """[step, end, node, power]: the cubic z' - z that gives the next step its true first four cumulants.
 
-        Both are measured against the free step towards the same end, in units of its deviation.
+        z' is measured from the free step towards the same end, in units of that step's deviation.
         """
         size, steps = len(self.grid), self.steps
-        table = np.zeros((steps, len(ends), size, 2))
+        table = np.zeros((steps, len(ends), size, CUBIC))
         if not self.traffic.any():
             return table
         delta = self.nodes - self.nodes[:, None]
-        moments = np.concatenate([self.links, self.links * delta, self.links * delta**2])
+        powers = np.concatenate(list(accumulate([delta] * 4, np.multiply, initial=self.links)))
         ahead = self.links[:, ends]
         for n in reversed(range(steps - 1)):
-            total, first, second = np.split(moments @ (_scaled(ahead, 0) * self.sites[n + 1, :, None]), 3)
-            ahead, known = total, total > TINY
-            mean = first / np.maximum(total, TINY)
-            variance = np.maximum(second / np.maximum(total, TINY) - mean**2, (delta[0, 1] / 2) ** 2)
+            ahead, *sums = np.split(powers @ (_scaled(ahead, 0) * self.sites[n + 1, :, None]), 5)
+            cubic = _cornish_fisher(*(part / np.maximum(ahead, TINY) for part in sums), delta[0, 1] / 2)
             left = steps - n
-            sigma = np.sqrt(self.time / steps * (left - 1) / left)
-            stretch = np.clip(np.sqrt(variance) / sigma, LEAST_STRETCH, MOST_STRETCH)
-            table[n, :, :, 0] = ((mean - delta[:, ends] / left) / sigma * known)[:size].T
-            table[n, :, :, 1] = ((stretch - 1) * known)[:size].T
+            cubic[0] -= delta[:, ends] / left
+            cubic /= np.sqrt(self.time / steps * (left - 1) / left)
+            cubic[1] -= 1
+            table[n] = (cubic * (ahead > TINY))[:, :size].T
         return table

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from mpipath.sampling.vector.lanes import WORD, Lanes
-from mpipath.sampling.vector.routine import SINGLE, Memory, Routine
+from mpipath.sampling.vector.lanes import SINGLE, WORD, Lanes
+from mpipath.sampling.vector.routine import Memory, Routine
 
 FIELDS = (
     *("stream", "block"),  # Which block is being made.

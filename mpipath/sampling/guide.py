@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from mpipath.problem.problem import Problem
-from mpipath.sampling.chain import Array, Chain
+from mpipath.sampling.chain import CUBIC, Array, Chain
 from mpipath.sampling.survey import Survey
 
 QUANTILES, QUANTILE_REACH = 1025, 6.0
 """A closed path's first point is a broken line in a normal number z, with this many knots over |z| ≤ reach."""
 MOST_NODES = 513
-MOST_ENTRIES = 4e6
+MOST_ENTRIES = 2e6
 DEFENCE = 1e-3
 """The share of first points that is spread wider than the chain predicts."""
 
@@ -28,7 +28,7 @@ class Guide:
     log_normalisation: float
     """ln of the free amplitude, which multiplies every weight."""
     corrections: NDArray[np.float32]
-    """[step, axis, anchor, node, (shift, stretch - 1)]. An anchor is a place for the end of the path."""
+    """[step, axis, anchor, node, power of z]. An anchor is a place for the end of the path."""
     grids: Array
     """For each axis, of the nodes and then of the anchors: the first, one over the spacing, and the last cell."""
     quantiles: Array
@@ -67,7 +67,7 @@ def _steering(problem: Problem, chains: list[Chain], slices: int) -> tuple[NDArr
     steps = min(
         max(chain.steps for chain in chains), max(1, int(MOST_ENTRIES / (len(chains) * count * size)))
     )
-    table = np.zeros((steps, len(chains), count, size, 2), dtype=np.float32)
+    table = np.zeros((steps, len(chains), count, size, CUBIC), dtype=np.float32)
     grids = np.zeros((len(chains), 6))
     for axis, chain in enumerate(chains):
         anchors = _anchors(chain, count)
@@ -75,8 +75,8 @@ def _steering(problem: Problem, chains: list[Chain], slices: int) -> tuple[NDArr
         if problem.closed:
             grids[axis, 3:] = chain.grid[anchors[0]], (count - 1) / np.ptp(chain.grid[anchors]), count - 2
         rows = chain.corrections(anchors)[np.arange(steps) * chain.steps // steps]
-        # For steps shorter than the chain's, the shift goes as √ε and the change of width as ε.
-        table[:, axis] = _resample(rows, size, 2) * [sqrt(chain.steps / slices), chain.steps / slices]
+        # For steps shorter than the chain's, the coefficient of z^k goes as √ε^(k+1).
+        table[:, axis] = _resample(rows, size, 2) * sqrt(chain.steps / slices) ** np.arange(1, CUBIC + 1)
     return table, grids
 
 
@@ -90,6 +90,6 @@ def make_guide(problem: Problem, chart: Survey, slices: int, guided: bool) -> Gu
         knots = np.array([quantiles(chain, shares, DEFENCE) for chain in chart.chains])
     else:
         normalisation += np.log(problem.mass).sum() / 2 - ((end - start) ** 2).sum() / (2 * problem.time)
-    unsteered = np.zeros((1, 0, 0, 0, 2), dtype=np.float32), np.zeros((0, 6))
+    unsteered = np.zeros((0, 0, 0, 0, CUBIC), dtype=np.float32), np.zeros((0, 6))
     corrections, grids = _steering(problem, chart.chains, slices) if guided else unsteered
     return Guide(chart.axes, start, end, float(normalisation), corrections, grids, knots)

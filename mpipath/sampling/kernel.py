@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from mpipath.errors import ComputationError
 from mpipath.problem.job import Job
-from mpipath.sampling import noise, paths
+from mpipath.sampling import noise, paths, steering
 from mpipath.sampling.blocks import Shape, Stages, run_blocks
 from mpipath.sampling.frame import aligned, pack
 from mpipath.sampling.point import BLOCK, WEIGHT, Point
 from mpipath.sampling.recipe import Recipe
 from mpipath.sampling.sobol import principal_components, scrambled_directions
+from mpipath.sampling.state import AXIS_ROWS, Layout
 from mpipath.sampling.streams import point_seed, round_keys
 from mpipath.sampling.vector.lowering import VectorProgram
 from mpipath.sampling.vector.routine import compile_routine
@@ -23,7 +24,6 @@ NOISE_ROWS = 8
 """Random noise is made this many rows at a time, to stay in the first cache however long the path is."""
 DENSITY_NODES = 4
 """The points of a path that enter the density. Neighbours would add little."""
-SETTLE_STRETCHES = 32
 
 
 @lru_cache(maxsize=32)
@@ -43,15 +43,17 @@ class Kernel:
         problem, guide, slices = job.problem, recipe.guide, recipe.slices
         d, closed, guided = problem.dimension, problem.closed, job.sampler == "guided"
         self._recipe = recipe
-        layout = paths.Layout(recipe.program, tuple(map(tuple, guide.axes)), closed, guided, problem.density)
+        layout = Layout(recipe.program, tuple(map(tuple, guide.axes)), closed, guided, problem.density)
         key_seed, scramble_seed = point_seed(job.seed, point.level, slices).spawn(2)
         noisy = slices - 1 + closed
         quasi = job.sequence == "sobol" and noisy > 0
         left = np.arange(slices, 0, -1)
         eps = problem.time / slices
-        steps, _, anchors, nodes, _ = guide.corrections.shape
+        steps, _, anchors, nodes, terms = guide.corrections.shape
         components = principal_components(slices, closed) if quasi else np.zeros((0, 0))
         modes = components.shape[1]
+        # In one coordinate the guide absorbs the smooth motions, and what is left belongs to single steps.
+        rotated = quasi and not (guided and d == 1 and not closed and modes == noisy)
         self._shape = Shape(
             dimension=d,
             slices=slices,
@@ -59,17 +61,17 @@ class Kernel:
             held=noisy if quasi else max(1, NOISE_ROWS // d),
             modes=modes,
             scrambles=job.scrambles,
-            settle_every=2 ** (SETTLE_STRETCHES // d).bit_length() - 1 if guided else slices,
             probe_every=-(-slices // DENSITY_NODES),
             table_steps=steps,
-            table_stride=guide.corrections[0].size,
+            table_size=anchors * nodes * terms,
         )
+        normals = aligned(self._shape.held * d, BLOCK)
         self._data: dict[str, Any] = {
             "keys": np.array(round_keys(key_seed.generate_state(2).tolist()), dtype=np.int64),
             "directions": scrambled_directions(scramble_seed, modes * d, job.scrambles) if quasi else 0,
             "components": components,
-            "modes": aligned(modes * d, BLOCK),
-            "noise": aligned(self._shape.held * d, BLOCK),
+            "modes": aligned(modes * d, BLOCK) if rotated else normals,
+            "noise": normals,
             "ends": np.concatenate([guide.start, guide.end, [guide.log_normalisation]]),
             "grids": np.ascontiguousarray(guide.grids),
             "corrections": np.ascontiguousarray(guide.corrections),
@@ -78,7 +80,7 @@ class Kernel:
             "quantiles": np.ascontiguousarray(guide.quantiles),
             "schedule": np.column_stack([1 / left, np.sqrt(eps * (left - 1) / left)]),
             "coefficients": VectorProgram(recipe.program).coefficients(np.sqrt(eps)),
-            "paths": aligned(layout.row(3, 0), layout.paths),
+            "paths": aligned(layout.row(AXIS_ROWS, 0), layout.paths),
             "summary": np.zeros(len(point.columns)),
         }
         self._frame = pack(self._data)
@@ -90,10 +92,11 @@ class Kernel:
         self._stages = Stages(
             random_noise=_compiled(noise.random_noise) if noisy > modes else unused,
             sobol_noise=_compiled(noise.sobol_noise) if quasi else unused,
-            rotate_noise=_compiled(noise.rotate_noise, d, modes == noisy) if quasi else unused,
+            rotate_noise=_compiled(noise.rotate_noise, d, modes == noisy) if rotated else unused,
             begin=_compiled(paths.begin, layout),
             step=_compiled(paths.step, layout),
-            settle=_compiled(paths.settle, layout) if guided else unused,
+            steer=_compiled(steering.steer, layout) if guided else unused,
+            settle=_compiled(steering.settle, layout) if guided else unused,
             weigh=_compiled(paths.weigh, layout),
         )
         self.advance(point.rows, np.zeros((0, 2), dtype=np.int64))  # Compiles the loop, once in a process.

@@ -15,18 +15,24 @@ _BLOCK_BITS = BLOCK.bit_length() - 1
 def random_noise(routine: Routine) -> None:
     """Fill `rows` rows of the noise with a block's random numbers from row `first` on."""
     frame, (first, rows) = Frame(routine), routine.arguments[1:3]
-    width, half = lane_count(), BLOCK // 2
-    noise, keys = frame.array("noise"), frame.words("keys")
+    width, half = 2 * lane_count(), BLOCK // 2
+    noise, bits, keys = frame.array("noise"), frame.words("noise"), frame.words("keys")
     stream, block = frame.number("stream"), frame.number("block")
 
-    def fill(pair: Lanes) -> None:
+    def draw(pair: Lanes) -> None:
         place = routine.lane_numbers(width) + (first * half + pair)
         words = philox([block, place, block >> 32, stream], [keys.load(i) for i in range(2 * ROUNDS)])
-        at = pair + (pair & -half)
-        for offset, normal in zip((0, half), normal_pair(*words), strict=True):
-            noise.store(at + offset, normal)
+        for offset, word in zip((0, half), words, strict=True):
+            bits.store(pair + (pair & -half) + offset, word)
 
-    routine.loop(rows * half, width, fill)
+    def transform(pair: Lanes) -> None:
+        places = [pair + (pair & -half) + offset for offset in (0, half)]
+        for at, normal in zip(places, normal_pair(*(bits.load(at, width) for at in places)), strict=True):
+            noise.store(at, normal)
+
+    # Two short loops overlap their own iterations better than one long one.
+    routine.loop(rows * half, width, draw)
+    routine.loop(rows * half, width, transform)
 
 
 def sobol_noise(routine: Routine) -> None:

@@ -13,6 +13,8 @@ from mpipath.sampling.chain import Array, Chain
 from mpipath.sampling.landscape import Landscape, explore
 
 FEWEST_NODES, MOST_NODES = 161, 1025
+FINE_NODES, FINE_SLICES = 513, 64
+"""For few slices in one coordinate the weights vary so little that a coarse table would set their variance."""
 SPACING = 0.6
 """The widest spacing of nodes, in free steps √ε. The trapezoid rule is then good to rounding."""
 MOST_WORK = 3e8
@@ -71,7 +73,12 @@ def _lattice(problem: Problem, slices: int, low: float, high: float, ends: Array
     wanted = ceil((high - low) / (SPACING * sqrt(problem.time / slices))) + 1
     work = MOST_WORK / problem.dimension / (4 if problem.closed else 1)
     affordable = (work / problem.time * ((high - low) / SPACING) ** 2) ** 0.25
-    size = int(max(FEWEST_NODES, min(wanted, affordable, MOST_NODES)))
+    fewest = (
+        FINE_NODES
+        if problem.dimension == 1 and not problem.closed and slices <= FINE_SLICES
+        else FEWEST_NODES
+    )
+    size = int(max(fewest, min(wanted, affordable, MOST_NODES)))
     resolved = problem.time * (SPACING * (size - 1) / (high - low)) ** 2
     steps = slices if size >= wanted else int(resolved)
     steps = max(1, min(steps, slices, int(work / size**2)))

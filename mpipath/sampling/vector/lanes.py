@@ -8,7 +8,7 @@ from typing import Any
 
 from llvmlite import ir
 
-REAL, WORD = ir.DoubleType(), ir.IntType(64)
+REAL, SINGLE, WORD = ir.DoubleType(), ir.FloatType(), ir.IntType(64)
 INDEX = ir.IntType(32)
 
 
@@ -19,7 +19,7 @@ def _shaped(element: ir.Type, like: ir.Type) -> ir.Type:
 def _binary(on_reals: str, on_words: str, swap: bool = False) -> Callable[["Lanes", Any], "Lanes"]:
     def method(self: "Lanes", other: Any) -> "Lanes":
         left, right = self.paired(other)[:: -1 if swap else 1]
-        if self.element == REAL:
+        if self.element in (REAL, SINGLE):
             # Contraction to fused multiply-adds is the one liberty taken: NaN and infinity keep their meaning.
             return self.made(getattr(self.builder, on_reals)(left, right, flags=("contract",)))
         return self.made(getattr(self.builder, on_words)(left, right))
@@ -107,6 +107,18 @@ class Lanes:
 
     def as_real(self) -> "Lanes":
         return self.made(self.builder.bitcast(self.value, _shaped(REAL, self.value.type)))
+
+    def converted(self, element: ir.Type) -> "Lanes":
+        """The same numbers as doubles or as singles."""
+        builder = self.builder
+        convert = (
+            builder.fptrunc
+            if element == SINGLE
+            else builder.sitofp
+            if self.element == WORD
+            else builder.fpext
+        )
+        return self.made(convert(self.value, _shaped(element, self.value.type)))
 
     def pick(self, lanes: range | list[int], other: "Lanes | None" = None) -> "Lanes":
         """The given lanes of this vector followed by `other`."""

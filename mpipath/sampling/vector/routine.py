@@ -8,9 +8,8 @@ from typing import Any
 from llvmlite import binding, ir
 from numba import config
 
-from mpipath.sampling.vector.lanes import REAL, WORD, Lanes
+from mpipath.sampling.vector.lanes import REAL, SINGLE, WORD, Lanes
 
-SINGLE = ir.FloatType()
 _ARGUMENTS = 4
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * _ARGUMENTS)
 
@@ -55,18 +54,18 @@ class Memory:
     def store(self, index: Any, value: Lanes) -> None:
         value.builder.store(value.value, self._pointer(index, value.width), align=self._size)
 
-    def gather(self, indices: Lanes, count: int) -> list[Lanes]:
-        """The `count` neighbouring entries at each lane's index, as doubles.
+    def gather(self, indices: "Memory", width: int, count: int) -> list[Lanes]:
+        """The `count` neighbouring entries at each of `width` indices, as `count` vectors.
 
         One short load a lane and a transpose is quicker than the gather instructions.
         """
-        parts = [self.load(indices.lane(i), count) for i in range(indices.width)]
-        while len(parts) > 1:
+        parts = [self.load(indices.load(i), count) for i in range(width)]
+        while parts[0].width < width:
             parts = [a.pick(range(2 * a.width), b) for a, b in zip(parts[::2], parts[1::2], strict=True)]
-        columns = [parts[0].pick(range(k, parts[0].width, count)) for k in range(count)]
-        if self.element == REAL:
-            return columns
-        return [c.made(c.builder.fpext(c.value, ir.VectorType(REAL, c.width))) for c in columns]
+        for _ in range(count.bit_length() - 1):
+            pairs = list(zip(parts[::2], parts[1::2], strict=True))
+            parts = [a.pick(range(odd, 2 * width, 2), b) for odd in (0, 1) for a, b in pairs]
+        return parts
 
 
 class Routine:
