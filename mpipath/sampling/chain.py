@@ -1,6 +1,6 @@
 """The paths along one axis as a Markov chain on a coarse grid: where they go, and how they step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 
@@ -17,8 +17,10 @@ MOST_BEND = 0.3
 """The most that the slope of a step may fall below its deviation. Thinner tails would risk large weights."""
 
 
-def _scaled(values: Array, axis: int | None = None) -> Array:
-    return values / np.maximum(values.max(axis=axis, keepdims=True), TINY)
+def _rescaled(values: Array, log_unit: float) -> tuple[Array, float]:
+    """Values in units of the largest, and ln of that unit."""
+    largest = max(values.max(), TINY)
+    return values / largest, log_unit + np.log(largest)
 
 
 def _cornish_fisher(mean: Array, second: Array, third: Array, fourth: Array, narrowest: float) -> Array:
@@ -46,35 +48,67 @@ class Chain:
     sites: Array
     time: float
     closed: bool
+    log_link: float
+    """ln of the unit of the links."""
 
     @property
     def steps(self) -> int:
         return len(self.sites) - 1
 
     @property
+    def eps(self) -> float:
+        return self.time / self.steps
+
+    @property
     def grid(self) -> Array:
         return self.nodes if self.closed else self.nodes[:-2]
 
-    def _sweep(self, origin: int, sites: Array) -> Array:
-        """Row n: the weight of all paths from the node `origin` to each node in n steps, up to a factor."""
-        reached = np.zeros((self.steps, len(self.nodes)))
+    def _sweep(self, origin: int, sites: Array) -> tuple[Array, float]:
+        """Row n: the weight of all paths from `origin` to each node in n steps; and ln of the last row's unit."""
+        reached, log_unit = np.zeros((self.steps, len(self.nodes))), 0.0
         reached[0, origin] = 1
         for n in range(1, self.steps):
-            reached[n] = _scaled(self.links @ reached[n - 1] * sites[n])
-        return reached
+            reached[n], log_unit = _rescaled(self.links @ reached[n - 1] * sites[n], log_unit)
+        return reached, log_unit
+
+    @cached_property
+    def _loops(self) -> tuple[Array, float]:
+        """The weight of all closed paths that begin with each link, and ln of its unit."""
+        link = self.links * self.sites[0]
+        rest, log_rest, square, log_square = np.eye(len(link)), 0.0, link, 0.0
+        for digit in reversed(f"{self.steps - 1:b}"):
+            if digit == "1":
+                rest, log_rest = _rescaled(rest @ square, log_rest + log_square)
+            square, log_square = _rescaled(square @ square, 2 * log_square)
+        return link * rest.T, log_rest
+
+    def log_integral(self) -> float:
+        """ln of the weight of all paths, with the measure dy/√(2πε) of each point, by the trapezoid rule."""
+        if self.closed:
+            weights, log_unit = self._loops
+        else:
+            reached, log_unit = self._sweep(-2, self.sites)
+            weights = reached[-1] * self.links[:, -1]
+        points = self.steps - (not self.closed)
+        measure = points * np.log(self.nodes[1] - self.nodes[0]) - self.steps / 2 * np.log(
+            2 * np.pi * self.eps
+        )
+        return float(np.log(weights.sum()) + log_unit + self.steps * self.log_link + measure)
+
+    def thinned(self) -> "Chain":
+        """The chain on every other node of the grid."""
+        kept = np.r_[0 : len(self.grid) : 2, len(self.grid) : len(self.nodes)]
+        return replace(
+            self, nodes=self.nodes[kept], links=self.links[np.ix_(kept, kept)], sites=self.sites[:, kept]
+        )
 
     @cached_property
     def traffic(self) -> Array:
         """How often a path steps from each node to each other one, on average. Zeros if that underflows."""
         if self.closed:
-            link = _scaled(self.links * self.sites[0])
-            rest, square, power = np.eye(len(link)), link, self.steps - 1
-            while power:
-                rest = _scaled(rest @ square) if power % 2 else rest
-                square, power = _scaled(square @ square), power // 2
-            loops = link * rest.T
+            loops = self._loops[0]
             return loops * (self.steps / max(loops.sum(), TINY))
-        before, after = self._sweep(-2, self.sites), self._sweep(-1, self.sites[::-1])[::-1]
+        before, after = self._sweep(-2, self.sites)[0], self._sweep(-1, self.sites[::-1])[0][::-1]
         totals = (before @ self.links * after).sum(axis=1)
         if not np.all(totals > TINY):
             return np.zeros_like(self.links)
@@ -98,11 +132,12 @@ class Chain:
         powers = np.concatenate(list(accumulate([delta] * 4, np.multiply, initial=self.links)))
         ahead = self.links[:, ends]
         for n in reversed(range(steps - 1)):
-            ahead, *sums = np.split(powers @ (_scaled(ahead, 0) * self.sites[n + 1, :, None]), 5)
+            ahead = ahead / np.maximum(ahead.max(axis=0), TINY) * self.sites[n + 1, :, None]
+            ahead, *sums = np.split(powers @ ahead, 5)
             cubic = _cornish_fisher(*(part / np.maximum(ahead, TINY) for part in sums), delta[0, 1] / 2)
             left = steps - n
             cubic[0] -= delta[:, ends] / left
-            cubic /= np.sqrt(self.time / steps * (left - 1) / left)
+            cubic /= np.sqrt(self.eps * (left - 1) / left)
             cubic[1] -= 1
             table[n] = (cubic * (ahead > TINY))[:, :size].T
         return table

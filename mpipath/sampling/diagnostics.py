@@ -1,7 +1,7 @@
 """Signs that an error bar, or the action behind it, cannot be trusted."""
 
 from collections.abc import Iterator
-from math import ceil, log10
+from math import ceil, expm1, log10
 
 import numpy as np
 
@@ -16,15 +16,17 @@ TAIL_WEIGHTS = 64
 HEAVY_INDEX = 0.7
 FEWEST_EFFECTIVE = 100
 FEWEST_BINS = 16
+MOST_EXCESS = 1e-6
+MOST_ERRORS = 4.5
 
 
-def _tail_index(largest: np.ndarray, mean: float) -> float | None:
-    """Hill's estimate, from how far the largest weights stand above the mean.
+def _tail_index(largest: np.ndarray) -> float | None:
+    """Hill's estimate: the mean of ln(w/threshold) over the largest weights.
 
     Each stream keeps only its largest weight. The top quarter of those are nearly the largest of all.
     """
-    top = np.sort(largest)[::-1][: min(TAIL_WEIGHTS, len(largest) // 4) + 1] - mean
-    if len(top) < 6 or top[-1] <= 1e-12 * mean:
+    top = np.sort(largest)[::-1][: min(TAIL_WEIGHTS, len(largest) // 4) + 1]
+    if len(top) < 6 or top[-1] < 1e-300:
         return None
     return float(np.log(top[:-1] / top[-1]).mean())
 
@@ -39,7 +41,7 @@ def diagnose(job: Job, point: Point) -> Diagnostics:
     return Diagnostics(
         effective_samples=float(draws * paths_per_draw(job) / (1 + variance / mean**2)),
         largest_weight_share=float(total[LARGEST] / (mean * draws)),
-        tail_index=_tail_index(rows[:, LARGEST], mean),
+        tail_index=_tail_index(rows[:, LARGEST]),
         stream_agreement=float(between / variance / (len(rows) - 1)) if varied else None,
     )
 
@@ -54,13 +56,21 @@ def _tails(job: Job, point: Point, estimate: Estimate, found: Diagnostics) -> It
     leverage = (found.largest_weight_share - 1 / draws) / estimate.relative_error
     index = found.tail_index or 0
     scarce = found.effective_samples < min(FEWEST_EFFECTIVE, draws / 2)
+    mend = "use more slices or more samples" if job.sampler == "guided" else "use --sampler guided"
+    check, doubt = point.notes["check"] or (estimate.log_value, 0)
+    gap = abs(expm1(min(check - estimate.log_value, 700))) - doubt
     if scarce or index > HEAVY_INDEX or (index > 0.5 and leverage > 0.5):
-        mend = "use more slices or more samples" if job.sampler == "guided" else "use --sampler guided"
         yield Notice(
             "heavy-tails",
             f"a few paths carry much of the weight or of its variance (tail index {index:.2f}, "
             f"{found.effective_samples:.3g} effective samples), so the value may be too low and its error too "
             f"small: {mend}",
+        )
+    elif gap > MOST_ERRORS * estimate.relative_error:
+        yield Notice(
+            "missed-paths",
+            f"the value is {gap / estimate.relative_error:.3g} errors from a coarse quadrature of the same "
+            f"integral, so rare paths that matter were probably not drawn: {mend}",
         )
 
 
@@ -68,7 +78,7 @@ def _action(job: Job, point: Point, estimate: Estimate | None) -> Iterator[Notic
     eps, excess = job.time / point.slices, point.notes["excess"]
     # Paths a hundred times rarer than any that was drawn still belong to the mean.
     decade = max(8, ceil(log10(max(point.rows[:, DRAWS].sum(), 1))) + 2)
-    tolerance = min(1e-3, estimate.relative_error / 2 if estimate else 1)
+    tolerance = min(MOST_EXCESS, estimate.relative_error / 2 if estimate else 1)
     if excess[min(decade, len(excess) - 1)] > tolerance:
         yield Notice(
             "action-blow-up",

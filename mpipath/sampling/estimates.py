@@ -74,6 +74,8 @@ def weight_estimate(job: Job, point: Point) -> Estimate | None:
         if len(parts) < FEWEST_BINS:
             return None
         statistical = jackknife(parts, lambda means: means[..., :1])[1][0] / mean
+        # The deviation of Student's t, since the error itself is estimated from few scrambles.
+        statistical *= sqrt((len(parts) - 1) / max(len(parts) - 3, 1))
     else:
         statistical = sqrt(total[M2] / (draws - 1) / draws) / mean
     log_value = log(mean) + total[EXPONENT] * log(2)

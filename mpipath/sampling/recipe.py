@@ -57,7 +57,7 @@ def _singularity(problem: Problem, chart: Survey, guide: Guide, guided: bool) ->
     for chain, start, end in zip(chart.chains, guide.start, guide.end, strict=True):
         steered = chain.traffic.any() and (guided or problem.closed)
         places = np.append(chain.grid[chain.visits > REACHED], [] if problem.closed else [start, end])
-        margin = 3 * sqrt(problem.time / chain.steps) / 2 if guided and steered else 3 * sqrt(problem.time)
+        margin = 3 * sqrt(chain.eps) / 2 if guided and steered else 3 * sqrt(problem.time)
         places = places if steered else np.array([start, end])
         low.append(places.min() - margin)
         high.append(places.max() + margin)
@@ -87,7 +87,7 @@ def chart_point(job: Job, level: int, slices: int) -> Recipe:
     with np.errstate(all="ignore"):
         chart = survey(problem, level, slices)
         guide = make_guide(problem, chart, slices, guided)
-    notes: dict[str, Any] = {"excess": chart.excess, "runaway": chart.runaway}
+    notes: dict[str, Any] = {"excess": chart.excess, "runaway": chart.runaway, "check": chart.check}
     if singularity := _singularity(problem, chart, guide, guided):
         notes["singularity"] = singularity
     if problem.closed:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import ceil, sqrt
+from math import ceil, log, sqrt
 
 import numpy as np
 
@@ -35,6 +35,8 @@ class Survey:
     """Entry k: the relative weight that W adds where its series has failed, on all but 10^-k of the paths."""
     runaway: bool
     """Whether the paths slide ever further down a potential that has no floor."""
+    check: tuple[float, float] | None = None
+    """In one coordinate, ln of the chain's own value of the integral, and how far off that may be."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ def _chain(problem: Problem, nodes: Array, cost: Array, site_cost: Array) -> Cha
     sites = np.exp(site_cost.min(axis=1, keepdims=True) - site_cost)
     if not problem.closed:
         sites[:, -2:] = 0
-    return Chain(nodes, np.exp(cost.min() - cost), sites, problem.time, problem.closed)
+    return Chain(nodes, np.exp(cost.min() - cost), sites, problem.time, problem.closed, -cost.min())
 
 
 def _action_chain(problem: Problem, line: _Line, nodes: Array, steps: int) -> Chain:
@@ -172,6 +174,14 @@ def _excess(chain: Chain, line: _Line, slices: int) -> Array:
     return np.array([gain[rarity >= 10.0**-k].sum() for k in range(DECADES)])
 
 
+def _check(problem: Problem, chain: Chain, slices: int, excess: float) -> tuple[float, float] | None:
+    value = chain.log_integral()
+    doubt = abs(value - chain.thinned().log_integral()) + excess + RARE * (len(chain.grid) + abs(value))
+    if chain.steps != slices or not chain.traffic.any() or not np.isfinite(doubt):
+        return None
+    return value + (0 if problem.closed else log(problem.mass[0]) / 2), doubt
+
+
 def survey(problem: Problem, level: int, slices: int) -> Survey:
     """Chart the paths of one point."""
     several = problem.dimension > 1
@@ -181,7 +191,8 @@ def survey(problem: Problem, level: int, slices: int) -> Survey:
     if not several:
         line = _line(problem, level, np.zeros(1), axes[0])
         chain, runaway = _follow(problem, line, slices, ends[0])
-        return Survey(axes, [chain], _excess(chain, line, slices).tolist(), runaway)
+        failed = _excess(chain, line, slices).tolist()
+        return Survey(axes, [chain], failed, runaway, _check(problem, chain, slices, failed[-1]))
 
     landscape = explore(problem)
     walkers = landscape.walkers.reshape(-1, problem.dimension)

@@ -1,0 +1,67 @@
+"""Running the real command and measuring it, and the table of what came out."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+
+ROUNDS = 5
+
+
+@dataclass
+class Run:
+    report: dict
+    wall: float
+    megabytes: float
+
+    @property
+    def result(self) -> dict:
+        return self.report["results"][0]
+
+    @property
+    def seconds(self) -> float:
+        return self.report["seconds"]
+
+    @property
+    def rate(self) -> float:
+        return self.result["samples"] / self.seconds
+
+
+def command(*arguments: str, ranks: int = 1) -> tuple[str, float, float]:
+    """The output, the wall time and the peak memory in MB of `mpipath ARGUMENTS`."""
+    launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks > 1 else []
+    line, start = [*launcher, sys.executable, "-m", "mpipath", *arguments], time.perf_counter()
+    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if os.waitstatus_to_exitcode(status) not in (0, 75):
+        raise SystemExit(f"failed: {' '.join(line)}")
+    return output, time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
+def run(ranks: int = 1, **keys: object) -> Run:
+    """`mpipath run`, with these keys as flags."""
+    flags = [f"--{key.replace('_', '-')}={value}" for key, value in {"seed": 1, **keys}.items()]
+    output, wall, megabytes = command("run", "--json", *flags, ranks=ranks)
+    return Run(json.loads(output), wall, megabytes)
+
+
+def in_turn(**measures: Callable[[], float]) -> dict[str, float]:
+    """The median of each measure, taken in rotation so that a drift of the machine touches all alike."""
+    rounds = [{name: measure() for name, measure in measures.items()} for _ in range(ROUNDS)]
+    return {name: median(taken[name] for taken in rounds) for name in measures}
+
+
+def show(what: str, figure: float | str, least: float | None = None, most: float | None = None) -> None:
+    """One row of a Markdown table."""
+    target = f"≥ {least:g}" if least else f"≤ {most:g}" if most else ""
+    verdict = "" if not target else " met" if (figure >= least if least else figure <= most) else " MISSED"
+    print(
+        f"| {what} | {figure if isinstance(figure, str) else f'{figure:.3g}'} | {target}{verdict} |",
+        flush=True,
+    )
