@@ -25,7 +25,7 @@ THRIFT = 200
 
 
 class Campaign:
-    """Every method is collective. Rank 0 keeps the ledger and takes the decisions; the others hold one point."""
+    """Every method is collective. Rank 0 keeps the ledger and decides; the others hold one point."""
 
     def __init__(
         self,
@@ -65,7 +65,7 @@ class Campaign:
         return self._world.from_root(take_up)
 
     def sample(self, point: Point, kernel: Kernel) -> None:
-        """Take the point through its stages, with checkpoints, until it is finished or the ranks agree to stop."""
+        """Take the point through its stages, with checkpoints, until it is finished or the ranks stop."""
         self._team.check_stop()
         self._live = point
         if self._world.is_root:

@@ -30,9 +30,9 @@ def run(
 ) -> Report:
     """Sample every point of a job. If its `output` exists, carry on from there, unless `overwrite` is set.
 
-    All ranks of `comm` call this with the same job, and all get the report. By default they are the ranks that
-    the launcher started; with no launcher the run is one plain process. `progress` is called on rank 0, up to a
-    few times a second. Ctrl-C, SIGUSR1, SIGTERM or the wall time give a report that is not `complete`.
+    All ranks of `comm` call this with the same job, and all get the report. By default they are the ranks
+    that the launcher started; with no launcher the run is one plain process. `progress` is called on rank 0,
+    a few times a second. Ctrl-C, SIGUSR1, SIGTERM or the wall time give a report that is not `complete`.
 
     >>> run(Job(potential="anharmonic", parameters={"lambda": 10}, end=1, samples=1e8)).results[0].value
     """

@@ -47,7 +47,7 @@ def command(overwrite: bool, as_json: bool, **keys: Any) -> None:
         if not report.complete:
             click.echo(_farewell(report), err=True)
     code = 0 if report.complete else STOPPED_EARLY
-    if left_running():
+    if code and left_running():
         _leave_at_once(world, code)
     raise click.exceptions.Exit(code)
 

@@ -19,7 +19,7 @@ INSTALL_MPI = (
 
 
 def connect(comm: "Intracomm | None" = None) -> World:
-    """The ranks of `comm`; or else those of the launcher, or of an MPI that is running; or this process alone."""
+    """The ranks of `comm`, of the launcher or of an MPI that is running; or else this process alone."""
     if comm is not None:
         if not hasattr(comm, "Iallgatherv") or not comm or comm.Is_inter():
             raise InputError(
@@ -70,6 +70,11 @@ def launcher_name() -> str | None:
     return "a launcher" if {"PMI_RANK", "PMIX_RANK"} & os.environ.keys() else None
 
 
+def srun_interface(library: str) -> str:
+    """The value of srun's --mpi that the library needs."""
+    return "pmix" if library.startswith("Open MPI") else "pmi2"
+
+
 def _would_abort(library: str) -> bool:
     """Open MPI aborts as it starts in a SLURM step that offers it no interface, before anyone can say why."""
     offered = {"PMI_RANK", "PMIX_RANK"} & os.environ.keys()
@@ -79,7 +84,7 @@ def _would_abort(library: str) -> bool:
 def _mismatch(library: str) -> str:
     own = os.path.join(sys.prefix, "bin", "mpiexec")
     if launcher_name() == "srun":
-        mend = f"use srun --mpi={'pmix' if library.startswith('Open MPI') else 'pmi2'} (see srun --mpi=list)"
+        mend = f"use srun --mpi={srun_interface(library)} (see srun --mpi=list)"
     elif os.path.exists(own):
         mend = f"launch with {own}, or else pip uninstall mpich to use the launcher's own MPI"
     else:

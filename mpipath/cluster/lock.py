@@ -26,7 +26,7 @@ DYING_SECONDS = 2.0
 
 
 class Lock:
-    """Taken when made. Raises InputError if a live run has it, and OSError if the folder cannot be written."""
+    """Taken when made. Raises InputError if a live run has it, and OSError if it cannot be written."""
 
     def __init__(self, output: Path) -> None:
         self._output = output
@@ -93,7 +93,8 @@ class Lock:
                 owner = _owner(now)
                 raise InputError(
                     f"{str(self._output)!r} is in use by another run that is still going (process "
-                    f"{owner.get('pid')!r} on {owner.get('host')!r}): wait for it, stop it, or name another output"
+                    f"{owner.get('pid')!r} on {owner.get('host')!r}): "
+                    "wait for it, stop it, or name another output"
                 )
             if waited_out:
                 break

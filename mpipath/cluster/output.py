@@ -4,7 +4,7 @@ import glob
 import os
 import shutil
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from mpipath.cluster import hdf5
@@ -59,8 +59,8 @@ class Output:
             _sync(self.draft)
             if not self._lock.is_held():
                 raise ComputationError(
-                    f"another run has taken over {self.name!r}, or its lock file was removed, so this one ends "
-                    "without writing: see `mpipath show`, and run the same command again if need be"
+                    f"another run has taken over {self.name!r}, or its lock file was removed, so this one "
+                    "ends without writing: see `mpipath show`, and run the same command again if need be"
                 )
             with suppress(OSError):  # There may be no earlier file, or no modes on this file system.
                 shutil.copymode(self._path, self.draft)
@@ -75,7 +75,7 @@ class Output:
         except OSError as error:
             kept = "the last checkpoint is whole" if self.exists() else "nothing was saved"
             raise ComputationError(
-                f"cannot write {self.name!r} ({error.strerror}); {kept}: mend that, and run the same command again"
+                f"cannot write {self.name!r} ({error.strerror}); {kept}: mend that, and run again"
             ) from error
 
 
@@ -92,7 +92,7 @@ class Checkpoints:
         return "mpio" if self._parallel else "serial"
 
     def save(self, make_record: Callable[[], Record], live: Point | None) -> None:
-        """Write the record that rank 0 makes. `live` is its point in progress, which all ranks hold. Collective."""
+        """Write the record that rank 0 makes. All ranks hold `live`, its point in progress. Collective."""
         if self._parallel and live is not None:
             self._parallel = self._save_in_parallel(make_record, live)
         if not self._parallel or live is None:
@@ -132,9 +132,9 @@ def checkpointing(world: World, name: str | None) -> Iterator[Checkpoints | None
     if not world.broadcast(name):
         yield None
         return
-    with ExitStack() as stack:
-        claim = lambda: stack.enter_context(closing(Output(name))) if world.is_root and name else None  # noqa: E731
-        yield Checkpoints(world, world.everywhere(claim))
+    output = world.everywhere(lambda: Output(name) if world.is_root and name else None)
+    with closing(output) if output else nullcontext():
+        yield Checkpoints(world, output)
 
 
 def _sync(path: Path) -> None:

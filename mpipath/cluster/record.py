@@ -104,7 +104,8 @@ def _table(results: Sequence[Result]) -> NDArray[np.void]:
     for name in ("value", "error", "log_value", "relative_error"):
         columns[name] = np.array([getattr(row, name) for row in results], dtype="<f8")
     columns["warnings"] = texts([" ".join(notice.code for notice in row.warnings) for row in results])
-    return np.asarray(np.rec.fromarrays(list(columns.values()), names=list(columns)))
+    fields = [(name, column.dtype) for name, column in columns.items()]
+    return np.array(list(zip(*columns.values(), strict=True)), dtype=fields)
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +33,7 @@ def deal(remaining: Counts, speeds: Sequence[float]) -> Counts:
 
 
 class Rounds:
-    """Takes the rows of one point to their goals, a round at a time. Between rounds all ranks hold all rows."""
+    """Takes a point's rows to their goals, a round at a time. Between rounds all ranks hold all rows."""
 
     def __init__(
         self, team: Team, advance: Callable[[Rows, Counts], None], rows: Rows, seconds: float
@@ -48,7 +49,7 @@ class Rounds:
         while remaining.any():
             bounds = deal(remaining, world.gather(self._round_speed))
             mine = np.arange(bounds[world.rank], bounds[world.rank + 1])
-            world.everywhere(lambda mine=mine: self._work(mine, goals[mine]))  # type: ignore[misc]
+            world.everywhere(partial(self._work, mine, goals[mine]))
             world.share_rows(self._rows, bounds.tolist())
             remaining = self._remaining(goals)
             yield not remaining.any()

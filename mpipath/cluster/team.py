@@ -6,6 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
+from weakref import WeakSet
 
 from mpipath.cluster.launch import connect
 from mpipath.cluster.stopping import Stop, Stopped, listening
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 POLL_SECONDS = 0.2
 STACK_BYTES = 64 * 2**20
 """Compilers recurse deeply, and under `ulimit -s unlimited` a thread gets only 2 MB."""
-_THREAD_NAME = "mpipath-start-up"
+_tasks: WeakSet[Future[Any]] = WeakSet()
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Team:
         """
         self.check_stop()
         future = _in_thread(task)
+        _tasks.add(future)
         while self.world.any(not wait([future], POLL_SECONDS).done):
             self.check_stop()
         return self.world.everywhere(future.result)
@@ -60,11 +62,11 @@ def assemble(comm: "Intracomm | None" = None) -> Iterator[Team]:
 
 def left_running() -> bool:
     """Whether a task that a stop left behind is still going on."""
-    return any(thread.name.startswith(_THREAD_NAME) for thread in threading.enumerate())
+    return not all(task.done() for task in _tasks)
 
 
 def _in_thread(task: Callable[[], Value]) -> Future[Value]:
-    pool = ThreadPoolExecutor(1, _THREAD_NAME)
+    pool = ThreadPoolExecutor(1, "mpipath-start-up")
     usual = threading.stack_size(STACK_BYTES)
     try:
         return pool.submit(task)

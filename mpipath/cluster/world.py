@@ -87,8 +87,8 @@ class World:
 
     def from_root(self, task: Callable[[], Value]) -> Value:
         """Do a task on rank 0, and give every rank its value or its failure."""
-        nothing: Callable[[], Any] = lambda: None  # noqa: E731
-        return self.broadcast(self.everywhere(task if self.is_root else nothing))
+        value: Any = self.everywhere(lambda: task() if self.is_root else None)
+        return self.broadcast(value)
 
     @contextmanager
     def ending_together(self) -> Iterator[None]:
