@@ -52,9 +52,9 @@ def _check_rays(problem: Problem, potential: Program, rays: Array) -> None:
         if not np.isnan(along[-DECADES - 1 :]).any():
             _check_growth(problem, ray, along[-DECADES - 1].min(), along[-1].min(), 0.0)
             continue
-        # An overflow in both terms of a difference hides the rest, so the last values have to decide.
-        known = along[~np.isnan(along)][-len(within) // 4 :]
-        if not (len(known) and (known[-1] == np.inf or problem.time * (known[-1] - known[0]) > 40)):
+        # An overflow in both terms of a difference hides the rest, so the last finite values have to decide.
+        known = along[np.isfinite(along)][-len(within) // 4 :]
+        if not (len(known) and problem.time * (known[-1] - known[0]) > 0.1):
             _refuse(problem, ray, "levels off or is not defined")
 
 

@@ -84,15 +84,6 @@ class Band:
                 target[...] = _log_add(target, part) if first else part
         return product
 
-    def is_flat(self) -> bool:
-        """Whether the band is full and near to rank one, so that a product needs only one tile."""
-        if self.reach < self.size - 1:
-            return False
-        logs = self._square()
-        rows, peak = logs.max(axis=1), logs.max()
-        with np.errstate(invalid="ignore"):
-            return bool(np.abs(logs - (rows[:, None] + rows - peak)).max() < -SMALLEST_FACTOR / 4)
-
     def _square(self) -> Array:
         """A view that is indexed as [i, j], valid for |i - j| ≤ reach."""
         item = self.logs.itemsize

@@ -165,8 +165,6 @@ class _Grid:
 
     def tile(self, kernel: Band) -> int:
         """As many points as the logarithm of a kernel changes by 200 over, on the fastest path."""
-        if kernel.is_flat():
-            return kernel.size
         slope = self.chain.land.mass * self.chain.region.speed * self.spacing
         return max(1, int(min(200 / slope, max(3 * kernel.reach, 64), kernel.size)))
 

@@ -18,6 +18,10 @@ _MIDPOINT_RULE = np.array([3, -25, 150, 150, -25, 3]) / 256
 """Interpolates half-way between the middle two of six equidistant values."""
 
 
+def made_finite(values: Array) -> Array:
+    return np.clip(np.nan_to_num(values, nan=WALL), -WALL, WALL)
+
+
 @dataclass(frozen=True)
 class Landscape:
     """A particle in a potential, for a given time."""
@@ -32,8 +36,7 @@ class Landscape:
         return float(np.sqrt(self.time / self.mass))
 
     def heights(self, x: ArrayLike) -> Array:
-        """V, made finite."""
-        return np.clip(np.nan_to_num(self.potential(x), nan=WALL), -WALL, WALL)
+        return made_finite(self.potential(x))
 
     def cell_heights(self, edges: Array) -> Array:
         """V in the middle of each cell, or at the bottom of a well that lies inside it."""
@@ -63,7 +66,7 @@ class Landscape:
         return float(np.sqrt(np.abs(np.diff(self.heights(x), 2)).max() / self.mass) / spacing)
 
 
-def finest_detail(function: Function, low: float, high: float, unit: float) -> float:
+def finest_detail(function: Callable[[Array], Array], low: float, high: float, unit: float) -> float:
     """The shortest length on which a function changes its shape; infinite for a low polynomial.
 
     It is twenty times the spacing at which interpolation errs by 1e-8 of `unit` plus the height above the

@@ -1,0 +1,40 @@
+"""The lowest energy levels."""
+
+import os
+
+from threadpoolctl import threadpool_limits
+
+from mpipath.errors import InputError
+from mpipath.problem.formula import about
+from mpipath.problem.job import Job
+from mpipath.problem.values import whole
+from mpipath.quadrature.levels import lowest_levels
+from mpipath.results.figure import check_figure_path, save_figure
+from mpipath.results.spectrum import Spectrum
+from mpipath.results.states_figure import states_figure
+
+MAX_COUNT = 200
+
+
+def spectrum(job: Job, count: int | str = 5, *, output: str | os.PathLike[str] | None = None) -> Spectrum:
+    """The `count` lowest levels in one or two coordinates; fewer, with a warning, if no more are bound.
+
+    Of the job's keys, only the potential, the masses and the highest `level` matter. A picture of the states
+    is saved to `output` if that is given: PNG, PDF or SVG, by its ending.
+
+    >>> mpipath.spectrum(mpipath.Job(potential="q^4 - 6 q^2"), count=3).levels[0].value
+    """
+    with about("count"):
+        count = whole(count, 1, MAX_COUNT)
+    if job.problem.dimension > 2:
+        raise InputError(
+            f"spectrum works in one or two coordinates, and this job has {job.problem.dimension}; for the "
+            "ground state, sample the energy with `mpipath run --observable partition` at a long time"
+        )
+    if output is not None:
+        check_figure_path(output)
+    with threadpool_limits(1):
+        found = lowest_levels(job, count)
+    if output is not None:
+        save_figure(states_figure(found), output)
+    return found
