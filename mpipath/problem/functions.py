@@ -7,15 +7,15 @@ import sympy
 
 from mpipath.problem.algebra import apply, factorial, multiply, power
 
+INVERSES = ("asin", "acos", "atan", "asinh", "acosh", "atanh")
 ELEMENTARY = (
     *("exp", "log", "sin", "cos", "tan", "sec", "csc", "cot"),
-    *("sinh", "cosh", "tanh", "sech", "csch", "coth", "atan", "asinh", "erf", "erfc"),
+    *("sinh", "cosh", "tanh", "sech", "csch", "coth", "erf", "erfc"),
+    *INVERSES,
 )
 _SYNONYMS = {
     "ln": "log",
-    "arctan": "atan",
-    "arcsinh": "asinh",
-    "arsinh": "asinh",
+    **{prefix + name[1:]: name for name in INVERSES for prefix in ("ar", "arc")},
     "cosec": "csc",
     "cosech": "csch",
 }

@@ -80,9 +80,11 @@ def _function(name: str, argument: Any) -> Any:
             if argument
             else "the logarithm of zero is infinite"
         )
+    if (name in ("asin", "acos", "atanh") and abs(argument) >= 1) or (name == "acosh" and argument <= 1):
+        raise InputError(f"{name} of {_REAL.nstr(argument, 6)} is not real and smooth")
     if name in _EXPONENTIAL:
         argument = max(-_SATURATED, min(_SATURATED, argument))
-    elif abs(argument) > _LARGEST and name not in ("log", "atan", "asinh"):
+    elif abs(argument) > _LARGEST and name not in ("log", "atan", "asinh", "acosh"):
         raise InputError(TOO_LARGE)
     try:
         return getattr(_REAL, name)(argument)

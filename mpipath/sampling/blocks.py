@@ -15,7 +15,7 @@ Array = NDArray[np.float64]
 SETTLE_EVERY = 32
 """Slopes multiplied before their product moves into the logarithm of the weight."""
 _jit = numba.njit(error_model="numpy", no_cfunc_wrapper=True)
-_helper = numba.njit(error_model="numpy", inline="always")
+_helper = numba.njit(error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True)
 
 
 class Stages(NamedTuple):

@@ -119,13 +119,13 @@ class Chain:
         """How often a path is at each node of the grid, on average."""
         return self.traffic.sum(axis=1)[: len(self.grid)]
 
-    def corrections(self, ends: NDArray[np.int64]) -> Array:
+    def corrections(self, ends: NDArray[np.int64]) -> NDArray[np.float32]:
         """[step, end, node, power]: the cubic z' - z that gives the next step its true first four cumulants.
 
         z' is measured from the free step towards the same end, in units of that step's deviation.
         """
         size, steps = len(self.grid), self.steps
-        table = np.zeros((steps, len(ends), size, CUBIC))
+        table = np.zeros((steps, len(ends), size, CUBIC), dtype=np.float32)
         if not self.traffic.any():
             return table
         delta = self.nodes - self.nodes[:, None]

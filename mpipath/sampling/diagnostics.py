@@ -88,8 +88,8 @@ def _action(job: Job, point: Point, estimate: Estimate | None) -> Iterator[Notic
     if point.notes["runaway"]:
         yield Notice(
             "unbounded-potential",
-            "the paths slide down the potential without end, so the integral may not exist: check its signs, "
-            "or shorten the time",
+            "the potential falls without bound, so the whole integral is infinite, and this is at best the part "
+            "that stays behind a barrier: check the signs in the formula",
         )
     if eps >= 1:
         yield Notice(

@@ -15,8 +15,11 @@ QUANTILES, QUANTILE_REACH = 1025, 6.0
 """A closed path's first point is a broken line in a normal number z, with this many knots over |z| ≤ reach."""
 MOST_NODES = 513
 MOST_ENTRIES = 2e6
-DEFENCE = 1e-3
-"""The share of first points that is spread wider than the chain predicts."""
+TEMPERING = (0.995, 0.95)
+"""First points follow the chain's density to this power, in one coordinate and in several, so a little wider.
+
+A rare broad component would do the same, but would leave the variance to events that a short run never sees.
+"""
 
 
 @dataclass(frozen=True)
@@ -43,10 +46,9 @@ def _resample(values: Array, size: int, axis: int) -> Array:
     return values.take(cell, axis) * (1 - share) + values.take(cell + 1, axis) * share
 
 
-def quantiles(chain: Chain, shares: Array, defence: float = 0.0) -> Array:
+def quantiles(chain: Chain, shares: Array, power: float = 1.0) -> Array:
     """Where the given shares of a closed chain's points lie below."""
-    density = np.exp(_resample(np.log(chain.visits + 1e-100), 16 * len(chain.grid), 0))
-    density = density / density.sum() + defence * np.cbrt(density) / np.cbrt(density).sum()
+    density = np.exp(power * _resample(np.log(chain.visits + 1e-100), 16 * len(chain.grid), 0))
     below = np.concatenate([[0], np.cumsum(density[1:] + density[:-1])])
     return np.interp(shares, below / below[-1], np.linspace(chain.grid[0], chain.grid[-1], len(below)))
 
@@ -55,7 +57,7 @@ def _anchors(chain: Chain, count: int) -> NDArray[np.int64]:
     """Evenly spaced nodes that span the bulk of a closed chain; the one end of an open chain."""
     if not chain.closed:
         return np.array([-1])
-    first, last = np.searchsorted(chain.grid, quantiles(chain, np.array([1e-6, 1 - 1e-6])))
+    first, last = np.searchsorted(chain.grid, quantiles(chain, np.array([1e-9, 1 - 1e-9])))
     stride = int(np.clip(-(-(last - first) // (count - 1)), 1, (len(chain.grid) - 1) // (count - 1)))
     span = stride * (count - 1)
     return np.clip((first + last - span) // 2, 0, len(chain.grid) - 1 - span) + stride * np.arange(count)
@@ -74,9 +76,11 @@ def _steering(problem: Problem, chains: list[Chain], slices: int) -> tuple[NDArr
         grids[axis, :3] = chain.grid[0], (size - 1) / np.ptp(chain.grid), size - 2
         if problem.closed:
             grids[axis, 3:] = chain.grid[anchors[0]], (count - 1) / np.ptp(chain.grid[anchors]), count - 2
-        rows = chain.corrections(anchors)[np.arange(steps) * chain.steps // steps]
+        rows = chain.corrections(anchors)
         # For steps shorter than the chain's, the coefficient of z^k goes as √ε^(k+1).
-        table[:, axis] = _resample(rows, size, 2) * sqrt(chain.steps / slices) ** np.arange(1, CUBIC + 1)
+        finer = sqrt(chain.steps / slices) ** np.arange(1, CUBIC + 1)
+        for step in range(steps):
+            table[step, axis] = _resample(rows[step * chain.steps // steps], size, 1) * finer
     return table, grids
 
 
@@ -87,7 +91,9 @@ def make_guide(problem: Problem, chart: Survey, slices: int, guided: bool) -> Gu
     knots = np.zeros((0, QUANTILES))
     if problem.closed:
         shares = ndtr(np.linspace(-QUANTILE_REACH, QUANTILE_REACH, QUANTILES))
-        knots = np.array([quantiles(chain, shares, DEFENCE) for chain in chart.chains])
+        knots = np.array(
+            [quantiles(chain, shares, TEMPERING[problem.dimension > 1]) for chain in chart.chains]
+        )
     else:
         normalisation += np.log(problem.mass).sum() / 2 - ((end - start) ** 2).sum() / (2 * problem.time)
     unsteered = np.zeros((0, 0, 0, 0, CUBIC), dtype=np.float32), np.zeros((0, 6))

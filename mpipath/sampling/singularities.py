@@ -19,7 +19,6 @@ _ZERO_AT_SINGULARITY = {
     sympy.csc: sympy.sin,
     sympy.coth: lambda x: x,
     sympy.csch: lambda x: x,
-    sympy.acot: lambda x: x,
     **dict.fromkeys([sympy.asin, sympy.acos, sympy.acosh, sympy.atanh], lambda x: 1 - x**2),
 }
 

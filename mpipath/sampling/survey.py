@@ -51,6 +51,11 @@ class _Line:
         potential = self.potential(middle)
         return (potential + potential.min()) / 2 - 0.5 / eps
 
+    def bottomless(self, time: float) -> bool:
+        """Whether a far excursion gains more from V than it costs in kinetic action, as for -q^4."""
+        far = 1e6 * sqrt(time) * np.array([-1.0, 1.0])
+        return bool(np.any(time * self.potential(far) + (np.pi * far) ** 2 / (2 * time) < 0))
+
 
 def _line(problem: Problem, level: int, through: Array, direction: Array) -> _Line:
     potential, action = (
@@ -62,7 +67,7 @@ def _line(problem: Problem, level: int, through: Array, direction: Array) -> _Li
         return [origin + slope * y for origin, slope in zip(through, direction, strict=True)]
 
     def walled(values: Array) -> Array:
-        return np.where(np.isfinite(values), values, 1e300)
+        return np.nan_to_num(values, nan=1e300).clip(-1e300, 1e300)
 
     return _Line(
         lambda y: walled(potential(*points(y))),
@@ -192,16 +197,17 @@ def survey(problem: Problem, level: int, slices: int) -> Survey:
         line = _line(problem, level, np.zeros(1), axes[0])
         chain, runaway = _follow(problem, line, slices, ends[0])
         failed = _excess(chain, line, slices).tolist()
+        runaway |= line.bottomless(problem.time)
         return Survey(axes, [chain], failed, runaway, _check(problem, chain, slices, failed[-1]))
 
     landscape = explore(problem)
     walkers = landscape.walkers.reshape(-1, problem.dimension)
     typical = walkers[np.argsort(landscape.potential(walkers), kind="stable")[len(walkers) // 4]]
-    chains, excess = [], np.zeros(DECADES)
+    chains, excess, runaway = [], np.zeros(DECADES), False
     for axis, direction in enumerate(axes.T):
-        chains.append(_mean_field(problem, landscape, axis, slices, ends[axis]))
-        excess += _excess(
-            chains[-1], _line(problem, level, axes @ typical - direction * typical[axis], direction), slices
-        )
-    runaway = any(chain.visits[[0, -1]].max() > 1e-3 for chain in chains)
+        chain = _mean_field(problem, landscape, axis, slices, ends[axis])
+        line = _line(problem, level, axes @ typical - direction * typical[axis], direction)
+        chains.append(chain)
+        excess += _excess(chain, line, slices)
+        runaway |= line.bottomless(problem.time)
     return Survey(axes, chains, excess.tolist(), runaway)
