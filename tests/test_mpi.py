@@ -114,8 +114,9 @@ def test_another_mpis_launcher_is_caught_before_any_file(launcher, tmp_path, com
     if foreign == "srun":
         variables, mend = {"SLURM_STEP_NUM_TASKS": "2", "SLURM_PROCID": "0"}, "srun --mpi=pmi"
     else:
-        prefix = "PMI" if library.startswith("Open MPI") else "OMPI_COMM_WORLD"
-        variables, mend = {f"{prefix}_SIZE": "2", f"{prefix}_RANK": "0"}, "launch with"
+        hydra = {"PMI_SIZE": "2", "PMI_RANK": "0", "MPI_LOCALNRANKS": "2"}
+        open_mpi = {"OMPI_COMM_WORLD_SIZE": "2", "OMPI_COMM_WORLD_RANK": "0", "PMIX_RANK": "0"}
+        variables, mend = hydra if library.startswith("Open MPI") else open_mpi, "launch with"
     flags = (PAPER_JOB, "--output", "run.h5") if command == "run" else ()
     done = launcher.run(*MPIPATH, command, *flags, **variables)
     assert done.returncode == 2

@@ -7,6 +7,7 @@ import pytest
 from launching import CHECKOUT, PAPER_JOB, PATH, TIME_OUT, wait_until
 
 import mpipath
+from mpipath.cluster.launch import mpi_library, srun_interface
 
 pytestmark = pytest.mark.slurm
 JOBS = CHECKOUT / "jobs"
@@ -88,8 +89,10 @@ def test_an_array_of_seeds_is_merged_once_its_requeued_task_is_done(slurm, tmp_p
     assert abs(result.value - 0.159436810494) < 4.5 * result.error < 5e-6
 
 
-def test_srun_without_an_interface_is_refused(slurm, tmp_path):
-    done = slurm.call("srun", "--mpi=none", "-n", 2, "mpipath", "run", PAPER_JOB, "--output", "run.h5")
+@pytest.mark.parametrize("offered", [False, True], ids=["no interface", "the other library's interface"])
+def test_srun_with_the_wrong_interface_is_refused(slurm, tmp_path, offered):
+    (wrong,) = {"pmi2", "pmix"} - {srun_interface(mpi_library())} if offered else {"none"}
+    done = slurm.call("srun", f"--mpi={wrong}", "-n", 2, "mpipath", "run", PAPER_JOB, "--output", "run.h5")
     assert done.returncode == 2
     assert done.stderr.count("use srun --mpi=") == 1
     assert not list(tmp_path.iterdir())

@@ -7,6 +7,7 @@ from typing import Any
 
 from mpipath.api.ledger import Ledger
 from mpipath.api.progress import Progress
+from mpipath.cluster.hdf5 import damaged
 from mpipath.cluster.output import Checkpoints
 from mpipath.cluster.record import Pair
 from mpipath.cluster.schedule import Rounds
@@ -58,7 +59,10 @@ class Campaign:
         """The point as far as it has got, on every rank."""
 
         def take_up() -> Point:
-            point = self._ledger.points.get((recipe.level, recipe.slices)) or recipe.new_point(self.job)
+            new = recipe.new_point(self.job)
+            point = self._ledger.points.get((recipe.level, recipe.slices), new)
+            if point.columns != new.columns:
+                raise damaged(str(self.job.output), "its rows have other columns than this job measures")
             point.notes = recipe.notes | point.notes
             return point
 

@@ -10,7 +10,7 @@ from mpipath.problem.job import Job
 from mpipath.results.report import Report
 from mpipath.results.result import Result
 from mpipath.sampling.analysis import analyse
-from mpipath.sampling.goals import expected_samples, is_finished, samples_done
+from mpipath.sampling.goals import expected_samples, is_finished, rounded, samples_done
 from mpipath.sampling.point import Point
 
 SEED_BITS = 53
@@ -91,10 +91,16 @@ class Ledger:
         return pair in self.points and is_finished(self.job, self.points[pair])
 
     def _progress(self, pair: Pair) -> dict[str, int | None]:
-        done, expected = 0, None if self.job.has_target else self.job.sample_limit
-        if point := self.points.get(pair):
-            done = samples_done(self.job, point)
-            expected = expected_samples(self.job, point) if pair in self.plan else point.goal
+        point = self.points.get(pair)
+        done = samples_done(self.job, point) if point else 0
+        if point and pair not in self.plan:
+            expected: int | None = point.goal
+        elif self._is_finished(pair):
+            expected = done
+        elif self.job.has_target:
+            expected = expected_samples(self.job, point) if point else None
+        else:
+            expected = max(done, rounded(self.job, self.job.sample_limit))
         return {"level": pair[0], "slices": pair[1], "samples": done, "expected": expected}
 
 

@@ -91,7 +91,7 @@ def _opening(progress: Progress) -> str:
 
 def _point(progress: Progress) -> str:
     return f"p={progress.level} N={progress.slices}" + (
-        f" (+{progress.points_left})" if progress.points_left else ""
+        f" ({progress.points_left} more)" if progress.points_left else ""
     )
 
 

@@ -1,5 +1,7 @@
 """`mpipath run`: the Monte Carlo, alone or under a launcher."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -34,6 +36,7 @@ def command(overwrite: bool, as_json: bool, **keys: Any) -> None:
       mpiexec -n 2 mpipath run jobs/anharmonic.toml --samples 1e10 --output run.h5
     """
     signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # What is restored afterwards: a late one must not kill.
+    atexit.register(gc.freeze)  # Or Python spends half a second on sympy's and numba's garbage as it exits.
     with assemble() as team:  # Before the slow imports, so that a signal during them is kept.
         from mpipath.api.run import run
         from mpipath.cli.progress import progress_display

@@ -79,7 +79,7 @@ def _on_seats(seats: list[_Seat]) -> list[str]:
     for host, usable, _ in seats:
         cores.setdefault(host, set()).update(usable)
     advice = [
-        f"{ranks} ranks share {len(cores[host])} cores on {host}: start one rank for each core, or check the binding"
+        f"{ranks} ranks share {len(cores[host])} cores on {host}: start fewer, or check their binding"
         for host, ranks in Counter(host for host, _, _ in seats).items()
         if ranks > len(cores[host])
     ][:3]

@@ -5,6 +5,7 @@ import io
 import os
 import stat
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, BinaryIO
 
 import h5py
@@ -69,6 +70,12 @@ def fill_in(world: World, path: str, name: str, rows: NDArray[np.float64]) -> No
 
 def read_arrays(path: str) -> Arrays:
     """The arrays of a whole and unchanged file. Reading takes no lock, so it never holds up a writer."""
+    with suppress(InputError):  # On NFS, a file that a run replaces vanishes under its reader.
+        return _open_and_read(path)
+    return _open_and_read(path)
+
+
+def _open_and_read(path: str) -> Arrays:
     try:
         if not stat.S_ISREG(os.stat(path).st_mode):
             raise InputError(f"{path!r} is not a file: name an HDF5 file that mpipath wrote")

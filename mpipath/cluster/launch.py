@@ -1,7 +1,10 @@
 """Finding the other ranks, and catching a launcher that belongs to another MPI library."""
 
 import os
+import re
+import subprocess
 import sys
+import warnings
 from typing import TYPE_CHECKING
 
 from mpipath.cluster.launcher_env import launcher_size
@@ -12,6 +15,7 @@ from mpipath.errors import InputError
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+_HYDRA = "MPICH's mpiexec"
 INSTALL_MPI = (
     "load the cluster's MPI module or, on a laptop, install the extra: "
     "pip install \".[mpich]\" in mpipath's folder, and use that environment's mpiexec"
@@ -33,12 +37,15 @@ def connect(comm: "Intracomm | None" = None) -> World:
     library = mpi_library()
     if library is None:
         raise InputError(f"{launcher_name()} started mpipath, but there is no MPI library: {INSTALL_MPI}")
-    if not running and _would_abort(library):
+    if not running and _cannot_join(library):
         raise InputError(_mismatch(library))
     from mpi4py import MPI
 
     if not running:
-        with signals_held():
+        with (
+            signals_held(),
+            warnings.catch_warnings(action="ignore"),
+        ):  # mpi4py's, of a mismatch, on each rank.
             MPI.Init_thread(MPI.THREAD_SERIALIZED)
     if MPI.COMM_WORLD.Get_size() == 1 and (launched or 1) > 1:
         raise InputError(_mismatch(library))
@@ -64,7 +71,7 @@ def launcher_name() -> str | None:
     if "OMPI_COMM_WORLD_SIZE" in os.environ:
         return "Open MPI's mpirun"
     if "MPI_LOCALNRANKS" in os.environ:
-        return "MPICH's mpiexec"
+        return _HYDRA
     if "SLURM_STEP_NUM_TASKS" in os.environ:
         return "srun"
     return "a launcher" if {"PMI_RANK", "PMIX_RANK"} & os.environ.keys() else None
@@ -75,10 +82,31 @@ def srun_interface(library: str) -> str:
     return "pmix" if library.startswith("Open MPI") else "pmi2"
 
 
-def _would_abort(library: str) -> bool:
-    """Open MPI aborts as it starts in a SLURM step that offers it no interface, before anyone can say why."""
-    offered = {"PMI_RANK", "PMIX_RANK"} & os.environ.keys()
-    return library.startswith("Open MPI") and launcher_name() == "srun" and not offered
+def _cannot_join(library: str) -> bool:
+    """Whether the library lacks the interface that the launcher offers, PMI or PMIx.
+
+    This is asked before MPI starts, because a library would then abort with no word of the mend.
+    """
+    from mpi4py import MPI
+
+    pmi, pmix = "PMI_RANK" in os.environ, "PMIX_RANK" in os.environ
+    if not library.startswith("Open MPI"):
+        build = MPI.Get_library_version().lower()
+        return pmix and not pmi and "mpich configure:" in build and "pmix" not in build
+    if launcher_name() == "srun":
+        return not pmix and not (pmi and _open_mpi_may_have_pmi())
+    return launcher_name() == _HYDRA
+
+
+def _open_mpi_may_have_pmi() -> bool:
+    """Up to version 4 it can be built with SLURM's or Cray's PMI."""
+    try:
+        parts = subprocess.run(
+            ["ompi_info", "--parsable"], capture_output=True, timeout=60, check=True
+        ).stdout
+    except (OSError, subprocess.SubprocessError):
+        return True
+    return re.search(rb"mca:pmix:(s1|s2|cray):", parts) is not None
 
 
 def _mismatch(library: str) -> str:
@@ -91,5 +119,5 @@ def _mismatch(library: str) -> str:
         mend = f"launch with the mpiexec of {library}, or load only the MPI module of this launcher"
     return (
         f"{launcher_name()} does not match the MPI library, {library}: "
-        f"each of the {launcher_size()} processes would believe that it is alone. To mend it, {mend}"
+        f"its processes cannot find each other. To mend it, {mend}"
     )

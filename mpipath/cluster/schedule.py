@@ -12,7 +12,7 @@ from mpipath.sampling.point import BLOCK, DRAWS
 
 ROUND_SECONDS = 0.4
 """Ranks work alone for this long, then exchange their rows and their wishes to stop."""
-CALL_SECONDS = 0.01
+CALL_SECONDS = 0.025
 """The length of a call of the kernel, during which Python sees no signal."""
 SWEEP_SECONDS = 0.2
 """A rank visits each of its rows about this often, so that they fill evenly."""
