@@ -43,7 +43,8 @@ def _with_thermal(job: Job, point: Point, estimate: Estimate, weight: Result, bl
     free_energy = (-estimate.log_value / job.time, estimate.relative_error / job.time)
     pairs = [free_energy, *zip(values[:scalars], errors[:scalars], strict=True)]
     if np.isfinite(errors[scalars:]).all():
-        edges = np.linspace(*point.notes["density_range"], len(values) - scalars + 1)
+        low, high = point.notes["density_range"]
+        edges = np.linspace(low, high, len(values) - scalars + 1)
         heights, bars = (tuple((array[scalars:] / np.diff(edges)).tolist()) for array in (values, errors))
         weight = replace(weight, density=Density(str(job.density), tuple(edges.tolist()), heights, bars))
     rest = [

@@ -23,8 +23,9 @@ def _rescaled(values: Array, log_unit: float) -> tuple[Array, float]:
     return values / largest, log_unit + np.log(largest)
 
 
-def _cornish_fisher(mean: Array, second: Array, third: Array, fourth: Array, narrowest: float) -> Array:
-    """The coefficients of a rising cubic in a normal z that has about these moments."""
+def _cornish_fisher(moments: list[Array], narrowest: float) -> Array:
+    """The coefficients of a rising cubic in a normal z that has about these first four moments."""
+    mean, second, third, fourth = moments
     variance = np.maximum(second - mean**2, narrowest**2)
     deviation = np.sqrt(variance)
     skew = (third - mean * (3 * second - 2 * mean**2)) / (variance * deviation)
@@ -134,7 +135,7 @@ class Chain:
         for n in reversed(range(steps - 1)):
             ahead = ahead / np.maximum(ahead.max(axis=0), TINY) * self.sites[n + 1, :, None]
             ahead, *sums = np.split(powers @ ahead, 5)
-            cubic = _cornish_fisher(*(part / np.maximum(ahead, TINY) for part in sums), delta[0, 1] / 2)
+            cubic = _cornish_fisher([part / np.maximum(ahead, TINY) for part in sums], delta[0, 1] / 2)
             left = steps - n
             cubic[0] -= delta[:, ends] / left
             cubic /= np.sqrt(self.eps * (left - 1) / left)
