@@ -61,7 +61,8 @@ def _check_rays(problem: Problem, potential: Program, rays: Array) -> None:
 def _check_valleys(problem: Problem, potential: Program, rays: Array) -> None:
     """Follow the lowest points of each sphere outward."""
     count = 4 if problem.dimension <= 16 else 1
-    directions, floors, steep = rays[:0], [], np.inf
+    directions, steep = rays[:0], np.inf
+    floors: list[float] = []
     for radius in RADII:
         on_rays = _at(potential, radius * rays)
         if not problem.time * np.ptp(on_rays) < 1:

@@ -21,7 +21,7 @@ def exact(job: Job, *, overwrite: bool = False) -> Report:
     problem = job.problem
     if problem.dimension > 1:
         raise InputError(
-            f"exact works in one coordinate, and this job has {problem.dimension}; sample it with `mpipath run`"
+            f"exact works in one coordinate, and this job has {problem.dimension}; use `mpipath run`"
         )
     check_report_output(job, overwrite)
     started = perf_counter()

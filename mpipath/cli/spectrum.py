@@ -14,7 +14,7 @@ from mpipath.cli.options import build_job, json_option, key_option, param_option
 @key_option("coordinates")
 @key_option("mass")
 @click.option("--count", metavar="K", default="5", help="The number of levels. [default: 5]")
-@click.option("--level", metavar="P", help="The level of the action. [default: 12, or 9 in two coordinates]")
+@click.option("--level", metavar="P", help="The level of the action. [default: chosen, up to 12]")
 @click.option("--output", "--plot", "figure", metavar="FIG.png", help="Draw the states: .png, .pdf or .svg.")
 @json_option
 def command(count: str, figure: str | None, as_json: bool, **keys: Any) -> None:

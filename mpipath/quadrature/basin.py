@@ -56,6 +56,8 @@ def find_basin(heights: Heights, dimension: int, count: int) -> Basin:
     rise = heights(points) - floor
     energy = _weyl_energy(rise, volumes, dimension, count + 1, 0.9 * (rim - floor))
     inside = points[rise <= energy]
+    if np.ptp(inside, axis=0).min() < 100 * NEAREST:
+        raise InputError("the potential is singular at its lowest point, or too narrow there; soften it")
     rough = floor + _finite_differences(lambda x: heights(x) - floor, _corners(inside), energy, count)
     depth = min(rim - floor, 1e3 * (rough[-1] - floor))
     bound = rough[rough < rim - WEAKEST_BINDING[dimension] * depth]

@@ -134,7 +134,7 @@ class _Grid:
         if last - first > MOST_ENTRIES / 10:
             raise TooCostly
         self.spend(200 * (last - first))
-        self.points = self.spacing * np.arange(first, last + 1)
+        self.points: Array = self.spacing * np.arange(first, last + 1, dtype=np.float64)
 
     def longest_step(self, time: float, extent: float) -> float:
         chain = self.chain

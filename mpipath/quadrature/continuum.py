@@ -42,14 +42,14 @@ def continuum(land: Landscape, region: Region, quantity: Quantity) -> Estimate:
             "the potential falls so steeply that paths which run off to infinity outweigh all others, "
             "and the amplitude is infinite; add a term that bounds it below, or shorten the time",
         )
-    methods = [partial(_extrapolate, quantity=quantity), quantity.from_modes]
+    methods = [partial(_extrapolate, land, region, quantity), partial(quantity.from_modes, land, region)]
     low, high = region.window(1)
     if high - low > 50 * region.detail:
         methods.reverse()
     found: list[Estimate] = []
     for method in methods:
         with suppress(NoValue):
-            found.append(method(land, region))
+            found.append(method())
             if found[-1].errors[0] < 2e-10 + 1e-12 * abs(found[-1].values[0]):
                 break
     best = min(found, key=lambda estimate: estimate.errors[0], default=None)
@@ -81,7 +81,7 @@ def _extrapolate(land: Landscape, region: Region, quantity: Quantity) -> Estimat
         except NoValue:
             continue  # On top of a barrier, a few long steps can diverge where many short ones do not.
         counts.append(multiple)
-        mesh = Mesh(EXTENTS[max(EXTENTS.index(estimates[-1].mesh.extent) - 1, EXTENTS.index(1.0))])
+        mesh = Mesh(EXTENTS[max(EXTENTS.index(estimates[0].mesh.extent) - 1, EXTENTS.index(1.0))])
         weights = _weights(np.array(counts[-ORDER:], dtype=float))
         recent = np.array([estimate.values for estimate in estimates[-ORDER:]])
         limits.append(recent[-1] + weights @ (recent - recent[-1]))

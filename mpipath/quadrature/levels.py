@@ -3,6 +3,7 @@
 The step ε shrinks, and with it the grid's spacing, while the grid widens, until the levels stand still.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from math import inf, pi, sqrt
@@ -25,8 +26,10 @@ from mpipath.quadrature.region import DEPTH
 from mpipath.results.result import Notice
 from mpipath.results.spectrum import Level, Spectrum, States
 
-DEFAULT_LEVEL = {1: 12, 2: 9}
-"""For each dimension."""
+LEVELS = {1: (6, 8, 10, 12), 2: (4, 5, 6, 7, 8, 9)}
+"""The levels of the action to choose from, for each dimension."""
+MOST_STEPS = 6000
+"""Of the action's program. Beyond this a higher level costs more than a shorter step."""
 TOLERANCE = 1e-11
 """The error sought, as a share of the highest level's height above the bottom of the well."""
 SHRINK = 0.7
@@ -84,14 +87,18 @@ def _affordable(basin: Basin, step: float) -> Basin:
 
 
 def _action(problem: Problem, level: int | None, centre: Array, step: float) -> tuple[Program, int]:
-    build = partial(build_action, problem.potential, problem.coordinates, problem.mass)
-    chosen = level or DEFAULT_LEVEL[problem.dimension]
-    try:
-        return build(chosen, centre=centre.tolist(), time=step), chosen
-    except ActionTooLarge as refusal:
-        if level:
-            raise
-        return build(refusal.fits, centre=centre.tolist(), time=step), refusal.fits
+    """Unless a level is asked for, the highest of the usual ones whose program is short."""
+    build = partial(
+        build_action, problem.potential, problem.coordinates, problem.mass, centre=centre.tolist(), time=step
+    )
+    chosen, *higher = [level] if level else LEVELS[problem.dimension]
+    program = build(chosen)
+    with suppress(ActionTooLarge):
+        for candidate in higher:
+            if len((longer := build(candidate)).steps) > MOST_STEPS:
+                break
+            program, chosen = longer, candidate
+    return program, chosen
 
 
 def _first_step(heights: Heights, basin: Basin) -> float:
@@ -127,7 +134,7 @@ def _converge(
             continue  # The truncated action has a false well at the edge, which a shorter step removes.
         energy = min(solution.energies[-1], (basin.energies[-1] + basin.rim) / 2)
         if previous:
-            # One level may stand still by luck, so its last change counts too, as far as it should have shrunk.
+            # A level may stand still by luck, so its last change counts too, shrunk as the order says.
             expected, change = ratio * change, np.abs(solution.energies - previous.energies)
             change_bound = np.maximum(change, np.minimum(expected, change.max()))
             noise = 4e-15 / solution.step + 1e-15 * (np.abs(solution.energies) + abs(basin.floor))
@@ -161,11 +168,11 @@ def _solve(
 def _warnings(basin: Basin, count: int, levels: tuple[Level, ...]) -> tuple[Notice, ...]:
     warnings = []
     if len(levels) < count:
-        found = (
-            f"only {len(levels)} of the {count} levels asked for {'is' if len(levels) == 1 else 'are'} bound"
-        )
+        found = f"{count} levels were asked for, but the bound ones number only {len(levels)}"
         rim = f", below the potential's height of {basin.rim + 0.0:.6g} far away"
-        doubt = "" if len(basin.centre) == 1 else "; levels close to that height may have been missed"
+        doubt = (
+            "" if len(basin.centre) == 1 else "; any near that height, or above it in a valley, are missed"
+        )
         warnings.append(Notice("fewer-levels", found + rim + doubt))
     if any(level.error > 1e-6 * (basin.energies[-1] - basin.floor) for level in levels):
         message = "the finest affordable grid leaves large errors; use a higher --level, or a lower --count"
@@ -178,11 +185,11 @@ def _states(heights: Heights, roots: Array, solution: _Solution, count: int) -> 
     lattice = solution.lattice
     waves = np.zeros((count, *lattice.decay.shape))
     waves[:, lattice.kept] = solution.vectors.T[:count] * np.sqrt(np.prod(roots / lattice.spacing))
-    seen = np.argwhere(lattice.decay < 4.5)
+    seen = np.argwhere(lattice.decay < 3.5)
     spans = [np.arange(max(low - 1, 0), high + 2) for low, high in zip(seen.min(0), seen.max(0), strict=True)]
     axes = [origin + lattice.spacing * span for origin, span in zip(lattice.origin, spans, strict=True)]
     potential = heights(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
-    waves = waves[:, *np.ix_(*spans)]
+    waves = waves[np.ix_(np.arange(count), *spans)]
     for wave in waves:
         wave *= np.sign(wave.flat[np.argmax(np.abs(wave) > 0.3 * np.abs(wave).max())])
     return States(tuple(axis / root for axis, root in zip(axes, roots, strict=True)), potential, waves)

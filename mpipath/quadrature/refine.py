@@ -42,11 +42,12 @@ def converge(chain: Chain, measure: Measure, first: Mesh, free: float) -> Estima
     values, mesh, change = wide.values, wide.mesh, np.full_like(wide.values, inf)
     noise = rounding(chain, values[0])
     with suppress(TooCostly):
-        for _ in range(8):
+        for attempt in range(8):
             finer = replace(mesh, spacing=mesh.spacing * 0.76)
             previous, values, mesh = values, measure(finer), finer
             change = np.abs(values - previous)
-            if not change.max() > TOLERANCE + noise + wide.errors.max():
+            moving = change > TOLERANCE + noise + wide.errors
+            if not moving.any() or (attempt >= 2 and not moving[0]):
                 break
     if not change[0] + noise < ROUGHEST:
         raise TooCostly
@@ -57,6 +58,7 @@ def _widen(chain: Chain, measure: Measure, first: Mesh, free: float) -> Estimate
     """The plateau: the cut of the paths on which the result depends least, before any blow-up."""
     results: dict[float, Array] = {}
     least, suspect, free_reach = inf, False, 8 * chain.land.spread
+    patience = 5  # With a mean that moves on after the sum stands still: it may be infinite.
     for extent in EXTENTS[EXTENTS.index(first.extent) :]:
         mesh = replace(first, extent=extent)
         try:
@@ -76,7 +78,9 @@ def _widen(chain: Chain, measure: Measure, first: Mesh, free: float) -> Estimate
         change = np.abs(values - previous)
         if (suspect and values[0] > innermost[0] + 3) or change[0] > 100 * least + TOLERANCE * 100:
             break
-        if change.max() < TOLERANCE + rounding(chain, values[0]):
+        moving = change > TOLERANCE + rounding(chain, values[0])
+        patience -= not moving[0]
+        if not moving.any() or not patience:
             return Estimate(values, change, mesh)
         if change[0] < ROUGHEST:
             least = min(least, change[0])
@@ -101,5 +105,5 @@ def _flattest(results: dict[float, Array], first: Mesh) -> Estimate:
             "the integral grows with the distance at which the paths are cut, so it has no value: the "
             "truncated action falls without bound on paths that matter; use more slices or a lower level",
         )
-    extent = min(flat, key=lambda extent: (changes[extent].max(), changes[extent][0]))
+    extent = min(flat, key=lambda extent: changes[extent][0])
     return Estimate(results[extent], 2 * changes[extent], replace(first, extent=extent))

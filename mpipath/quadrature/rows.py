@@ -4,24 +4,26 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from math import exp, log
+from math import exp, inf, log
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mpipath.action.build import formula_program, problem_action
 from mpipath.action.confinement import require_confining
 from mpipath.problem.problem import Problem
 from mpipath.quadrature.amplitude import Amplitude
+from mpipath.quadrature.band import Array
 from mpipath.quadrature.chain import MOST_WORK, Budget, Chain, Mesh
 from mpipath.quadrature.continuum import Quantity, continuum
 from mpipath.quadrature.failure import NoValue
-from mpipath.quadrature.landscape import Landscape, finest_detail
-from mpipath.quadrature.refine import Estimate
+from mpipath.quadrature.landscape import Function, Landscape, finest_detail
+from mpipath.quadrature.refine import ROUGHEST, Estimate
 from mpipath.quadrature.region import Region, closed_region, open_region, with_remote_wells
 from mpipath.quadrature.thermal import BINS, Thermal
 from mpipath.results.result import Density, Notice, Result
 
-Point = tuple[int, int] | tuple[None, None]
+Point = tuple[int | None, int | None]
 
 _OUT_OF_RANGE = Notice("out-of-range", "the value is beyond the range of a float; read log_value instead")
 _UNBOUNDED = Notice(
@@ -32,6 +34,7 @@ _UNBOUNDED = Notice(
 _UNSETTLED = Notice("not-converged", "this average does not settle on any grid: it is singular or infinite")
 
 
+@np.errstate(all="ignore")  # Overflow is expected far out, and is caught where it matters.
 def exact_rows(problem: Problem, points: Sequence[tuple[int, int]]) -> list[Result]:
     """The results of a problem in one coordinate, for the continuum and for each (level, slices)."""
     if problem.closed:
@@ -54,7 +57,7 @@ def exact_rows(problem: Problem, points: Sequence[tuple[int, int]]) -> list[Resu
             rows += _empty_rows(problem, point, failure.notice)
             continue
         first = _positive_row(problem.observable, point, found, () if region.bounded else (_UNBOUNDED,))
-        rows += _thermal_rows(problem, first, found, _edges(region)) if problem.closed else [first]
+        rows += _thermal_rows(problem, first, found, quantity) if isinstance(quantity, Thermal) else [first]
     return rows
 
 
@@ -71,21 +74,26 @@ def _amplitude(problem: Problem, land: Landscape) -> tuple[Region, Quantity]:
     return open_region(land, *ends), Amplitude(*ends)
 
 
-def _thermal(problem: Problem, land: Landscape) -> tuple[Region, Quantity]:
+def _thermal(problem: Problem, land: Landscape) -> tuple[Region, Thermal]:
+    """The grids resolve the averaged formulas too. A singular one is left out, and spoils no other row."""
     region = closed_region(land)
-    averages = [formula_program(formula, problem.coordinates) for _, formula in problem.averages]
-    for average in averages:
-        size = float(np.median(np.abs(average(np.linspace(*region.window(0.2), 100)))))
+    averages: list[Function] = []
+    sizes = []
+    for _, formula in problem.averages:
+        average: Function = formula_program(formula, problem.coordinates)
+        size = float(np.abs(average(np.linspace(*region.window(0.2), 1000))).mean()) or 1.0
         try:
-            detail = finest_detail(average, *region.window(0.9), max(size, 1e-4))
+            detail = finest_detail(average, *region.window(0.9), size)
+            region = replace(region, detail=min(region.detail, detail))
         except NoValue:
-            continue  # Such an average fails to settle, and spoils no other row.
-        region = replace(region, detail=min(region.detail, detail))
-    return region, Thermal(averages, _edges(region))
+            average, size = _undefined, 1.0
+        averages.append(average)
+        sizes.append(size)
+    return region, Thermal(averages, sizes, np.linspace(*region.window(0.65), BINS + 1))
 
 
-def _edges(region: Region) -> np.ndarray:
-    return np.linspace(*region.window(0.65), BINS + 1)
+def _undefined(x: ArrayLike) -> Array:
+    return np.full(np.shape(x), np.nan)
 
 
 def _names(problem: Problem) -> list[str]:
@@ -109,21 +117,22 @@ def _positive_row(name: str, point: Point, found: Estimate, warnings: tuple[Noti
     return Result(name, *point, None, value, error, warnings, log_value=logarithm, relative_error=relative)
 
 
-def _thermal_rows(problem: Problem, first: Result, found: Estimate, edges: np.ndarray) -> list[Result]:
-    def in_row_order(numbers: np.ndarray, sign: int) -> list[float]:
+def _thermal_rows(problem: Problem, first: Result, found: Estimate, thermal: Thermal) -> list[Result]:
+    def in_row_order(numbers: Array, sign: int) -> list[float]:
         logarithm, *averages, energy, capacity = numbers[:-BINS].tolist()
         return [sign * logarithm / problem.time, energy, capacity, *averages]
 
     density = Density(
         problem.coordinates[0].name,
-        tuple(edges.tolist()),
+        tuple(thermal.edges.tolist()),
         tuple(found.values[-BINS:].clip(0).tolist()),
         tuple(found.errors[-BINS:].tolist()),
     )
     rows = [replace(first, density=density)]
     numbers = zip(in_row_order(found.values, -1), in_row_order(found.errors, +1), strict=True)
-    for name, (value, error) in zip(_names(problem)[1:], numbers, strict=True):
+    sizes = [inf, inf, inf, *thermal.sizes]
+    for name, (value, error), size in zip(_names(problem)[1:], numbers, sizes, strict=True):
         row = Result(name, first.level, first.slices, None, value, error)
-        settled = np.isfinite(value + error)
+        settled = error < 10 * ROUGHEST * (abs(value) + size)
         rows.append(row if settled else replace(row, value=None, error=None, warnings=(_UNSETTLED,)))
     return rows

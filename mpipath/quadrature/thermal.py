@@ -16,13 +16,14 @@ from mpipath.quadrature.band import Array, log_sum
 from mpipath.quadrature.chain import Chain, Mesh
 from mpipath.quadrature.landscape import Function, Landscape
 from mpipath.quadrature.modes import Modes, sum_over_modes
-from mpipath.quadrature.refine import ROUGHEST, Estimate, converge, rounding
+from mpipath.quadrature.refine import Estimate, converge, rounding
 from mpipath.quadrature.region import Region
 
 BINS = 128
+"""Of the density."""
 _STRETCH = 0.025
 """The spacing of the differences, in ln T."""
-_OFFSETS = np.arange(-4, 5)
+_OFFSETS = np.arange(-4.0, 5.0)
 
 
 @dataclass(frozen=True)
@@ -30,31 +31,31 @@ class Thermal:
     """Its estimates hold ln Z, the averages, E, C and then the density in each bin."""
 
     averages: Sequence[Function]
+    sizes: Sequence[float]
+    """The typical magnitude of each averaged formula."""
     edges: Array
+    """Those of the density's bins."""
 
     def on_chain(self, chain: Chain, first: Mesh) -> Estimate:
         diagonals: dict[Mesh, tuple[Array, Array]] = {}
-        sizes: list[float] = []
+        sizes = np.array([1.0, *self.sizes])
 
         def measure(mesh: Mesh) -> Array:
             points, logs = diagonals[mesh] = chain.log_diagonal(mesh)
             total = log_sum(logs)
             with np.errstate(all="ignore"):
                 weights = np.exp(logs - total)
-                terms = [(f(points) * weights)[weights > 0] for f in self.averages]
-                if not sizes:
-                    sizes.extend([1.0, *(np.abs(term).sum() or 1.0 for term in terms)])
-                return np.array([total, *(term.sum() for term in terms)]) / sizes
+                means = [(f(points) * weights)[weights > 0].sum() for f in self.averages]
+            return np.array([total, *means]) / sizes
 
         low, high = chain.window(first)
         found = converge(chain, measure, first, log((high - low) / chain.land.spread))
-        errors = np.where(found.errors < 10 * ROUGHEST, found.errors, np.nan)
         slopes, slope_errors = _derivatives(chain, found)
         coarser, fine = (self._density(*diagonals[mesh]) for mesh in _last_two(list(diagonals), found.mesh))
         density_errors = np.abs(fine - coarser).max() + fine.max() * found.errors[0] + np.zeros(BINS)
         return Estimate(
             np.concatenate([found.values * sizes, slopes, fine]),
-            np.concatenate([errors * sizes, slope_errors, density_errors]),
+            np.concatenate([found.errors * sizes, slope_errors, density_errors]),
             found.mesh,
         )
 
@@ -89,10 +90,9 @@ def _last_two(meshes: list[Mesh], finest: Mesh) -> tuple[Mesh, Mesh]:
 
 def _derivatives(chain: Chain, found: Estimate) -> tuple[Array, Array]:
     """E and C with their errors: the change from seven to nine times, and the noise of ln Z."""
-    mesh = found.mesh
     logs = np.array(
         [
-            log_sum(chain.log_diagonal(mesh, np.exp(_STRETCH * k))[1]) - found.values[0] if k else 0.0
+            log_sum(chain.log_diagonal(found.mesh, np.exp(_STRETCH * k))[1]) - found.values[0] if k else 0.0
             for k in _OFFSETS
         ]
     )

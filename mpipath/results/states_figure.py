@@ -6,7 +6,7 @@ from textwrap import fill
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.interpolate import CubicSpline, PchipInterpolator
+from scipy.interpolate import CubicSpline
 
 from mpipath.results.figure import COLOURS, journal_figure
 from mpipath.results.spectrum import Spectrum
@@ -36,7 +36,7 @@ def _waves(spectrum: Spectrum, energies: np.ndarray) -> "Figure":
     top = energies[-1] + gap
     with journal_figure(6.8, 4.4) as figure:
         axes = figure.subplots()
-        axes.plot(x, PchipInterpolator(axis, states.potential)(x), color="0.35", linewidth=1.5, label="$V$")
+        axes.plot(x, CubicSpline(axis, states.potential)(x), color="0.35", linewidth=1.5, label="$V$")
         for n, (energy, wave, colour) in enumerate(zip(energies, states.waves, cycle(COLOURS), strict=False)):
             curve = energy + 0.42 * gap * CubicSpline(axis, wave)(x) / np.abs(wave).max()
             axes.fill_between(x, energy, curve, color=colour, alpha=0.15, linewidth=0)
