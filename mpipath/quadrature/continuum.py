@@ -92,7 +92,9 @@ def _extrapolate(land: Landscape, region: Region, quantity: Quantity) -> Estimat
         change = np.maximum(np.abs(limits[-1] - limits[-2]), np.abs(limits[-2] - limits[-3]) / 100)
         if (change + noise)[0] < (inf if best is None else 10 * best.errors[0]):
             best = Estimate(limits[-1], change + noise)
-        if not np.any(change > 5 * TOLERANCE + noise):
+        moving = change > 5 * TOLERANCE + noise
+        # A mean that is still far off when the sum stands still is infinite, or is nothing but noise.
+        if not moving[0] and not np.any(moving & (change < 1e-3 * np.abs(limits[-1]))):
             break
     if best is None:
         raise TooCostly
