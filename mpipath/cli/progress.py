@@ -27,7 +27,7 @@ def progress_display() -> Iterator[Display]:
 
 
 def _with_notes(show: Display) -> Display:
-    """Adds the opening line, and the warning that a long run has no output."""
+    """Adds the opening line, and the warnings of idle ranks and of a long run with no output."""
     began: float | None = None
     warned = False
 
@@ -36,6 +36,8 @@ def _with_notes(show: Display) -> Display:
         if began is None:
             began = time.monotonic()
             _say(_opening(progress))
+            if (idle := progress.ranks - progress.job.streams) > 0:
+                _say(f"warning: {idle} ranks are idle, as a rank needs a stream to itself: raise --streams")
         ahead = progress.seconds_left + progress.points_left * progress.expected / progress.rate
         if progress.writer is None and not warned and time.monotonic() - began + ahead > LONG_RUN_SECONDS:
             warned = True

@@ -113,6 +113,8 @@ def _mismatch(library: str) -> str:
     own = os.path.join(sys.prefix, "bin", "mpiexec")
     if launcher_name() == "srun":
         mend = f"use srun --mpi={srun_interface(library)} (see srun --mpi=list)"
+        if "SLURM_PTY_PORT" in os.environ:
+            mend += "; or, to run alone in the shell of srun --pty, unset SLURM_STEP_NUM_TASKS"
     elif os.path.exists(own):
         mend = f"launch with {own}, or else pip uninstall mpich to use the launcher's own MPI"
     else:
