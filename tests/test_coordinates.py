@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from sampled import assert_agrees
+from sampled import assert_agrees, codes
 from scipy.stats import ortho_group
 
 import mpipath
@@ -89,17 +89,22 @@ def test_particles_on_springs():
     assert_agrees(mpipath.run(job).results[0], truth, 3e-4)
 
 
+TRIANGLE = {
+    "potential": "(x^2 + y^2)/2 - 20 (exp(-(x-2)^2 - y^2) + exp(-(x+1)^2 - 3) (exp(2 sqrt(3) y - y^2) "
+    "+ exp(-2 sqrt(3) y - y^2)))",
+    "coordinates": ["x", "y"],
+    "time": 10,
+    "level": 2,
+    "seed": 1,
+}
+
+
 def test_every_well_of_a_triangle_counts():
-    """The wells lie on no common axis. A guide that settled in one would put the centre there."""
-    job = Job(
-        potential="(x^2 + y^2)^2 - 3 (x^3 - 3 x y^2)",
-        coordinates=["x", "y"],
-        observable="partition",
-        average=["1 + x", "1 + y"],
-        level=4,
-        slices=16,
-        samples=1e6,
-        seed=1,
-    )
-    for average in mpipath.run(job).results[-2:]:
-        assert_agrees(average, 1, 0.03)
+    """Along x, two of the three wells look like one. A guide that settled there would put ⟨x⟩ at -1."""
+    job = Job(**TRIANGLE, observable="partition", average=["2 + x"], samples=3e5)
+    assert_agrees(mpipath.run(job).results[-1], 2, 0.04)
+
+
+def test_tunnelling_round_a_triangle_warns():
+    (result,) = mpipath.run(Job(**TRIANGLE, start=[2, 0], end=[-1, 1.7], samples=1e4)).results
+    assert "several-wells" in codes(result)

@@ -91,6 +91,12 @@ def _action(job: Job, point: Point, estimate: Estimate | None) -> Iterator[Notic
             "the potential falls without bound, so the whole integral is infinite, and this is at best the part "
             "that stays behind a barrier: check the signs in the formula",
         )
+    if "tangled" in point.notes:
+        yield Notice(
+            "several-wells",
+            "the wells lie on no common axis, so the sampler seldom tunnels between them, and the value may be "
+            "too low: check that it stays put with a hundred times the samples",
+        )
     if eps >= 1:
         yield Notice(
             "large-step",

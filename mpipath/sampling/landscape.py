@@ -53,6 +53,14 @@ class Landscape:
         density = (weights / np.maximum((weights * near).sum(axis=2, keepdims=True), 1)).mean(axis=1)
         return -np.log(density) / self.beta
 
+    def coupling(self, axis: int) -> float:
+        """How much V typically changes when two walkers swap their places on the axis; 0 if the axis separates."""
+        pairs = np.array([self.walkers, np.roll(self.walkers, 1, axis=1)])
+        swapped = pairs.copy()
+        swapped[..., axis] = pairs[::-1, ..., axis]
+        change = (self.potential(swapped) - self.potential(pairs)).sum(axis=0)
+        return float(np.quantile(np.abs(np.nan_to_num(change)), 0.9))
+
 
 def _hessians(potential: Callable[[Array], Array], points: Array, step: Array) -> Array:
     """Second differences at each point; zero where they are not finite."""
@@ -140,5 +148,12 @@ def explore(problem: Problem) -> Landscape:
         half = time / 2 * np.sqrt(max(np.trace(curvatures().mean(axis=0)) / dimension, 1e-300))
         beta = time * np.tanh(half) / half if closed else time / np.hypot(3, half)
         _walk(energy, walkers, np.full(SWEEPS // 3, beta), reach, rng)
-    rotation = _common_axes(curvatures())
-    return Landscape(lambda points: potential(points @ rotation.T), rotation, walkers @ rotation, beta)
+
+    def along(rotation: Array) -> Landscape:
+        return Landscape(lambda points: potential(points @ rotation.T), rotation, walkers @ rotation, beta)
+
+    # The walkers' own principal axes put two wells on one line, whatever the Hessians inside them.
+    spread = np.atleast_2d(np.cov(walkers.reshape(-1, dimension).T))
+    curved, spanned = along(_common_axes(curvatures())), along(np.linalg.eigh(spread)[1])
+    couplings = [sum(map(sketch.coupling, range(dimension))) for sketch in (curved, spanned)]
+    return spanned if couplings[1] < 0.7 * couplings[0] else curved

@@ -88,6 +88,8 @@ def chart_point(job: Job, level: int, slices: int) -> Recipe:
         chart = survey(problem, level, slices)
         guide = make_guide(problem, chart, slices, guided)
     notes: dict[str, Any] = {"excess": chart.excess, "runaway": chart.runaway, "check": chart.check}
+    if chart.tangled:
+        notes["tangled"] = True
     if singularity := _singularity(problem, chart, guide, guided):
         notes["singularity"] = singularity
     if problem.closed:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import ceil, log, sqrt
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpipath.action.build import problem_action
 from mpipath.action.translate import formula_program
@@ -24,6 +25,12 @@ FREE_REACH = 7.5
 RARE = 1e-13
 """The window holds every node that paths visit more often than this."""
 DECADES = 16
+LONG_TIME = 6.0
+"""In units of β: about 10/ω, before which paths have no time to settle in another well."""
+STRONG_COUPLING = 6.0
+"""In units of 1/β: a path that changes wells on one axis alone is then all but weightless."""
+LEAST_SHARE = 0.3
+"""Of a basin's classical share."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,8 @@ class Survey:
     """Whether the paths slide ever further down a potential that has no floor."""
     check: tuple[float, float] | None = None
     """In one coordinate, ln of the chain's own value of the integral, and how far off that may be."""
+    tangled: bool = False
+    """Whether open paths can pass between wells only by crossing barriers on several axes at once."""
 
 
 @dataclass(frozen=True)
@@ -151,17 +160,42 @@ def _follow(problem: Problem, line: _Line, slices: int, ends: Array) -> tuple[Ch
     return chain, bool(chain.visits[[0, -1]].max() > 1e-6)
 
 
-def _mean_field(problem: Problem, landscape: Landscape, axis: int, slices: int, ends: Array) -> Chain:
-    """The chain of one axis of several: free steps, and at each point the free energy of the other axes."""
+def _mean_field(
+    problem: Problem, landscape: Landscape, axis: int, slices: int, ends: Array
+) -> tuple[Chain, bool]:
+    """The chain of one axis of several, in the free energy of the others, and whether it has coupled wells."""
     along = np.append(landscape.walkers[..., axis], [] if problem.closed else ends)
     margin = 5 * landscape.walkers[..., axis].std(axis=1).max()
     nodes, steps = _lattice(problem, slices, along.min() - margin, along.max() + margin, ends)
     eps, energy = problem.time / steps, landscape.free_energy(axis, nodes)
     times = (np.arange(len(energy)) + 0.5) / len(energy)
     blend = [np.interp(np.arange(steps + 1) / steps, times, unit) for unit in np.eye(len(energy))]
-    return _chain(
-        problem, nodes, (nodes - nodes[:, None]) ** 2 / (2 * eps), eps * np.transpose(blend) @ energy
+    cost, site_cost = (nodes - nodes[:, None]) ** 2 / (2 * eps), eps * np.transpose(blend) @ energy
+    basins, least = _least_shares(
+        landscape.beta * energy.mean(axis=0)[: len(nodes) - 2 * (not problem.closed)]
     )
+    basins = np.resize(basins, len(nodes))  # No path passes through the nodes of the ends.
+    favour, coupling = np.zeros(len(least)), landscape.coupling(axis)
+    for _ in range(12):
+        chain = _chain(problem, nodes, cost, site_cost - favour[basins] / steps)
+        shares = np.bincount(basins[: len(chain.grid)], chain.visits, len(least)) / steps
+        lack = np.clip(np.log(least / np.maximum(shares, 1e-300)), 0, problem.time * coupling - favour)
+        if lack.max() < 0.5 or not chain.traffic.any():
+            break
+        favour += lack
+    return chain, bool(np.sum(least > 0.02 * LEAST_SHARE) > 1 and landscape.beta * coupling > STRONG_COUPLING)
+
+
+def _least_shares(energy: Array) -> tuple[NDArray[np.int64], Array]:
+    """The basin of each node along an axis, and the share of the chain's visits that each basin should keep.
+
+    Unless the axis separates, the depths of its wells are only roughly known. Over a long time the chain would
+    desert all for the one that looks deepest, and no weight would ever show that the others were missed.
+    """
+    slope = np.diff(energy)
+    basins = np.pad(np.cumsum((slope[:-1] > 0) & (slope[1:] <= 0)), 1, mode="edge")
+    classical = np.bincount(basins, np.exp(energy.min() - energy))
+    return basins, LEAST_SHARE * classical / classical.sum()
 
 
 def _excess(chain: Chain, line: _Line, slices: int) -> Array:
@@ -203,11 +237,13 @@ def survey(problem: Problem, level: int, slices: int) -> Survey:
     landscape = explore(problem)
     walkers = landscape.walkers.reshape(-1, problem.dimension)
     typical = walkers[np.argsort(landscape.potential(walkers), kind="stable")[len(walkers) // 4]]
-    chains, excess, runaway = [], np.zeros(DECADES), False
+    chains, excess, runaway, knots = [], np.zeros(DECADES), False, 0
     for axis, direction in enumerate(axes.T):
-        chain = _mean_field(problem, landscape, axis, slices, ends[axis])
+        chain, knotted = _mean_field(problem, landscape, axis, slices, ends[axis])
         line = _line(problem, level, axes @ typical - direction * typical[axis], direction)
         chains.append(chain)
+        knots += knotted
         excess += _excess(chain, line, slices)
         runaway |= line.bottomless(problem.time)
-    return Survey(axes, chains, excess.tolist(), runaway)
+    tangled = knots > 1 and not problem.closed and problem.time > LONG_TIME * landscape.beta
+    return Survey(axes, chains, excess.tolist(), runaway, tangled=tangled)
