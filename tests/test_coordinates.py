@@ -93,8 +93,9 @@ TRIANGLE = {
     "potential": "(x^2 + y^2)/2 - 20 (exp(-(x-2)^2 - y^2) + exp(-(x+1)^2 - 3) (exp(2 sqrt(3) y - y^2) "
     "+ exp(-2 sqrt(3) y - y^2)))",
     "coordinates": ["x", "y"],
-    "time": 10,
+    "time": 7,
     "level": 2,
+    "slices": 64,
     "seed": 1,
 }
 
@@ -102,9 +103,9 @@ TRIANGLE = {
 def test_every_well_of_a_triangle_counts():
     """Along x, two of the three wells look like one. A guide that settled there would put ⟨x⟩ at -1."""
     job = Job(**TRIANGLE, observable="partition", average=["2 + x"], samples=3e5)
-    assert_agrees(mpipath.run(job).results[-1], 2, 0.04)
+    assert_agrees(mpipath.run(job).results[-1], 2, 0.02)
 
 
 def test_tunnelling_round_a_triangle_warns():
-    (result,) = mpipath.run(Job(**TRIANGLE, start=[2, 0], end=[-1, 1.7], samples=1e4)).results
+    (result,) = mpipath.run(Job(**TRIANGLE | {"time": 25, "slices": 256}, start=[2, 0], end=[-1, 1.7], samples=1e4)).results
     assert "several-wells" in codes(result)

@@ -136,13 +136,16 @@ class ExpandedAlgebra:
 
     def assemble(self, rows: Sequence[Sequence[fmpq_mpoly]]) -> Value:
         """Σ ε^(m-k) C(m,k), nested so that ε folds into the coefficients."""
+        d, at = self.dimension, self._x_at
+        # The functions go outermost, so that a factor which all terms share is multiplied in once.
+        order = [*range(d, at), *range(d), *range(at, len(self.generators))]
         terms = [
-            ((*powers, m - k), coefficient)
+            ((*(powers[i] for i in order), m - k), coefficient)
             for m, row in enumerate(rows)
             for k, function in enumerate(row)
             for powers, coefficient in _monomials(function)
         ]
-        return horner(self.graph, terms, [*self.generators, self.graph.inputs[0]])
+        return horner(self.graph, terms, [*(self.generators[i] for i in order), self.graph.inputs[0]])
 
 
 def _monomials(polynomial: fmpq_mpoly) -> list[Monomial]:

@@ -1,10 +1,9 @@
 """The rows of `mpipath exact`: the continuum first, then each point."""
 
-import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from math import exp, inf, log
+from math import inf
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +24,6 @@ from mpipath.results.result import Density, Notice, Result
 
 Point = tuple[int | None, int | None]
 
-_OUT_OF_RANGE = Notice("out-of-range", "the value is beyond the range of a float; read log_value instead")
 _UNBOUNDED = Notice(
     "diverges",
     "the potential has no lower bound and the whole integral is infinite; "
@@ -56,7 +54,10 @@ def exact_rows(problem: Problem, points: Sequence[tuple[int, int]]) -> list[Resu
         except NoValue as failure:
             rows += _empty_rows(problem, point, failure.notice)
             continue
-        first = _positive_row(problem.observable, point, found, () if region.bounded else (_UNBOUNDED,))
+        first = Result(
+            problem.observable, level, slices, None, None, None, () if region.bounded else (_UNBOUNDED,)
+        )
+        first = first.from_logarithm(float(found.values[0]), float(found.errors[0]))
         rows += _thermal_rows(problem, first, found, quantity) if isinstance(quantity, Thermal) else [first]
     return rows
 
@@ -96,25 +97,8 @@ def _undefined(x: ArrayLike) -> Array:
     return np.full(np.shape(x), np.nan)
 
 
-def _names(problem: Problem) -> list[str]:
-    if not problem.closed:
-        return ["amplitude"]
-    return ["partition", "free_energy", "energy", "heat_capacity", *(f"<{t}>" for t, _ in problem.averages)]
-
-
 def _empty_rows(problem: Problem, point: Point, notice: Notice) -> list[Result]:
-    return [Result(name, *point, None, None, None, (notice,)) for name in _names(problem)]
-
-
-def _positive_row(name: str, point: Point, found: Estimate, warnings: tuple[Notice, ...]) -> Result:
-    logarithm, relative = float(found.values[0]), float(found.errors[0])
-    value: float | None
-    if log(sys.float_info.min) < logarithm < log(sys.float_info.max):
-        value = exp(logarithm)
-    else:
-        value, warnings = (0.0 if logarithm < 0 else None), (*warnings, _OUT_OF_RANGE)
-    error = None if value is None else value * relative
-    return Result(name, *point, None, value, error, warnings, log_value=logarithm, relative_error=relative)
+    return [Result(name, *point, None, None, None, (notice,)) for name in problem.observables]
 
 
 def _thermal_rows(problem: Problem, first: Result, found: Estimate, thermal: Thermal) -> list[Result]:
@@ -131,7 +115,7 @@ def _thermal_rows(problem: Problem, first: Result, found: Estimate, thermal: The
     rows = [replace(first, density=density)]
     numbers = zip(in_row_order(found.values, -1), in_row_order(found.errors, +1), strict=True)
     sizes = [inf, inf, inf, *thermal.sizes]
-    for name, (value, error), size in zip(_names(problem)[1:], numbers, sizes, strict=True):
+    for name, (value, error), size in zip(problem.observables[1:], numbers, sizes, strict=True):
         row = Result(name, first.level, first.slices, None, value, error)
         settled = error < 10 * ROUGHEST * (abs(value) + size)
         rows.append(row if settled else replace(row, value=None, error=None, warnings=(_UNSETTLED,)))

@@ -42,16 +42,20 @@ def philox(counter: Sequence[Lanes], keys: Sequence[Lanes]) -> tuple[Lanes, Lane
     return (a << 32) | (b & LOW), (c << 32) | (d & LOW)
 
 
+def _one_to_two(word: Lanes) -> Lanes:
+    return ((word >> 12) | ONE_BITS).as_real()
+
+
 def uniform(word: Lanes) -> Lanes:
     """The top 52 bits as the middle of one of 2^52 cells of (0, 1), so never 0 or 1."""
-    return ((word >> 12) | ONE_BITS).as_real() - (1 - 2.0**-53)
+    return _one_to_two(word) - (1 - 2.0**-53)
 
 
 def normal_pair(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
     """Box and Muller's transform. The angle spans a quarter turn; two spare bits choose which quarter."""
     radius = (log_of_normal(uniform(first)) * -2).intrinsic("sqrt")
     radius = (radius.bits() | (first << 63)).as_real()
-    sine, cosine = sine_and_cosine((uniform(second) - 0.5) * (math.pi / 2))
+    sine, cosine = sine_and_cosine(_one_to_two(second) * (math.pi / 2) - 3 * math.pi / 4)
     straight = (second & 1).equals(0)
     return radius * sine.where(straight, cosine), radius * cosine.where(straight, sine)
 

@@ -49,10 +49,10 @@ def odd(function: Callable[[Any], Any], reach: float, terms: int) -> Callable[[L
     return lambda x: x * polynomial(x * x)
 
 
-_expm1_over_x = fitted(lambda r: mpmath.hyp1f1(1, 2, r), -LN2 / 2, LN2 / 2, 12)
-_log_ratio = odd(lambda s: 2 * mpmath.atanh(s), 3 - 2 * math.sqrt(2), 8)
+_expm1_over_x = fitted(lambda r: mpmath.hyp1f1(1, 2, r), -LN2 / 2, LN2 / 2, 11)
+_log_ratio = odd(lambda s: 2 * mpmath.atanh(s), 3 - 2 * math.sqrt(2), 7)
 _sine = odd(mpmath.sin, math.pi / 4, 7)
-_cosine = fitted(lambda t: mpmath.cos(mpmath.sqrt(t)), 0, (math.pi / 4) ** 2, 8)
+_cosine = fitted(lambda t: mpmath.cos(mpmath.sqrt(t)), 0, (math.pi / 4) ** 2, 7)
 _arctangent = odd(mpmath.atan, math.sqrt(2) - 1, 12)
 _erf_near = odd(mpmath.erf, 1, 13)
 _erfc_scaled = fitted(lambda t: mpmath.erfc(x := 3 * (1 + t) / (1 - t)) * mpmath.exp(x * x), -0.5, 1 / 3, 18)
