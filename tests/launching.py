@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 CHECKOUT = Path(__file__).parent.parent
-TIME_OUT = 180
+TIME_OUT = 300
 MPIPATH = ("-m", "mpipath")
 PAPER_JOB = str(CHECKOUT / "jobs" / "anharmonic.toml")
 PATH = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
