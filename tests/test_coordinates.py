@@ -107,5 +107,7 @@ def test_every_well_of_a_triangle_counts():
 
 
 def test_tunnelling_round_a_triangle_warns():
-    (result,) = mpipath.run(Job(**TRIANGLE | {"time": 25, "slices": 256}, start=[2, 0], end=[-1, 1.7], samples=1e4)).results
+    (result,) = mpipath.run(
+        Job(**TRIANGLE | {"time": 25, "slices": 256}, start=[2, 0], end=[-1, 1.7], samples=1e4)
+    ).results
     assert "several-wells" in codes(result)

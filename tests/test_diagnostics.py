@@ -4,6 +4,7 @@ from sampled import PAPER, codes
 import mpipath
 from mpipath import Job
 
+CLOSED = {"observable": "partition", "end": 0}
 STRONG = {"potential": "q^2/2 + 1000/24*q^4"}
 
 
@@ -22,6 +23,7 @@ def run(**keys):
             "action-blow-up",
         ),
         ({"potential": "harmonic", "time": 4, "slices": 4}, "large-step"),
+        ({"potential": "harmonic", "mass": 1e-4}, "large-step"),
         ({"potential": "anharmonic", "time": 40, "sampler": "bridge"}, "heavy-tails"),
         (
             {"potential": "(q^2-2)^2", "start": -1.4, "end": 1.4, "time": 20, "sampler": "bridge"},
@@ -30,6 +32,10 @@ def run(**keys):
         ({"potential": "q^2 + 1/q^2", "start": 1, "level": 1}, "singularity"),
         (
             {"potential": "1/sqrt(x^2 + y^2)", "coordinates": ["x", "y"], "start": 1, "level": 1},
+            "singularity",
+        ),
+        (
+            {"particles": 3, "dimensions": 3, "trap": "r^2/2", "pair": "1/r", "level": 1} | CLOSED,
             "singularity",
         ),
         ({"potential": "q^2/2 - q^4/1000"}, "unbounded-potential"),

@@ -72,6 +72,13 @@ def test_the_density_is_the_oscillators():
     assert errors.max() < 3e-3
 
 
+def test_the_edges_of_wells_that_lie_far_apart_are_sampled():
+    job = Job(potential="(q^2 - 25)^2", time=3, slices=128, samples=2e4, **THERMAL)
+    partition = mpipath.run(job).results[0]
+    assert_agrees(partition, mpipath.exact(job).results[5].value, 2e-4)
+    assert not partition.warnings
+
+
 def test_a_potential_that_does_not_confine_is_refused():
     with pytest.raises(mpipath.InputError, match="confin"):
         mpipath.run(Job(potential="morse", **THERMAL))

@@ -49,6 +49,8 @@ def _check_rays(problem: Problem, potential: Program, rays: Array) -> None:
     heights = _at(potential, np.multiply.outer(np.outer(RADII, within), rays))
     for index, ray in enumerate(rays):
         along = heights[:, :, index]
+        if problem.dimension > 1 and not np.isfinite(along).any():
+            continue  # The ray runs along a singularity, as where two charges coincide.
         if not np.isnan(along[-DECADES - 1 :]).any():
             _check_growth(problem, ray, along[-DECADES - 1].min(), along[-1].min(), 0.0)
             continue

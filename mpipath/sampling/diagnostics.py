@@ -1,7 +1,7 @@
 """Signs that an error bar, or the action behind it, cannot be trusted."""
 
 from collections.abc import Iterator
-from math import ceil, expm1, log10
+from math import ceil, expm1, log10, pi
 
 import numpy as np
 
@@ -102,6 +102,12 @@ def _action(job: Job, point: Point, estimate: Estimate | None) -> Iterator[Notic
             "large-step",
             f"the time step ε = T/N = {eps:.3g} is not below 1, as the effective action assumes: the value may "
             "be far from the continuum; use more slices",
+        )
+    elif point.notes["phase"] > pi:
+        yield Notice(
+            "large-step",
+            f"the time step ε = T/N = {eps:.3g} is too long for this potential: ωε is {point.notes['phase']:.2g} "
+            "on the paths and should be below 1, so the value may be far from the continuum; use more slices",
         )
     if "singularity" in point.notes:
         yield Notice(

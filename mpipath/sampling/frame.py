@@ -11,7 +11,7 @@ from mpipath.sampling.vector.routine import Memory, Routine
 FIELDS = (
     *("stream", "block"),  # Which block is being made.
     *("keys", "directions", "components", "modes", "noise"),  # Its numbers.
-    *("ends", "grids", "corrections", "nodes", "anchors", "quantiles", "schedule"),  # The guide.
+    *("ends", "grids", "corrections", "nodes", "anchors", "knots", "schedule"),  # The guide.
     *("coefficients", "paths", "summary"),  # The action, the paths' state, and the block's moments.
 )
 STREAM, BLOCK_NUMBER = FIELDS.index("stream"), FIELDS.index("block")

@@ -5,14 +5,14 @@ from math import log, pi, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
+from scipy.special import ndtri
 
 from mpipath.problem.problem import Problem
 from mpipath.sampling.chain import CUBIC, Array, Chain
 from mpipath.sampling.survey import Survey
 
-QUANTILES, QUANTILE_REACH = 1025, 6.0
-"""A closed path's first point is a broken line in a normal number z, with this many knots over |z| ≤ reach."""
+KNOTS = 2048
+"""A closed path's first point is a broken line in a normal number z, with this many knots evenly along y."""
 MOST_NODES = 513
 MOST_ENTRIES = 2e6
 TEMPERING = (0.995, 0.95)
@@ -34,8 +34,8 @@ class Guide:
     """[step, axis, anchor, node, power of z]. An anchor is a place for the end of the path."""
     grids: Array
     """For each axis, of the nodes and then of the anchors: the first, one over the spacing, and the last cell."""
-    quantiles: Array
-    """[axis, knot]."""
+    knots: Array
+    """For each axis: z at every knot, then the first knot's y and their spacing."""
 
 
 def _resample(values: Array, size: int, axis: int) -> Array:
@@ -46,18 +46,26 @@ def _resample(values: Array, size: int, axis: int) -> Array:
     return values.take(cell, axis) * (1 - share) + values.take(cell + 1, axis) * share
 
 
-def quantiles(chain: Chain, shares: Array, power: float = 1.0) -> Array:
-    """Where the given shares of a closed chain's points lie below."""
-    density = np.exp(power * _resample(np.log(chain.visits + 1e-100), 16 * len(chain.grid), 0))
-    below = np.concatenate([[0], np.cumsum(density[1:] + density[:-1])])
-    return np.interp(shares, below / below[-1], np.linspace(chain.grid[0], chain.grid[-1], len(below)))
+def _normal_scores(chain: Chain, power: float = 1.0) -> Array:
+    """At each knot, the z below which a normal number lies as often as a closed chain lies below the knot."""
+    density = np.exp(power * _resample(np.log(chain.visits + 1e-100), KNOTS, 0))
+    cells = np.pad(density[1:] + density[:-1], 1, mode="edge")
+    below, above = np.cumsum(cells)[:-1] / cells.sum(), np.cumsum(cells[::-1])[-2::-1] / cells.sum()
+    return np.maximum.accumulate(np.where(below < above, ndtri(below), -ndtri(above)))
+
+
+def bulk(chain: Chain, deviations: float) -> Array:
+    """The bounds that hold a closed chain's points as surely as so many deviations hold a normal number."""
+    return np.interp(
+        [-deviations, deviations], _normal_scores(chain), np.linspace(chain.grid[0], chain.grid[-1], KNOTS)
+    )
 
 
 def _anchors(chain: Chain, count: int) -> NDArray[np.int64]:
     """Evenly spaced nodes that span the bulk of a closed chain; the one end of an open chain."""
     if not chain.closed:
         return np.array([-1])
-    first, last = np.searchsorted(chain.grid, quantiles(chain, np.array([1e-9, 1 - 1e-9])))
+    first, last = np.searchsorted(chain.grid, bulk(chain, 6))
     stride = int(np.clip(-(-(last - first) // (count - 1)), 1, (len(chain.grid) - 1) // (count - 1)))
     span = stride * (count - 1)
     return np.clip((first + last - span) // 2, 0, len(chain.grid) - 1 - span) + stride * np.arange(count)
@@ -88,11 +96,11 @@ def make_guide(problem: Problem, chart: Survey, slices: int, guided: bool) -> Gu
     """The guide of a point. Without `guided` it only places the first point of a closed path."""
     start, end = np.linalg.solve(chart.axes, np.transpose([problem.start, problem.end])).T
     normalisation = -problem.dimension / 2 * log(2 * pi * problem.time)
-    knots = np.zeros((0, QUANTILES))
+    knots = np.zeros((0, KNOTS + 2))
     if problem.closed:
-        shares = ndtr(np.linspace(-QUANTILE_REACH, QUANTILE_REACH, QUANTILES))
+        power = TEMPERING[problem.dimension > 1]
         knots = np.array(
-            [quantiles(chain, shares, TEMPERING[problem.dimension > 1]) for chain in chart.chains]
+            [[*_normal_scores(c, power), c.grid[0], np.ptp(c.grid) / (KNOTS - 1)] for c in chart.chains]
         )
     else:
         normalisation += np.log(problem.mass).sum() / 2 - ((end - start) ** 2).sum() / (2 * problem.time)

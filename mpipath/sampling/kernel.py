@@ -77,7 +77,7 @@ class Kernel:
             "corrections": np.ascontiguousarray(guide.corrections),
             "nodes": nodes,
             "anchors": anchors,
-            "quantiles": np.ascontiguousarray(guide.quantiles),
+            "knots": np.ascontiguousarray(guide.knots),
             "schedule": np.column_stack([1 / left, np.sqrt(eps * (left - 1) / left)]),
             "coefficients": VectorProgram(recipe.program).coefficients(np.sqrt(eps)),
             "paths": aligned(layout.row(AXIS_ROWS, 0), layout.paths),

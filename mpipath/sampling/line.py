@@ -107,6 +107,17 @@ def follow(problem: Problem, line: Line, slices: int, ends: Array) -> tuple[Chai
     return chain, bool(chain.visits[[0, -1]].max() > 1e-6)
 
 
+def frequency(chain: Chain, line: Line) -> float:
+    """√⟨V''⟩ on the chain's paths, or 0. The series for W diverges once ε times this passes π."""
+    used, step = chain.visits > RARE, 1e-3 * (chain.grid[1] - chain.grid[0])
+    grid = chain.grid[used]
+    curvature = (
+        line.potential(grid + step) + line.potential(grid - step) - 2 * line.potential(grid)
+    ) / step**2
+    mean = np.nan_to_num(curvature @ chain.visits[used] / chain.steps)
+    return sqrt(max(mean, 0))
+
+
 def excess_weight(chain: Chain, line: Line, slices: int) -> Array:
     """Σ traffic · (exp(ε(floor - W)) - 1) over the steps on which W is below its floor, likeliest first."""
     i, j = np.nonzero(chain.traffic > 10.0**-DECADES * RARE**0.25)

@@ -10,7 +10,7 @@ which for a normal z is the free particle's. `guided` bends z first.
 import math
 from operator import add
 
-from mpipath.sampling.guide import QUANTILE_REACH, QUANTILES
+from mpipath.sampling.guide import KNOTS
 from mpipath.sampling.point import BLOCK, EXPONENT, LARGEST, M2, WEIGHT
 from mpipath.sampling.state import (
     CELL,
@@ -24,7 +24,6 @@ from mpipath.sampling.state import (
     SUMS,
     Layout,
     State,
-    locate,
 )
 from mpipath.sampling.vector.lanes import REAL, Lanes
 from mpipath.sampling.vector.lowering import VectorProgram
@@ -35,31 +34,52 @@ NOTHING = -1e15
 """The logarithm that stands for a weight of zero."""
 
 
-def begin(routine: Routine, layout: Layout) -> None:
-    """Put each path at its first point. A closed one draws it through the quantiles of the guide's density."""
-    state, axes = State(routine, layout), range(layout.dimension)
-    ends, quantiles = state.frame.array("ends"), state.frame.array("quantiles")
-    density = (QUANTILES - 1) / (2 * QUANTILE_REACH)
+def _draw_first(state: State, axis: Lanes) -> None:
+    """Map a closed path's first number z to y, through the knots around it, which a bisection finds."""
+    routine, layout = state.routine, state.layout
+    knots = state.frame.array("knots") + axis * (KNOTS + 2)
+
+    def halve(level: Lanes) -> None:
+        stride = routine.word(KNOTS // 2) >> level
+
+        def choose(at: Lanes) -> None:
+            middle = (knots + (stride - 1)).gather(state.cells(at), state.width, 2)[1]
+            cell = state.get(CELL, at).bits()
+            cell = cell.where(state.noise(axis, at) < middle, (cell + stride).at_most(KNOTS - 2))
+            state.put(CELL, at, cell.as_real())
+
+        state.each(choose)
 
     def place(at: Lanes) -> None:
-        log_weight = ends.load(2 * layout.dimension)
-        y = [ends.load(axis) for axis in axes]
-        if layout.closed:
-            for axis in axes:
-                z = state.noise(axis, at)
-                cell, offset = locate((z + QUANTILE_REACH) * density, QUANTILES - 2)
-                state.put(CELL, at, cell.as_real())
-                low, high = (quantiles + axis * QUANTILES).gather(state.cells(at), state.width, 2)
-                y[axis] = low + (high - low) * offset
-                log_weight += z * z * 0.5 + log_of_normal((high - low) * (density * math.sqrt(2 * math.pi)))
-            for axis, x in enumerate(layout.physical(y)):
-                state.put(layout.row(FIRST_Y, axis), at, y[axis])
-                state.put(layout.row(FIRST_X, axis), at, x)
+        low, high = knots.gather(state.cells(at), state.width, 2)
+        z, spacing = state.noise(axis, at), knots.load(KNOTS + 1)
+        slope = spacing / (high - low)
+        y = knots.load(KNOTS) + state.get(CELL, at).bits().converted(REAL) * spacing + (z - low) * slope
+        state.put(layout.row(FIRST_Y, 0), at + axis * layout.paths, y)
+        owed = z * z * 0.5 + log_of_normal(slope * math.sqrt(2 * math.pi))
+        state.put(LOG_WEIGHT, at, state.get(LOG_WEIGHT, at) + owed)
+
+    state.each(lambda at: state.put(CELL, at, routine.real(0)))
+    routine.loop(KNOTS.bit_length() - 1, 1, halve)
+    state.each(place)
+
+
+def begin(routine: Routine, layout: Layout) -> None:
+    """Put each path at its first point."""
+    state, axes = State(routine, layout), range(layout.dimension)
+    ends = state.frame.array("ends")
+    state.each(lambda at: state.put(LOG_WEIGHT, at, ends.load(2 * layout.dimension)))
+    if layout.closed:
+        routine.loop(layout.dimension, 1, lambda axis: _draw_first(state, axis))
+
+    def place(at: Lanes) -> None:
+        y = [state.get(layout.row(FIRST_Y, axis), at) if layout.closed else ends.load(axis) for axis in axes]
         for axis in axes:
             state.put(layout.row(POSITION, axis), at, y[axis])
+        for axis, x in enumerate(layout.physical(y) if layout.closed else []):
+            state.put(layout.row(FIRST_X, axis), at, x)
         for row in range(SUMS, SUMS + layout.measured):
             state.put(row, at, routine.real(0))
-        state.put(LOG_WEIGHT, at, log_weight)
         if layout.guided:
             state.put(STRETCH, at, routine.real(1))
 

@@ -1,7 +1,7 @@
 """Everything that is worked out once for a point, on one rank, before any rank samples it."""
 
 from dataclasses import dataclass
-from math import floor, log10, sqrt
+from math import floor, log2, sqrt
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from mpipath.action.program import Program
 from mpipath.problem.job import Job
 from mpipath.problem.problem import Problem
 from mpipath.sampling.goals import first_goal
-from mpipath.sampling.guide import Guide, make_guide, quantiles
+from mpipath.sampling.guide import Guide, bulk, make_guide
 from mpipath.sampling.measurements import columns, slice_program
 from mpipath.sampling.point import Point
 from mpipath.sampling.singularities import find_singularity
@@ -71,10 +71,10 @@ def _singularity(problem: Problem, chart: Survey, guide: Guide, guided: bool) ->
 
 def _density_range(problem: Problem, chart: Survey) -> list[float]:
     """Round bounds for the density's bins, so that separate runs of a problem share them."""
-    bounds = np.array([quantiles(chain, np.array([1e-5, 1 - 1e-5])) for chain in chart.chains])
+    bounds = np.array([bulk(chain, 4.25) for chain in chart.chains])
     row = chart.axes[problem.density]
     middle, half = row @ bounds.mean(axis=1), np.linalg.norm(row * np.ptp(bounds, axis=1) / 2)
-    unit = 2.0 ** floor(log10(half) / log10(2) - 2)
+    unit = 2.0 ** floor(log2(half) - 2)
     return [float(np.floor((middle - half) / unit) * unit), float(np.ceil((middle + half) / unit) * unit)]
 
 
@@ -88,6 +88,7 @@ def chart_point(job: Job, level: int, slices: int) -> Recipe:
         chart = survey(problem, level, slices)
         guide = make_guide(problem, chart, slices, guided)
     notes: dict[str, Any] = {"excess": chart.excess, "runaway": chart.runaway, "check": chart.check}
+    notes["phase"] = chart.frequency * problem.time / slices
     if chart.tangled:
         notes["tangled"] = True
     if singularity := _singularity(problem, chart, guide, guided):

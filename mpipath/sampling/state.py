@@ -7,7 +7,6 @@ from mpipath.action.program import Program
 from mpipath.sampling.frame import Frame
 from mpipath.sampling.point import BLOCK
 from mpipath.sampling.vector.lanes import Lanes
-from mpipath.sampling.vector.maths import ROUNDER
 from mpipath.sampling.vector.routine import Memory, Routine, lane_count
 
 LOG_WEIGHT, STRETCH, PROBE, CELL, OFFSET, SHARE, SUMS = range(7)
@@ -73,10 +72,3 @@ class State:
 
     def each(self, body: Any, *start: Lanes) -> list[Lanes]:
         return self.routine.loop(self.layout.paths, self.width, body, start)
-
-
-def locate(position: Lanes, last: Any) -> tuple[Lanes, Lanes]:
-    """The cell of a table that holds a position, or the nearest of 0 .. last, and the distance into it."""
-    inside = position.where(position > 0, 0).at_most(last)
-    rounded = inside.intrinsic("floor") + ROUNDER
-    return rounded.bits() & (2**32 - 1), position - (rounded - ROUNDER)

@@ -16,11 +16,17 @@ from mpipath.sampling.state import (
     STRETCH,
     Layout,
     State,
-    locate,
 )
 from mpipath.sampling.vector.lanes import REAL, SINGLE, Lanes
-from mpipath.sampling.vector.maths import log_of_normal
+from mpipath.sampling.vector.maths import ROUNDER, log_of_normal
 from mpipath.sampling.vector.routine import Memory, Routine
+
+
+def _locate(position: Lanes, last: Lanes) -> tuple[Lanes, Lanes]:
+    """The cell of a table that holds a position, or the nearest of 0 .. last, and the distance into it."""
+    inside = position.where(position > 0, 0).at_most(last)
+    rounded = inside.intrinsic("floor") + ROUNDER
+    return rounded.bits() & (2**32 - 1), position - (rounded - ROUNDER)
 
 
 def _bend(cubic: list[Lanes], z: Lanes) -> tuple[Lanes, Lanes]:
@@ -48,7 +54,7 @@ def steer(routine: Routine, layout: Layout) -> None:
 
     def find(at: Lanes) -> None:
         def cell_of(kind: int, row: int, first: Lanes, density: Lanes, last: Lanes) -> Lanes:
-            cell, offset = locate((state.get(*own(kind, at)) - first) * density, last)
+            cell, offset = _locate((state.get(*own(kind, at)) - first) * density, last)
             state.put(row, at, offset.at_least(0).at_most(1))
             return cell
 

@@ -8,7 +8,7 @@ import numpy as np
 from mpipath.problem.problem import Problem
 from mpipath.sampling.chain import Array, Chain
 from mpipath.sampling.landscape import explore
-from mpipath.sampling.line import DECADES, RARE, excess_weight, follow, line_through
+from mpipath.sampling.line import DECADES, RARE, excess_weight, follow, frequency, line_through
 from mpipath.sampling.mean_field import mean_field_chain
 
 LONG_TIME = 6.0
@@ -24,6 +24,8 @@ class Survey:
     """Entry k: the relative weight that W adds where its series has failed, on all but 10^-k of the paths."""
     runaway: bool
     """Whether the paths slide ever further down a potential that has no floor."""
+    frequency: float
+    """The highest along any axis."""
     check: tuple[float, float] | None = None
     """In one coordinate, ln of the chain's own value of the integral, and how far off that may be."""
     tangled: bool = False
@@ -49,18 +51,21 @@ def survey(problem: Problem, level: int, slices: int) -> Survey:
         chain, runaway = follow(problem, line, slices, ends[0])
         failed = excess_weight(chain, line, slices).tolist()
         runaway |= line.bottomless(problem.time)
-        return Survey(axes, [chain], failed, runaway, _check(problem, chain, slices, failed[-1]))
+        return Survey(
+            axes, [chain], failed, runaway, frequency(chain, line), _check(problem, chain, slices, failed[-1])
+        )
 
     landscape = explore(problem)
     walkers = landscape.walkers.reshape(-1, problem.dimension)
     typical = walkers[np.argsort(landscape.potential(walkers), kind="stable")[len(walkers) // 4]]
-    chains, excess, runaway, knots = [], np.zeros(DECADES), False, 0
+    chains, excess, runaway, knotted_axes, highest = [], np.zeros(DECADES), False, 0, 0.0
     for axis, direction in enumerate(axes.T):
         chain, knotted = mean_field_chain(problem, landscape, axis, slices, ends[axis])
         line = line_through(problem, level, axes @ typical - direction * typical[axis], direction)
         chains.append(chain)
-        knots += knotted
+        knotted_axes += knotted
+        highest = max(highest, frequency(chain, line))
         excess += excess_weight(chain, line, slices)
         runaway |= line.bottomless(problem.time)
-    tangled = knots > 1 and not problem.closed and problem.time > LONG_TIME * landscape.beta
-    return Survey(axes, chains, excess.tolist(), runaway, tangled=tangled)
+    tangled = knotted_axes > 1 and not problem.closed and problem.time > LONG_TIME * landscape.beta
+    return Survey(axes, chains, excess.tolist(), runaway, highest, tangled=tangled)

@@ -1,0 +1,78 @@
+"""Runs every example in the manual and every shipped job, with few samples, and follows every link."""
+
+import re
+import shlex
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+
+from mpipath import Job
+from mpipath.cli.main import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+JOBS = sorted(ROOT.glob("jobs/*.toml"))
+FEW = ["--samples", "2e4"]
+LAUNCHER = re.compile(r"^(\$ )?(tools/in-venv )?((mpiexec|mpirun) -n \d+ |srun (--\S+ )*)?")
+
+
+@pytest.fixture(autouse=True)
+def in_a_copy(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "jobs", tmp_path / "jobs")
+    monkeypatch.chdir(tmp_path)
+    handler = signal.getsignal(signal.SIGUSR1)
+    yield
+    signal.signal(signal.SIGUSR1, handler)
+
+
+def run_commands(lines):
+    """Run those that are mpipath's, in this process and so on one rank. Scripts have tests of their own."""
+    commands = [LAUNCHER.sub("", line.strip()) for line in lines]
+    commands = [shlex.split(line, comments=True)[1:] for line in commands if line.startswith("mpipath ")]
+    for words in commands:
+        words = words[: words.index(">")] if ">" in words else words
+        words = [
+            str(match)
+            for word in words
+            for match in (sorted(Path().glob(word)) if "*.h5" in word else [word])
+        ]
+        with pytest.raises(SystemExit) as ended:
+            main(words + (FEW if words[0] == "run" else []))
+        assert ended.value.code == 0, words
+    return len(commands)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_of_a_page_run(page):
+    blocks = re.findall(r"(?:`(\S+\.toml)`:\n\n)?```(\w+)\n(.*?)```", page.read_text(), re.DOTALL)
+    names = {}
+    for name, language, text in blocks:
+        if language == "toml":
+            Path(name or "example.toml").write_text(text)
+            run_commands([] if name else ["mpipath run example.toml"])
+        elif language == "python":
+            exec(text, names)
+        elif language in ("sh", "console"):
+            run_commands(text.replace("\\\n", " ").splitlines())
+    assert 2 * len(blocks) == page.read_text().count("```"), "a block that names no language is not run"
+
+
+@pytest.mark.parametrize("job", JOBS, ids=lambda job: job.name)
+def test_a_shipped_job_runs_as_its_header_says(job):
+    assert Job.from_file(job).points
+    assert run_commands(line[1:] for line in job.read_text().splitlines() if line.startswith("#   ")) > 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"```.*?```|`.*?`", "", page.read_text(), flags=re.DOTALL)
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
