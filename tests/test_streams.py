@@ -9,7 +9,15 @@ from mpipath.sampling.moments import on_one_scale
 from mpipath.sampling.plan import prepare
 from mpipath.sampling.point import BLOCK, WEIGHT
 from mpipath.sampling.sobol import BITS, principal_components, scrambled_directions
-from mpipath.sampling.streams import normal_pair, normal_quantile, philox, round_keys, uniform
+from mpipath.sampling.streams import (
+    normal_pair,
+    normal_quantile,
+    philox,
+    round_keys,
+    sfc64,
+    squared_radius,
+    uniform,
+)
 
 ALL = 2**64 - 1
 
@@ -39,10 +47,27 @@ def test_uniforms_have_52_bits_and_reach_neither_end():
     assert on_lanes(uniform, words(0, 1 << 12, ALL))[0].tolist() == [2.0**-53, 3 * 2.0**-53, 1 - 2.0**-53]
 
 
+def test_sfc64_is_numpys():
+    generator = np.random.SFC64(1)
+
+    def five(*state):
+        found = []
+        for _ in range(5):
+            word, state = sfc64(state)
+            found.append(word)
+        return tuple(found)
+
+    found = on_lanes(five, *map(words, generator.state["state"]["state"]), dtype=np.uint64)
+    np.testing.assert_array_equal(found[:, 0], generator.random_raw(5))
+
+
 def test_pairs_are_independent_and_normal():
+    def pair(first, second):
+        return normal_pair(squared_radius(first), second)
+
     count = np.arange(400_000, dtype=np.uint64)
     first, second = on_lanes(
-        lambda n: normal_pair(*philox([n, n >> 32, n >> 32, n >> 32], round_keys([1, 2]))), count
+        lambda n: pair(*philox([n, n >> 32, n >> 32, n >> 32], round_keys([1, 2]))), count
     )
     for mixture in (first, second, (first + second) / 2**0.5, (first - 2 * second) / 5**0.5):
         assert stats.kstest(mixture, "norm").pvalue > 1e-3

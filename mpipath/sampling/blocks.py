@@ -19,6 +19,7 @@ _helper = numba.njit(error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrap
 
 
 class Stages(NamedTuple):
+    seed_block: Any
     random_noise: Any
     sobol_noise: Any
     rotate_noise: Any
@@ -99,7 +100,8 @@ def run_blocks(
             count = min(BLOCK, goal - done)
             frame[STREAM], frame[BLOCK_NUMBER] = stream, done // BLOCK
             if noisy > shape.modes:
-                stages.random_noise(at, 0, min(shape.held, noisy) * d, 0)
+                stages.seed_block(at, 0, 0, 0)
+                stages.random_noise(at, min(shape.held, noisy) * d, 0, 0)
             if shape.modes:
                 block = done // BLOCK * (rows.shape[0] - 1) + stream
                 stages.sobol_noise(at, block % shape.scrambles, block // shape.scrambles, shape.modes * d)
@@ -110,7 +112,7 @@ def run_blocks(
                 if place == shape.held:
                     place, left = 0, noisy - n - shape.closed
                     if left:
-                        stages.random_noise(at, (noisy - left) * d, min(shape.held, left) * d, 0)
+                        stages.random_noise(at, min(shape.held, left) * d, 0, 0)
                 if shape.table_steps and n < shape.slices - 1:
                     tables = n * shape.table_steps // shape.slices * d
                     for axis in range(d):

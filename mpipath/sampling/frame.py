@@ -10,7 +10,7 @@ from mpipath.sampling.vector.routine import Memory, Routine
 
 FIELDS = (
     *("stream", "block"),  # Which block is being made.
-    *("keys", "directions", "components", "modes", "noise"),  # Its numbers.
+    *("keys", "generators", "directions", "components", "modes", "noise"),  # Its numbers.
     *("ends", "grids", "corrections", "nodes", "anchors", "knots", "schedule"),  # The guide.
     *("coefficients", "paths", "summary"),  # The action, the paths' state, and the block's moments.
 )

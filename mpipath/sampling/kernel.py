@@ -16,7 +16,7 @@ from mpipath.sampling.point import BLOCK, WEIGHT, Point
 from mpipath.sampling.recipe import Recipe
 from mpipath.sampling.sobol import principal_components, scrambled_directions
 from mpipath.sampling.state import AXIS_ROWS, Layout
-from mpipath.sampling.streams import point_seed, round_keys
+from mpipath.sampling.streams import GENERATORS, point_seed, round_keys
 from mpipath.sampling.vector.lowering import VectorProgram
 from mpipath.sampling.vector.routine import compile_routine
 
@@ -68,6 +68,7 @@ class Kernel:
         normals = aligned(self._shape.held * d, BLOCK)
         self._data: dict[str, Any] = {
             "keys": np.array(round_keys(key_seed.generate_state(2).tolist()), dtype=np.int64),
+            "generators": aligned(4, GENERATORS),
             "directions": scrambled_directions(scramble_seed, modes * d, job.scrambles) if quasi else 0,
             "components": components,
             "modes": aligned(modes * d, BLOCK) if rotated else normals,
@@ -90,6 +91,7 @@ class Kernel:
         self._bins = (first_bin, float(low), (len(point.columns) - first_bin) / (high - low))
         unused = _compiled(_unused)
         self._stages = Stages(
+            seed_block=_compiled(noise.seed_block),
             random_noise=_compiled(noise.random_noise) if noisy > modes else unused,
             sobol_noise=_compiled(noise.sobol_noise) if quasi else unused,
             rotate_noise=_compiled(noise.rotate_noise, d, modes == noisy) if rotated else unused,

@@ -5,34 +5,51 @@ from typing import Any
 from mpipath.sampling.frame import Frame
 from mpipath.sampling.point import BLOCK
 from mpipath.sampling.sobol import BITS
-from mpipath.sampling.streams import ROUNDS, normal_pair, normal_quantile, philox
+from mpipath.sampling.streams import (
+    GENERATORS,
+    ROUNDS,
+    normal_pair,
+    normal_quantile,
+    philox,
+    sfc64,
+    squared_radius,
+)
 from mpipath.sampling.vector.lanes import Lanes
 from mpipath.sampling.vector.routine import Memory, Routine, lane_count
 
 _BLOCK_BITS = BLOCK.bit_length() - 1
 
 
+def seed_block(routine: Routine) -> None:
+    """Start the block's generators from the Philox numbers of its stream and its place in that stream."""
+    frame, lanes = Frame(routine), routine.lane_numbers(2 * GENERATORS)
+    keys, block = [frame.words("keys").load(i) for i in range(2 * ROUNDS)], frame.number("block")
+    for i, words in enumerate(philox([block, lanes, block >> 32, frame.number("stream")], keys)):
+        frame.words("generators").store(2 * i * GENERATORS, words)
+
+
 def random_noise(routine: Routine) -> None:
-    """Fill `rows` rows of the noise with a block's random numbers from row `first` on."""
-    frame, (first, rows) = Frame(routine), routine.arguments[1:3]
-    width, half = 2 * lane_count(), BLOCK // 2
-    noise, bits, keys = frame.array("noise"), frame.words("noise"), frame.words("keys")
-    stream, block = frame.number("stream"), frame.number("block")
+    """Fill `rows` rows of the noise with the block's next normal numbers."""
+    frame, count = Frame(routine), routine.arguments[1] * BLOCK
+    generators, noise = frame.words("generators"), frame.array("noise")
 
-    def draw(pair: Lanes) -> None:
-        place = routine.lane_numbers(width) + (first * half + pair)
-        words = philox([block, place, block >> 32, stream], [keys.load(i) for i in range(2 * ROUNDS)])
-        for offset, word in zip((0, half), words, strict=True):
-            bits.store(pair + (pair & -half) + offset, word)
+    def radii(at: Lanes, *state: Lanes) -> list[Lanes]:
+        word, following = sfc64(state)
+        noise.store(at, squared_radius(word))
+        return following
 
-    def transform(pair: Lanes) -> None:
-        places = [pair + (pair & -half) + offset for offset in (0, half)]
-        for at, normal in zip(places, normal_pair(*(bits.load(at, width) for at in places)), strict=True):
-            noise.store(at, normal)
+    def angles(at: Lanes, *state: Lanes) -> list[Lanes]:
+        word, following = sfc64(state)
+        for i, normal in enumerate(normal_pair(noise.load(at, GENERATORS), word)):
+            noise.store(at + i * GENERATORS, normal)
+        return following
 
-    # Two short loops overlap their own iterations better than one long one.
-    routine.loop(rows * half, width, draw)
-    routine.loop(rows * half, width, transform)
+    # Two short loops, one with the division and one with the root, overlap their iterations better than one.
+    state = [generators.load(i * GENERATORS, GENERATORS) for i in range(4)]
+    for half in (radii, angles):
+        state = routine.loop(count, 2 * GENERATORS, half, state)
+    for i, words in enumerate(state):
+        generators.store(i * GENERATORS, words)
 
 
 def sobol_noise(routine: Routine) -> None:

@@ -1,7 +1,8 @@
 """Independent streams of normal numbers, split from one seed in the manner of SPRNG.
 
-The generator is Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC 2011). It has no state: the key comes from
-the seed and the point, and the counter holds the stream, the block and the place in the block.
+Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC 2011) has no state: its key comes from the seed and the point,
+and its counter holds the stream and the block. It gives each block the 256-bit starting states of a few SFC64
+generators, which make the block's numbers at a third of the cost.
 """
 
 import math
@@ -15,6 +16,8 @@ from mpipath.sampling.vector.maths import ONE_BITS, fitted, log_of_normal, sine_
 
 LOW = 2**32 - 1
 ROUNDS = 10
+GENERATORS = 8
+"""Those of a block, side by side; as many on every CPU, so that all draw the same numbers."""
 _MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)
 _KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
 
@@ -42,6 +45,13 @@ def philox(counter: Sequence[Lanes], keys: Sequence[Lanes]) -> tuple[Lanes, Lane
     return (a << 32) | (b & LOW), (c << 32) | (d & LOW)
 
 
+def sfc64(state: Sequence[Lanes]) -> tuple[Lanes, list[Lanes]]:
+    """The next word of Doty-Humphrey's SFC64, and the state after it."""
+    a, b, c, counter = state
+    word = a + b + counter
+    return word, [b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word, counter + 1]
+
+
 def _one_to_two(word: Lanes) -> Lanes:
     return ((word >> 12) | ONE_BITS).as_real()
 
@@ -51,13 +61,17 @@ def uniform(word: Lanes) -> Lanes:
     return _one_to_two(word) - (1 - 2.0**-53)
 
 
-def normal_pair(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
-    """Box and Muller's transform. The angle spans a quarter turn; two spare bits choose which quarter."""
-    radius = (log_of_normal(uniform(first)) * -2).intrinsic("sqrt")
-    radius = (radius.bits() | (first << 63)).as_real()
-    sine, cosine = sine_and_cosine(_one_to_two(second) * (math.pi / 2) - 3 * math.pi / 4)
-    straight = (second & 1).equals(0)
-    return radius * sine.where(straight, cosine), radius * cosine.where(straight, sine)
+def squared_radius(word: Lanes) -> Lanes:
+    """-2 ln u, the first half of Box and Muller's transform."""
+    return log_of_normal(uniform(word)) * -2
+
+
+def normal_pair(square: Lanes, word: Lanes) -> tuple[Lanes, Lanes]:
+    """Two independent normal numbers. The angle spans a quarter turn; two spare bits choose which quarter."""
+    signed = (square.intrinsic("sqrt").bits() | (word << 63)).as_real()
+    sine, cosine = sine_and_cosine(_one_to_two(word) * (math.pi / 2) - 3 * math.pi / 4)
+    straight = (word & 2).equals(0)
+    return signed * sine.where(straight, cosine), signed * cosine.where(straight, sine)
 
 
 def _quantile_ratio(depth: mpmath.mpf) -> mpmath.mpf:
