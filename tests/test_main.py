@@ -1,10 +1,8 @@
 """The command line's frame: help, messages and exit codes, alone and under a launcher."""
 
 import os
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -110,12 +108,6 @@ def test_the_launchers_rank_and_size(monkeypatch, variables, expected):
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("arguments", [["rnu"], ["run", "--slises", "4"], ["run", "--potential", "q^2 +"]])
-def test_ranks_give_one_message_between_them(arguments):
-    launcher = shutil.which(
-        "mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
-    )
-    if launcher is None:
-        pytest.skip("no mpiexec")
-    permissions = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-    done = start(launcher, "-n", "2", *PROGRAM, *arguments, env={**os.environ, **permissions})
+def test_ranks_give_one_message_between_them(arguments, launcher):
+    done = launcher.run("-m", "mpipath", *arguments, ranks=2)
     assert (done.returncode, done.stderr.count("error:")) == (2, 1)

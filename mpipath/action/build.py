@@ -19,7 +19,8 @@ from mpipath.problem.problem import Problem
 __all__ = ["ActionTooLarge", "build_action", "formula_program", "problem_action"]
 
 SMALL = 300
-"""An expanded W with no more terms than this is not worth comparing with the factored one."""
+"""An expanded W with no more terms than this is not worth comparing with the factored one, which moreover
+grows faster than the cube of the level."""
 MOST_TERMS = 60_000
 """The terms of an expanded W."""
 MOST_WORK = 2_000_000
@@ -107,7 +108,7 @@ def operations(program: Program) -> int:
 @lru_cache(maxsize=8)
 def _build(request: _Request) -> Program:
     small = _expanded(request, SMALL * 4)
-    if isinstance(small, Program) and operations(small) <= 2 * SMALL:
+    if isinstance(small, Program) and operations(small) <= max(2 * SMALL, request.level**3 / 2):
         return small
     factored = _factored(request)
     rival = operations(factored) // 2 if isinstance(factored, Program) else MOST_TERMS

@@ -8,24 +8,19 @@ from mpipath.problem.problem import Problem
 from mpipath.sampling.chain import Array, Chain
 
 FEWEST_NODES, MOST_NODES = 161, 1025
-FINE_NODES, FINE_SLICES = 513, 64
-"""For few slices in one coordinate the weights vary so little that a coarse table would set their variance."""
 SPACING = 0.6
 """The widest spacing of nodes, in free steps √ε. The trapezoid rule is then good to rounding."""
 MOST_WORK = 3e8
 """Steps times links of a problem's chains. Beyond it a chain takes longer steps than the path."""
 
 
-def lattice(problem: Problem, slices: int, low: float, high: float, ends: Array) -> tuple[Array, int]:
+def lattice(
+    problem: Problem, slices: int, low: float, high: float, ends: Array, fewest: int = FEWEST_NODES
+) -> tuple[Array, int]:
     """The nodes of a window, and the number of steps that they can resolve and the budget allows."""
     wanted = ceil((high - low) / (SPACING * sqrt(problem.time / slices))) + 1
     work = MOST_WORK / problem.dimension / (4 if problem.closed else 1)
     affordable = (work / problem.time * ((high - low) / SPACING) ** 2) ** 0.25
-    fewest = (
-        FINE_NODES
-        if problem.dimension == 1 and not problem.closed and slices <= FINE_SLICES
-        else FEWEST_NODES
-    )
     size = int(max(fewest, min(wanted, affordable, MOST_NODES)))
     resolved = problem.time * (SPACING * (size - 1) / (high - low)) ** 2
     steps = slices if size >= wanted else int(resolved)

@@ -11,13 +11,17 @@ from mpipath.action.translate import formula_program
 from mpipath.problem.problem import Problem
 from mpipath.sampling.chain import Array, Chain
 from mpipath.sampling.landscape import explore
-from mpipath.sampling.lattice import lattice, weighted_chain
+from mpipath.sampling.lattice import FEWEST_NODES, lattice, weighted_chain
 
 FREE_REACH = 7.5
 """In deviations of the middle of a free path."""
 RARE = 1e-13
 """The window holds every node that paths visit more often than this."""
 DECADES = 16
+FINE_NODES, FINE_SLICES, FINE_COST = 513, 64, 5000
+"""With few slices the weights of open paths vary so little that a coarser table would set their variance."""
+CHUNK = 4096
+"""Points at which W is evaluated at once. A large W holds thousands of such arrays."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ class Line:
 
     potential: Callable[[Array], Array]
     action: Callable[[Array, Array, float], Array]
+    cost: int
+    """The steps in W's program."""
 
     def floor(self, middle: Array, eps: float) -> Array:
         """Where W falls below this its series has failed: the true W is an average of V near the step."""
@@ -39,10 +45,9 @@ class Line:
 
 
 def line_through(problem: Problem, level: int, through: Array, direction: Array) -> Line:
-    potential, action = (
-        formula_program(problem.potential, problem.coordinates),
-        problem_action(problem, level),
-    )
+    """The line x = through + y · direction. Where V or W has no value, it has a wall."""
+    potential = formula_program(problem.potential, problem.coordinates)
+    action = problem_action(problem, level)
 
     def points(y: Array) -> list[Array]:
         return [origin + slope * y for origin, slope in zip(through, direction, strict=True)]
@@ -50,10 +55,11 @@ def line_through(problem: Problem, level: int, through: Array, direction: Array)
     def walled(values: Array) -> Array:
         return np.nan_to_num(values, nan=1e300).clip(-1e300, 1e300)
 
-    return Line(
-        lambda y: walled(potential(*points(y))),
-        lambda y, delta, eps: walled(action(eps, *points(y), *(slope * delta for slope in direction))),
-    )
+    def effective(y: Array, delta: Array, eps: float) -> Array:
+        parts = np.array_split(np.array([y, delta]), len(y) // CHUNK + 1, axis=1)
+        return np.concatenate([walled(action(eps, *points(a), *np.outer(direction, b))) for a, b in parts])
+
+    return Line(lambda y: walled(potential(*points(y))), effective, len(action.steps))
 
 
 def _action_chain(problem: Problem, line: Line, nodes: Array, steps: int) -> Chain:
@@ -91,8 +97,10 @@ def _first_window(problem: Problem, line: Line, ends: Array) -> tuple[float, flo
 def follow(problem: Problem, line: Line, slices: int, ends: Array) -> tuple[Chain, bool]:
     """The chain of one coordinate, on a window that has been fitted to its paths, and whether none could be."""
     low, high = _first_window(problem, line, ends)
+    fine = not problem.closed and slices <= FINE_SLICES and line.cost <= FINE_COST
     for _ in range(8):
-        chain = _action_chain(problem, line, *lattice(problem, slices, low, high, ends))
+        nodes, steps = lattice(problem, slices, low, high, ends, FINE_NODES if fine else FEWEST_NODES)
+        chain = _action_chain(problem, line, nodes, steps)
         used = np.concatenate([chain.grid[chain.visits > RARE], [] if problem.closed else ends])
         if not chain.traffic.any():
             return chain, False
@@ -120,7 +128,7 @@ def frequency(chain: Chain, line: Line) -> float:
 
 def excess_weight(chain: Chain, line: Line, slices: int) -> Array:
     """Σ traffic · (exp(ε(floor - W)) - 1) over the steps on which W is below its floor, likeliest first."""
-    i, j = np.nonzero(chain.traffic > 10.0**-DECADES * RARE**0.25)
+    i, j = np.nonzero(chain.traffic > 1e-3 * 10.0**-DECADES)
     if not len(i):
         return np.zeros(DECADES)
     order = np.argsort(-chain.traffic[i, j], kind="stable")

@@ -40,11 +40,12 @@ def rate(**keys: object) -> float:
 
 
 def kernel(folder: Path) -> None:
-    program, samples = rivals.build_baseline(folder, 6), 3_000_000
+    program, samples = rivals.build_baseline(folder, 6), 2_000_000
     rates = in_turn(
+        15,
         c=lambda: samples / rivals.baseline(program, samples).seconds,
-        **{f"p{p}": lambda p=p: rate(**BRIDGE | {"level": p, "samples": 5e7}) for p in (1, 6, 9)},
-        teller=lambda: rate(**BRIDGE | {"potential": "poschl-teller", "level": 9, "samples": 2e7}),
+        **{f"p{p}": lambda p=p: rate(**BRIDGE | {"level": p, "samples": 3e7}) for p in (1, 6, 9)},
+        teller=lambda: rate(**BRIDGE | {"potential": "poschl-teller", "level": 9, "samples": 1e7}),
     )
     checked = rivals.baseline(program, samples)
     show(
@@ -62,10 +63,11 @@ def kernel(folder: Path) -> None:
     show("cost of p = 9 over p = 1", rates["p1"] / rates["p9"], most=1.5)
     show("cost of Pöschl–Teller over the quartic, p = 9", rates["p9"] / rates["teller"], most=3)
     slices = in_turn(
+        5,
         **{
             str(n): lambda n=n: n * rate(**BRIDGE | {"slices": n, "samples": 2**28 // n})
             for n in (8, 64, 1024)
-        }
+        },
     )
     show(
         "cost of a slice, N = 8 to 1,024, largest over least",
@@ -86,7 +88,7 @@ def start(folder: Path) -> None:
 
 def cluster(folder: Path) -> None:
     rates = in_turn(
-        one=lambda: run(**BRIDGE, samples=3e8).rate, two=lambda: run(2, **BRIDGE, samples=6e8).rate
+        7, one=lambda: run(**BRIDGE, samples=3e8).rate, two=lambda: run(2, **BRIDGE, samples=6e8).rate
     )
     show("2 ranks over one", rates["two"] / rates["one"], 1.9)
     short = run(**PAPER, samples=1e6, output=folder / "short.h5")

@@ -1,7 +1,6 @@
 """Running the real command and measuring it, and the table of what came out."""
 
 import json
-import os
 import subprocess
 import sys
 import time
@@ -10,7 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
-ROUNDS = 5
+WATCHER = (
+    "import resource, subprocess, sys; code = subprocess.call(sys.argv[1:]); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss); sys.exit(code)"
+)
+"""A small process in between, since a child's peak memory starts from its parent's."""
 
 
 @dataclass
@@ -36,12 +39,11 @@ def command(*arguments: str, ranks: int = 1) -> tuple[str, float, float]:
     """The output, the wall time and the peak memory in MB of `mpipath ARGUMENTS`."""
     launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks > 1 else []
     line, start = [*launcher, sys.executable, "-m", "mpipath", *arguments], time.perf_counter()
-    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if os.waitstatus_to_exitcode(status) not in (0, 75):
-        raise SystemExit(f"failed: {' '.join(line)}")
-    return output, time.perf_counter() - start, usage.ru_maxrss / 1024
+    ended = subprocess.run([sys.executable, "-S", "-c", WATCHER, *line], capture_output=True, text=True)
+    if ended.returncode not in (0, 75):
+        raise SystemExit(f"failed: {' '.join(line)}\n{ended.stderr}")
+    output, _, kilobytes = ended.stdout.rstrip().rpartition("\n")
+    return output, time.perf_counter() - start, int(kilobytes) / 1024
 
 
 def run(ranks: int = 1, **keys: object) -> Run:
@@ -51,9 +53,9 @@ def run(ranks: int = 1, **keys: object) -> Run:
     return Run(json.loads(output), wall, megabytes)
 
 
-def in_turn(**measures: Callable[[], float]) -> dict[str, float]:
+def in_turn(count: int, **measures: Callable[[], float]) -> dict[str, float]:
     """The median of each measure, taken in rotation so that a drift of the machine touches all alike."""
-    rounds = [{name: measure() for name, measure in measures.items()} for _ in range(ROUNDS)]
+    rounds = [{name: measure() for name, measure in measures.items()} for _ in range(count)]
     return {name: median(taken[name] for taken in rounds) for name in measures}
 
 
