@@ -34,6 +34,12 @@ def lane_count() -> int:
     return max(8, register_bits() // 32)
 
 
+def _joined(parts: list[Lanes]) -> Lanes:
+    while len(parts) > 1:
+        parts = [a.pick(range(2 * a.width), b) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
+
+
 class Memory:
     """An array, seen from inside a routine."""
 
@@ -57,15 +63,24 @@ class Memory:
     def gather(self, indices: "Memory", width: int, count: int) -> list[Lanes]:
         """The `count` neighbouring entries at each of `width` indices, as `count` vectors.
 
-        One short load a lane and a transpose is quicker than the gather instructions.
+        Short loads and a transpose are quicker than the gather instructions. The transpose stays within groups
+        of 128 bits, because shuffles across them are slow.
         """
-        parts = [self.load(indices.load(i), count) for i in range(width)]
-        while parts[0].width < width:
-            parts = [a.pick(range(2 * a.width), b) for a, b in zip(parts[::2], parts[1::2], strict=True)]
-        for _ in range(count.bit_length() - 1):
-            pairs = list(zip(parts[::2], parts[1::2], strict=True))
-            parts = [a.pick(range(odd, 2 * width, 2), b) for odd in (0, 1) for a, b in pairs]
-        return parts
+        group, vectors = 16 // self._size, []
+        starts = [self + indices.load(lane) for lane in range(width)]
+        evens = [
+            first + side + lane
+            for first in range(0, width, group)
+            for side in (0, width)
+            for lane in range(0, group, 2)
+        ]
+        for entry in range(0, count, group):
+            rows = [_joined([start.load(entry, group) for start in starts[i::group]]) for i in range(group)]
+            for _ in range(group.bit_length() - 1):
+                pairs = list(zip(rows[::2], rows[1::2], strict=True))
+                rows = [a.pick([lane + odd for lane in evens], b) for odd in (0, 1) for a, b in pairs]
+            vectors += rows
+        return vectors
 
 
 class Routine:
