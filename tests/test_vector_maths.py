@@ -9,7 +9,9 @@ from sampled import PAPER_VALUE
 from vectors import on_lanes
 
 from mpipath.action.program import NUMPY_FUNCTIONS
+from mpipath.sampling.vector.lanes import REAL, SINGLE, WORD
 from mpipath.sampling.vector.maths import FUNCTIONS
+from mpipath.sampling.vector.routine import Memory, compile_routine
 
 EDGES = [0.0, -0.0, 5e-324, 1e-310, 1.0, 709.7, 709.9, -745.0, -746.0, 1e9, 1e22, 1e308, np.inf, np.nan]
 
@@ -28,6 +30,22 @@ def test_functions_are_good_to_a_few_ulps_everywhere(name):
     assert np.all(
         np.abs(found[finite] - expected[finite]) <= 5 * np.spacing(np.abs(expected[finite])) + floor
     )
+
+
+@pytest.mark.parametrize("width", [8, 16])
+@pytest.mark.parametrize(("element", "dtype", "count"), [(REAL, np.float64, 2), (SINGLE, np.float32, 8)])
+def test_a_gather_reads_each_lanes_entries_at_every_processors_width(width, element, dtype, count):
+    rng = np.random.default_rng(2)
+    table, indices = rng.random(200).astype(dtype), rng.integers(0, 190, width)
+    found = np.zeros((count, width), dtype)
+
+    def write(routine):
+        source, places, target, _ = routine.arguments
+        for i, vector in enumerate(Memory(source, element).gather(Memory(places, WORD), width, count)):
+            Memory(target, element).store(i * width, vector)
+
+    compile_routine(write)(table.ctypes.data, indices.ctypes.data, found.ctypes.data, 0)
+    np.testing.assert_array_equal(found, table[indices + np.arange(count)[:, None]])
 
 
 def test_the_kernel_runs_on_a_plain_processor():

@@ -88,8 +88,9 @@ def begin(routine: Routine, layout: Layout) -> None:
 
 def step(routine: Routine, layout: Layout) -> None:
     """Take slice n, with the noise from `noise_row` on, and add its action and its measurements."""
-    state, (n, noise_row) = State(routine, layout), routine.arguments[1:3]
-    frame, d, program = state.frame, layout.dimension, VectorProgram(layout.program)
+    program, (n, noise_row) = VectorProgram(layout.program), routine.arguments[1:3]
+    state = State(routine, layout, program.width)
+    frame, d = state.frame, layout.dimension
     pull, sigma = (frame.array("schedule").load(n * 2 + i) for i in range(2))
     ends, coefficients = (
         [frame.array("ends").load(d + axis) for axis in range(d)],

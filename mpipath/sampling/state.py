@@ -51,9 +51,9 @@ class Layout:
 class State:
     """The state, seen from a stage of the kernel, `width` paths at a time."""
 
-    def __init__(self, routine: Routine, layout: Layout) -> None:
+    def __init__(self, routine: Routine, layout: Layout, width: int | None = None) -> None:
         self.routine, self.layout, self.frame = routine, layout, Frame(routine)
-        self.width = lane_count()
+        self.width = width or lane_count()
         self._state, self._noise = self.frame.array("paths"), self.frame.array("noise")
         self._cells = self.frame.words("paths") + CELL * layout.paths
 

@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 from mpipath.action.program import ARITHMETIC, Program, operands
 from mpipath.sampling.vector.lanes import REAL, WORD, Lanes
 from mpipath.sampling.vector.maths import FUNCTIONS
-from mpipath.sampling.vector.routine import Memory, Routine
+from mpipath.sampling.vector.routine import Memory, Routine, lane_count
 
 PIECE = 400
 """Steps compiled together. LLVM's time grows faster than the length of a function."""
+CHAINED_LANES = 16
+"""The paths at once that keep a core busy through the long chain of multiply-adds in an elementary function."""
 
 
 class VectorProgram:
@@ -26,6 +28,12 @@ class VectorProgram:
         read = [i for index in self._steps for i in operands(program.steps[index])]
         common = dict.fromkeys(i for i in (*read, *program.outputs) if not varies[i])
         self._slots = {index: slot for slot, index in enumerate(common)}
+
+    @property
+    def width(self) -> int:
+        """The paths to take at once. In a long program, more of them would only spill more registers."""
+        calls = any(self.program.steps[index][0] in FUNCTIONS for index in self._steps)
+        return max(lane_count(), CHAINED_LANES) if calls and len(self._steps) <= PIECE else lane_count()
 
     def coefficients(self, common_input: float) -> NDArray[np.float64]:
         """The numbers that the emitted code reads from memory."""
