@@ -50,6 +50,14 @@ def test_trouble_is_named(keys, code):
     assert code in codes(run(**keys))
 
 
+@pytest.mark.parametrize(("slices", "plateau"), [(6, False), (8, True)])
+def test_run_and_exact_agree_on_where_the_plateau_ends(slices, plateau):
+    keys = {"potential": "0.519 q^6 + 1.42 q^3 - 1.21 q^2", "start": 1.1, "end": -1.41, "time": 1.09}
+    keys |= {"level": 4, "slices": slices}
+    assert codes(mpipath.exact(Job(**keys)).results[-1]) == (set() if plateau else {"no-plateau"})
+    assert codes(run(**keys)) == (set() if plateau else {"action-blow-up"})
+
+
 @pytest.mark.parametrize(
     "keys",
     [

@@ -17,6 +17,8 @@ HEAVY_INDEX = 0.7
 FEWEST_EFFECTIVE = 100
 FEWEST_BINS = 16
 MOST_EXCESS = 1e-6
+ONSET = 1e-8
+"""An excess this large, which passes MOST_EXCESS on rarer paths, leaves too short a plateau."""
 MOST_ERRORS = 4.5
 
 
@@ -79,7 +81,8 @@ def _action(job: Job, point: Point, estimate: Estimate | None) -> Iterator[Notic
     # Paths a hundred times rarer than any that was drawn still belong to the mean.
     decade = max(8, ceil(log10(max(point.rows[:, DRAWS].sum(), 1))) + 2)
     tolerance = min(MOST_EXCESS, estimate.relative_error / 2 if estimate else 1)
-    if excess[min(decade, len(excess) - 1)] > tolerance:
+    growing = excess[8] > ONSET and excess[-1] > MOST_EXCESS
+    if growing or excess[min(decade, len(excess) - 1)] > tolerance:
         yield Notice(
             "action-blow-up",
             f"the series for W has broken down at level {point.level} with ε = {eps:.3g}: it plunges on paths "
