@@ -15,7 +15,7 @@ from mpipath.sampling.vector.lanes import Lanes
 LN2 = math.log(2)
 ROUNDER = 1.5 * 2**52
 """Adding this rounds to a whole number, and leaves that number in the low bits."""
-ONE_BITS, MANTISSA, SIGN = 0x3FF << 52, 2**52 - 1, 2**63
+ONE_BITS, MANTISSA = 0x3FF << 52, 2**52 - 1
 _LN2_HIGH = math.floor(LN2 * 2**32) / 2**32
 _SQRT_HALF_BITS = (0x3FE << 52) | round((math.sqrt(2) - 1) * 2**52)
 
