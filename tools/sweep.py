@@ -3,7 +3,7 @@
     tools/in-venv python tools/sweep.py [--problems 300] [--seed 1]
 
 A result is *sound* if its integral exists, ε < 1, and it lies within 5 errors of its A_N^(p). The sweep fails
-if any other result carries no warning, or if 5% or more of the sound ones do. It takes about ten minutes.
+if any other result carries no warning, or if 5% or more of the sound ones do. It takes about five minutes.
 """
 
 import argparse
