@@ -74,6 +74,20 @@ def test_pairs_are_independent_and_normal():
     assert abs(np.corrcoef(first**2, second**2)[0, 1]) < 4 / len(count) ** 0.5
 
 
+def test_pairs_are_box_and_mullers_out_to_the_last_cells():
+    rng, last = np.random.default_rng(1), 2**52 - 1
+    cells = rng.integers(last, size=20000, dtype=np.uint64) >> rng.integers(52, size=20000).astype(np.uint64)
+    cells = np.concatenate([cells, last - cells, words(0, last)])
+    (square,) = on_lanes(squared_radius, cells | np.uint64(ALL - last))
+    assert square.min() > 0
+    np.testing.assert_allclose(square, -2 * np.log((cells + 0.5) / 2**52), rtol=0, atol=1e-13)
+
+    some = rng.integers(ALL, size=20000, dtype=np.uint64)
+    cosine, sine = on_lanes(lambda word: normal_pair(word.as_real().full(4), word), some)
+    angle = np.pi * ((some & last) / 2**52 - 0.5 + (some >> 63))
+    np.testing.assert_allclose(cosine + 1j * sine, 2 * np.exp(1j * angle), rtol=1e-13)
+
+
 def test_the_quantile_is_right_out_to_the_last_cell():
     rng = np.random.default_rng(1)
     some = rng.integers(ALL, size=20000, dtype=np.uint64) >> rng.integers(64, size=20000).astype(np.uint64)

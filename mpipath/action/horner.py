@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 from itertools import pairwise
 
 from gmpy2 import mpq
@@ -31,3 +32,20 @@ def horner(graph: Graph, terms: Sequence[Monomial], variables: Sequence[Value]) 
         return total
 
     return nest(terms, 0, mpq(1)) if terms else ZERO
+
+
+def scaled_inside(graph: Graph, factor: Value, value: Value) -> Value:
+    """factor · value, with a factor that is the same on all paths moved into the coefficients of a nest."""
+
+    @cache
+    def inside(node: int) -> Value:
+        kind, *parts = graph.nodes[node]
+        if not graph.support[node] & ~graph.support[factor.node] or kind not in ("sum", "mul"):
+            return graph.mul(factor, Value(node, mpq(1)))
+        if kind == "sum":
+            return graph.sum(inside(term.node).times(term.scale) for term in parts[0])
+        common = not graph.support[parts[0]] & ~graph.support[factor.node]
+        nested, power = parts if common else parts[::-1]
+        return graph.mul(inside(nested), Value(power, mpq(1)))
+
+    return inside(value.node).times(value.scale)

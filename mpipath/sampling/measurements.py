@@ -4,14 +4,17 @@ from functools import lru_cache
 
 from gmpy2 import mpq
 
-from mpipath.action.build import problem_action
+from mpipath.action.build import operations, problem_action
 from mpipath.action.calculus import Calculus
 from mpipath.action.graph import Graph
+from mpipath.action.horner import scaled_inside
 from mpipath.action.program import Program
 from mpipath.action.translate import Translator
 from mpipath.problem.problem import Problem
 
 DENSITY_BINS = 64
+SHORT = 100
+"""The operations in a W below which one multiplication fewer, that by ε, can be felt."""
 _MOMENTS = ("draws", "exponent", "m2", "largest", "weight")
 
 
@@ -36,9 +39,12 @@ def slice_program(problem: Problem, level: int) -> Program:
     graph = Graph(1 + 3 * d)
     root, x, delta, first = graph.inputs[0], *(graph.inputs[1 + i * d : 1 + (i + 1) * d] for i in range(3))
     eps = graph.mul(root, root)
-    action = graph.mul(eps, *graph.replay(problem_action(problem, level), [eps, *x, *delta]))
+    program = problem_action(problem, level)
+    (effective,) = graph.replay(program, [eps, *x, *delta])
+    action = graph.mul(eps, effective)
     if not problem.closed:
-        return graph.program([action])
+        forms = [action, scaled_inside(graph, eps, effective)] if operations(program) < SHORT else [action]
+        return min((graph.program([form]) for form in forms), key=operations)
 
     arms = [graph.sum([here, start.times(-1)]) for here, start in zip(x, first, strict=True)]
     by_stretch = Calculus(graph, [dict(enumerate([root, *arms, *delta]))])

@@ -1,5 +1,6 @@
 """The stages of the kernel that make normal numbers: one row of BLOCK for each axis of each step."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from mpipath.sampling.frame import Frame
@@ -32,22 +33,28 @@ def random_noise(routine: Routine) -> None:
     """Fill `rows` rows of the noise with the block's next normal numbers."""
     frame, count = Frame(routine), routine.arguments[1] * BLOCK
     generators, noise = frame.words("generators"), frame.array("noise")
+    pairs = 2 * GENERATORS
+
+    def draw(state: Sequence[Lanes]) -> tuple[Lanes, list[Lanes]]:
+        first, state = sfc64(state)
+        second, state = sfc64(state)
+        return first.pick(range(pairs), second), state
 
     def radii(at: Lanes, *state: Lanes) -> list[Lanes]:
-        word, following = sfc64(state)
-        noise.store(at, squared_radius(word))
+        words, following = draw(state)
+        noise.store(at, squared_radius(words))
         return following
 
     def angles(at: Lanes, *state: Lanes) -> list[Lanes]:
-        word, following = sfc64(state)
-        for i, normal in enumerate(normal_pair(noise.load(at, GENERATORS), word)):
-            noise.store(at + i * GENERATORS, normal)
+        words, following = draw(state)
+        for i, normal in enumerate(normal_pair(noise.load(at, pairs), words)):
+            noise.store(at + i * pairs, normal)
         return following
 
     # Two short loops, one with the division and one with the root, overlap their iterations better than one.
     state = [generators.load(i * GENERATORS, GENERATORS) for i in range(4)]
     for half in (radii, angles):
-        state = routine.loop(count, 2 * GENERATORS, half, state)
+        state = routine.loop(count, 2 * pairs, half, state)
     for i, words in enumerate(state):
         generators.store(i * GENERATORS, words)
 

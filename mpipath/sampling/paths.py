@@ -91,11 +91,9 @@ def step(routine: Routine, layout: Layout) -> None:
     program, (n, noise_row) = VectorProgram(layout.program), routine.arguments[1:3]
     state = State(routine, layout, program.width)
     frame, d = state.frame, layout.dimension
-    pull, sigma = (frame.array("schedule").load(n * 2 + i) for i in range(2))
-    ends, coefficients = (
-        [frame.array("ends").load(d + axis) for axis in range(d)],
-        frame.array("coefficients"),
-    )
+    pull, sigma = (frame.array("schedule").load(n * 2 + i) * 0.5 for i in range(2))
+    ends = [frame.array("ends").load(d + axis) for axis in range(d)]
+    evaluate = program.emitter(routine, frame.array("coefficients"))
 
     def move(at: Lanes) -> None:
         middles, steps = [], []
@@ -107,15 +105,16 @@ def step(routine: Routine, layout: Layout) -> None:
                 else state.noise(noise_row + axis, at)
             )
             end = state.get(layout.row(FIRST_Y, axis), at) if layout.closed else ends[axis]
-            steps.append((end - y) * pull + z * sigma)
-            middles.append(y + steps[-1] * 0.5)
+            half = (end - y) * pull + z * sigma  # From half a step, the rest needs no multiplier.
+            steps.append(half + half)
+            middles.append(y + half)
             state.put(layout.row(POSITION, axis), at, y + steps[-1])
 
         x, delta = layout.physical(middles), layout.physical(steps)
         first = [state.get(layout.row(FIRST_X, axis), at) for axis in range(d)] if layout.closed else []
         if layout.closed:
             state.put(PROBE, at, x[layout.probe] - delta[layout.probe] * 0.5)
-        action, *measured = program.emit(routine, coefficients, [*x, *delta, *first])
+        action, *measured = evaluate([*x, *delta, *first])
         state.put(LOG_WEIGHT, at, state.get(LOG_WEIGHT, at) - action)
         for row, value in enumerate(measured, SUMS):
             state.put(row, at, state.get(row, at) + value)

@@ -12,7 +12,7 @@ import mpmath
 import numpy as np
 
 from mpipath.sampling.vector.lanes import Lanes
-from mpipath.sampling.vector.maths import ONE_BITS, fitted, log_of_normal, sine_and_cosine
+from mpipath.sampling.vector.maths import LN2, MANTISSA, ONE_BITS, fitted, log_of_normal, odd
 
 LOW = 2**32 - 1
 ROUNDS = 10
@@ -52,26 +52,39 @@ def sfc64(state: Sequence[Lanes]) -> tuple[Lanes, list[Lanes]]:
     return word, [b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word, counter + 1]
 
 
-def _one_to_two(word: Lanes) -> Lanes:
-    return ((word >> 12) | ONE_BITS).as_real()
-
-
 def uniform(word: Lanes) -> Lanes:
     """The top 52 bits as the middle of one of 2^52 cells of (0, 1), so never 0 or 1."""
-    return _one_to_two(word) - (1 - 2.0**-53)
+    return ((word >> 12) | ONE_BITS).as_real() - (1 - 2.0**-53)
+
+
+def _one_to_two(word: Lanes) -> Lanes:
+    """The low 52 bits, as a number in [1, 2)."""
+    return ((word & MANTISSA) | ONE_BITS).as_real()
+
+
+# Box and Muller's transform is bound by its multiply-adds, so it has polynomials of its own, good to 1e-13,
+# with the constant factors inside. The arguments of the two waves are in quarter turns.
+_ROOT_2 = math.sqrt(2)
+_radial = odd(lambda s: -4 * mpmath.atanh(s), 3 - 2 * _ROOT_2, 6)
+_sine = odd(lambda x: mpmath.sqrt(2) * mpmath.sinpi(x / 2), 0.5, 6)
+_cosine = fitted(lambda t: mpmath.sqrt(2) * mpmath.cospi(mpmath.sqrt(t) / 2), 0, 0.25, 6)
 
 
 def squared_radius(word: Lanes) -> Lanes:
-    """-2 ln u, the first half of Box and Muller's transform."""
-    return log_of_normal(uniform(word)) * -2
+    """-2 ln u for the u of the low 52 bits, through u = 2^(e + 1/2) · m/√2 with m in [1, 2)."""
+    bits = (_one_to_two(word) - (1 - 2.0**-53)).bits()
+    m = _one_to_two(bits)
+    exponent = ((bits >> 51) | (0x432 << 52 | 1)).as_real() - (2**51 + 1023)
+    return _radial((m - _ROOT_2) / (m + _ROOT_2)) + exponent * (-2 * LN2)
 
 
 def normal_pair(square: Lanes, word: Lanes) -> tuple[Lanes, Lanes]:
-    """Two independent normal numbers. The angle spans a quarter turn; two spare bits choose which quarter."""
-    signed = (square.intrinsic("sqrt").bits() | (word << 63)).as_real()
-    sine, cosine = sine_and_cosine(_one_to_two(word) * (math.pi / 2) - 3 * math.pi / 4)
-    straight = (word & 2).equals(0)
-    return signed * sine.where(straight, cosine), signed * cosine.where(straight, sine)
+    """Two independent normal numbers. The low bits give half the angle, and the top bit adds half a turn."""
+    radius = (square.intrinsic("sqrt").bits() | (word & 1 << 63)).as_real()
+    x = _one_to_two(word) - 1.5
+    sine = _sine(x)
+    scaled = radius * sine
+    return radius - scaled * sine, scaled * _cosine(x * x)
 
 
 def _quantile_ratio(depth: mpmath.mpf) -> mpmath.mpf:

@@ -1,6 +1,6 @@
 """A program on lanes: what is the same for all paths moves out, and a long rest is cut into pieces."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from mpipath.action.program import ARITHMETIC, Program, operands
 from mpipath.sampling.vector.lanes import REAL, WORD, Lanes
 from mpipath.sampling.vector.maths import FUNCTIONS
-from mpipath.sampling.vector.routine import Memory, Routine, lane_count
+from mpipath.sampling.vector.routine import Memory, Routine, lane_count, register_bits
 
 PIECE = 400
 """Steps compiled together. LLVM's time grows faster than the length of a function."""
 CHAINED_LANES = 16
 """The paths at once that keep a core busy through the long chain of multiply-adds in an elementary function."""
+SPARE_REGISTERS = 20
+"""Those of AVX-512's 32 that can hold coefficients through a loop. With fewer, loading each anew is quicker."""
 
 
 class VectorProgram:
@@ -40,18 +42,27 @@ class VectorProgram:
         outer = replace(self.program, outputs=tuple(self._slots))
         return np.array(outer.evaluate(common_input, *[0.0] * (outer.inputs - 1)), dtype=np.float64)
 
-    def emit(self, routine: Routine, coefficients: Memory, inputs: Sequence[Lanes]) -> list[Lanes]:
-        """The outputs, given the inputs after the first."""
-        steps, width = self.program.steps, inputs[0].width
-        values = {i: inputs[step[1] - 1] for i, step in enumerate(steps) if step[0] == "input" and step[1]}
-        if len(self._steps) > PIECE:
-            values = self._emit_in_pieces(routine, coefficients, values, width)
-        else:
-            self._emit(self._steps, coefficients, values, width)
-        return [self._read(index, coefficients, values, width) for index in self.program.outputs]
+    def emitter(self, routine: Routine, coefficients: Memory) -> Callable[[Sequence[Lanes]], list[Lanes]]:
+        """The outputs as a function of the inputs after the first. Ask for it before the loop that calls it."""
+        steps, width = self.program.steps, self.width
+        roomy = register_bits() == 512 and len(self._slots) <= SPARE_REGISTERS
+        held = {index: self._read(index, coefficients, {}, width) for index in self._slots if roomy}
+
+        def emit(inputs: Sequence[Lanes]) -> list[Lanes]:
+            values = {
+                i: inputs[step[1] - 1] for i, step in enumerate(steps) if step[0] == "input" and step[1]
+            }
+            if len(self._steps) > PIECE:
+                values = self._emit_in_pieces(routine, coefficients, values, width)
+            else:
+                values |= held
+                self._emit(self._steps, coefficients, values, width)
+            return [self._read(index, coefficients, values, width) for index in self.program.outputs]
+
+        return emit
 
     def _read(self, index: int, coefficients: Memory, values: dict[int, Lanes], width: int) -> Lanes:
-        return coefficients.load(self._slots[index]).spread(width) if index in self._slots else values[index]
+        return values[index] if index in values else coefficients.load(self._slots[index]).spread(width)
 
     def _emit(
         self, indices: Sequence[int], coefficients: Memory, values: dict[int, Lanes], width: int

@@ -109,19 +109,13 @@ def log(x: Lanes) -> Lanes:
     return log_of_normal(x).mended(ordinary ^ 1, lambda: x.intrinsic("log"))
 
 
-def sine_and_cosine(angle: Lanes) -> tuple[Lanes, Lanes]:
-    """For |angle| ≤ π/4."""
-    return _sine(angle), _cosine(angle * angle)
-
-
 def _wave(x: Lanes, name: str) -> Lanes:
     rounded = x * (2 / math.pi) + ROUNDER
     angle = x
     for part in _HALF_PI:
         angle = (rounded - ROUNDER).intrinsic("fma", -part, angle)
     quadrant = rounded.bits() + int(name == "cos")
-    sine, cosine = sine_and_cosine(angle)
-    size = sine.where((quadrant & 1).equals(0), cosine)
+    size = _sine(angle).where((quadrant & 1).equals(0), _cosine(angle * angle))
     signed = (size.bits() ^ ((quadrant & 2) << 62)).as_real()
     return signed.mended(abs(x) > 1e9, lambda: x.intrinsic(name))
 
