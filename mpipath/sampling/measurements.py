@@ -13,7 +13,7 @@ from mpipath.action.translate import Translator
 from mpipath.problem.problem import Problem
 
 DENSITY_BINS = 64
-SHORT = 100
+SHORT = 200
 """The operations in a W below which one multiplication fewer, that by ε, can be felt."""
 _MOMENTS = ("draws", "exponent", "m2", "largest", "weight")
 

@@ -14,8 +14,6 @@ from mpipath.sampling.vector.routine import Memory, Routine, lane_count, registe
 
 PIECE = 400
 """Steps compiled together. LLVM's time grows faster than the length of a function."""
-CHAINED_LANES = 16
-"""The paths at once that keep a core busy through the long chain of multiply-adds in an elementary function."""
 SPARE_REGISTERS = 20
 """Those of AVX-512's 32 that can hold coefficients through a loop. With fewer, loading each anew is quicker."""
 
@@ -33,9 +31,12 @@ class VectorProgram:
 
     @property
     def width(self) -> int:
-        """The paths to take at once. In a long program, more of them would only spill more registers."""
+        """The paths to take at once: more for the long chain of multiply-adds in an elementary function.
+
+        In a long program, more of them would only spill more registers.
+        """
         calls = any(self.program.steps[index][0] in FUNCTIONS for index in self._steps)
-        return max(lane_count(), CHAINED_LANES) if calls and len(self._steps) <= PIECE else lane_count()
+        return lane_count() * (2 if calls and len(self._steps) <= PIECE else 1)
 
     def coefficients(self, common_input: float) -> NDArray[np.float64]:
         """The numbers that the emitted code reads from memory."""

@@ -58,12 +58,17 @@ _erf_near = odd(mpmath.erf, 1, 13)
 _erfc_scaled = fitted(lambda t: mpmath.erfc(x := 3 * (1 + t) / (1 - t)) * mpmath.exp(x * x), -0.5, 1 / 3, 18)
 
 
-def _split_exp(x: Lanes) -> tuple[Lanes, Lanes]:
-    """(n, e^r - 1) with x = n ln 2 + r; n is in the low bits of a word."""
+def _reduced(x: Lanes) -> tuple[Lanes, Lanes]:
+    """(n, r) with x = n ln 2 + r; n is in the low bits of a word."""
     rounded = x * (1 / LN2) + ROUNDER
     n = rounded - ROUNDER
-    r = (x - n * _LN2_HIGH) - n * _LN2_LOW
-    return rounded.bits(), r * _expm1_over_x(r)
+    return rounded.bits(), (x - n * _LN2_HIGH) - n * _LN2_LOW
+
+
+def _split_exp(x: Lanes) -> tuple[Lanes, Lanes]:
+    """(n, e^r - 1)."""
+    n, r = _reduced(x)
+    return n, r * _expm1_over_x(r)
 
 
 def _two_to(n: Lanes) -> Lanes:
@@ -90,10 +95,12 @@ def tanh(x: Lanes) -> Lanes:
 
 def sech(x: Lanes) -> Lanes:
     """Below 1e-307 the result stays there, rather than fading out through the subnormal numbers."""
-    n, rest = _split_exp(-abs(x).at_most(708))
-    scale = _two_to(n)
-    decay = scale * rest + scale
-    return (decay + decay) / (decay * decay + 1)
+    n, r = _reduced(-abs(x).at_most(708))
+    # e^-|x| = top/bottom, by Padé's approximant of order 6, whose division is the one that sech needs anyway.
+    t = r * r
+    even_part, odd_part = ((t + 840) * t + 75600) * t + 665280, ((t * 42 + 10080) * t + 332640) * r
+    top, bottom = ((even_part + odd_part).bits() + (n << 52)).as_real(), even_part - odd_part
+    return (top + top) * bottom / (top * top + bottom * bottom)
 
 
 def log_of_normal(x: Lanes) -> Lanes:
