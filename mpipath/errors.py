@@ -2,7 +2,7 @@
 
 
 class MpipathError(Exception):
-    """A failure whose message names the cause and the mend."""
+    """A failure whose message names the cause and the fix."""
 
     exit_code = 1
 

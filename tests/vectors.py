@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mpipath.sampling.vector.lanes import REAL, WORD
-from mpipath.sampling.vector.routine import Memory, compile_routine, lane_count
+from mpipath.compiler.vector.lanes import REAL, WORD
+from mpipath.compiler.vector.routine import Memory, compile_routine, lane_count
 
 
 def on_lanes(function, *arrays, dtype=np.float64):

@@ -23,7 +23,7 @@ from pathlib import Path
 
 import click
 
-from mpipath.cluster.record import read_record
+from mpipath.storage.record import read_record
 
 MOMENTS = ("writing", "sampling", "writing", "sampling, one rank", "start-up")
 TIME_OUT = 180

@@ -9,10 +9,10 @@ import sympy
 
 from mpipath.action.expanded import ExpandedAlgebra, NotClosed
 from mpipath.action.factored import FactoredAlgebra, through_general
-from mpipath.action.graph import Graph, TooLarge, Value
-from mpipath.action.program import Program
 from mpipath.action.recursion import orders
-from mpipath.action.translate import Translator, exact, formula_program
+from mpipath.compiler.graph import Graph, TooLarge, Value
+from mpipath.compiler.program import Program
+from mpipath.compiler.translate import Translator, exact, formula_program
 from mpipath.errors import InputError
 from mpipath.problem.problem import Problem
 

@@ -16,11 +16,11 @@ import numpy as np
 import sympy
 from flint import acb, arb, ctx, fmpq
 
-from mpipath.action.calculus import Calculus
-from mpipath.action.constants import ERF_SCALE, with_exact_constants
-from mpipath.action.graph import ONE, Graph
-from mpipath.action.program import NUMPY_FUNCTIONS, Program
-from mpipath.action.translate import Translator, exact
+from mpipath.compiler.calculus import Calculus
+from mpipath.compiler.constants import ERF_SCALE, with_exact_constants
+from mpipath.compiler.graph import ONE, Graph
+from mpipath.compiler.program import NUMPY_FUNCTIONS, Program
+from mpipath.compiler.translate import Translator, exact
 from mpipath.errors import InputError
 
 CHUNK = 1024

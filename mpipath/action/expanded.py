@@ -10,8 +10,8 @@ from math import prod
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from gmpy2 import mpq
 
-from mpipath.action.graph import Graph, TooLarge, Value
-from mpipath.action.horner import Monomial, horner
+from mpipath.compiler.graph import Graph, TooLarge, Value
+from mpipath.compiler.horner import Monomial, horner
 
 _FAMILIES = {
     "exp": ("exp",),

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import sympy
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
-from mpipath.action.constants import ERF_SCALE, with_exact_constants
-from mpipath.action.program import NUMPY_FUNCTIONS, Program
 from mpipath.action.request import ActionRequest
+from mpipath.compiler.constants import ERF_SCALE, with_exact_constants
+from mpipath.compiler.program import NUMPY_FUNCTIONS, Program
 from mpipath.errors import InputError
 
 MOST_TERMS = 100_000

@@ -10,10 +10,10 @@ from math import perm
 
 from gmpy2 import mpq
 
-from mpipath.action.calculus import Calculus, Orders, leibniz
 from mpipath.action.general import general_terms
-from mpipath.action.graph import ZERO, Graph, Value
-from mpipath.action.horner import horner
+from mpipath.compiler.calculus import Calculus, Orders, leibniz
+from mpipath.compiler.graph import ZERO, Graph, Value
+from mpipath.compiler.horner import horner
 
 Field = Callable[[Orders], Value]
 """A function of x and u, which builds a derivative when asked. Direction i is x_i, and d + i is u_i."""

@@ -9,13 +9,13 @@ import sympy
 from gmpy2 import mpq
 
 from mpipath.action.build import build_action
-from mpipath.action.calculus import Calculus
 from mpipath.action.general import Term, general_terms
-from mpipath.action.graph import ONE, Graph, Value
 from mpipath.action.halving import halving_terms
-from mpipath.action.horner import horner
-from mpipath.action.program import Program
-from mpipath.action.translate import Translator, exact
+from mpipath.compiler.calculus import Calculus
+from mpipath.compiler.graph import ONE, Graph, Value
+from mpipath.compiler.horner import horner
+from mpipath.compiler.program import Program
+from mpipath.compiler.translate import Translator, exact
 from mpipath.errors import InputError
 
 DERIVATIONS = {"recursion": general_terms, "halving": halving_terms}

@@ -8,12 +8,13 @@ from typing import Any
 import sympy
 from flint import arb
 
+from mpipath import limits
 from mpipath.action.euler import euler_sums
 from mpipath.action.expansion import expand
 from mpipath.action.request import DERIVATIONS, ActionRequest
 from mpipath.errors import InputError
-from mpipath.problem import limits, values
-from mpipath.problem.formula import about, formula_text, parse_formula
+from mpipath.formula.reading import about, formula_text, parse_formula
+from mpipath.problem import values
 from mpipath.problem.job import Job
 from mpipath.problem.parameters import names_in, parameter_table, resolve_parameters
 from mpipath.problem.potential import coordinate_names, parameter_names, resolve_potential

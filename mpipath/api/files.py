@@ -4,12 +4,12 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 
-from mpipath.api.pooling import pooled
-from mpipath.cluster.output import Output
-from mpipath.cluster.record import Record, read_record
+from mpipath.driver.pooling import pooled
 from mpipath.errors import InputError
 from mpipath.problem.job import Job
 from mpipath.results.report import Report
+from mpipath.storage.output import Output
+from mpipath.storage.record import Record, read_record
 
 FileName = str | os.PathLike[str]
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from mpipath.api.files import load
 from mpipath.errors import InputError, MpipathError
-from mpipath.results.convergence_figure import Reference, convergence_figure
-from mpipath.results.density_figure import density_figure
-from mpipath.results.figure import check_figure_path, save_figure
+from mpipath.figures.convergence import Reference, convergence_figure
+from mpipath.figures.density import density_figure
+from mpipath.figures.style import check_figure_path, save_figure
 from mpipath.results.fit import fit_levels
 from mpipath.results.layout import problem_line
 from mpipath.results.report import Report

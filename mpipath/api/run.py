@@ -1,21 +1,17 @@
 """The Monte Carlo run: job → action → kernel → blocks → moments → report."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
-from mpipath.api.campaign import Campaign
-from mpipath.api.progress import Progress
-from mpipath.cluster.output import checkpointing
-from mpipath.cluster.stopping import Stopped
-from mpipath.cluster.team import Team, assemble
+from mpipath.cluster.ranks import assemble
+from mpipath.driver.progress import Progress
+from mpipath.driver.simulation import Simulation
 from mpipath.errors import InputError
 from mpipath.problem.job import Job
 from mpipath.results.report import Report
-from mpipath.sampling.kernel import Kernel
-from mpipath.sampling.plan import prepare
+from mpipath.storage.output import checkpointing
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -40,17 +36,5 @@ def run(
         raise InputError(
             'run takes a Job: make one with mpipath.Job(potential=...) or Job.from_file("job.toml")'
         )
-    with assemble(comm) as team, threadpool_limits(1), checkpointing(team.world, job.output) as checkpoints:
-        campaign = Campaign(team, job, checkpoints, overwrite, progress)
-        with suppress(Stopped):
-            for level, slices in campaign.unfinished_points():
-                _run_point(team, campaign, level, slices)
-        return campaign.close()
-
-
-def _run_point(team: Team, campaign: Campaign, level: int, slices: int) -> None:
-    """Derive on one rank, compile on each, and sample on all."""
-    recipe = team.from_root(lambda: prepare(campaign.job, level, slices))
-    point = campaign.point_for(recipe)
-    kernel = team.everywhere(lambda: Kernel(recipe, campaign.job, point))
-    campaign.sample(point, kernel)
+    with assemble(comm) as ranks, threadpool_limits(1), checkpointing(ranks.world, job.output) as checkpoints:
+        return Simulation(ranks, job, checkpoints, overwrite, progress).run()

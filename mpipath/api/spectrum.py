@@ -5,13 +5,13 @@ import os
 from threadpoolctl import threadpool_limits
 
 from mpipath.errors import InputError
-from mpipath.problem.formula import about
+from mpipath.figures.states import states_figure
+from mpipath.figures.style import check_figure_path, save_figure
+from mpipath.formula.reading import about
 from mpipath.problem.job import Job
 from mpipath.problem.values import whole
 from mpipath.quadrature.levels import lowest_levels
-from mpipath.results.figure import check_figure_path, save_figure
 from mpipath.results.spectrum import Spectrum
-from mpipath.results.states_figure import states_figure
 
 MAX_COUNT = 200
 

@@ -47,8 +47,8 @@ def command(
       mpipath action --level 3
       mpipath action --level 6 --potential anharmonic --param lambda=10 --format c
     """
-    from mpipath.action import export, typeset
     from mpipath.action.expansion import expand
+    from mpipath.action.export import source, typeset
     from mpipath.api.action import action_request
     from mpipath.problem.job import DEFAULT_LEVEL
     from mpipath.results.report import strict_json
@@ -65,7 +65,7 @@ def command(
         levels[0] if level is None else level, **physics, method=method, real_time=real_time
     )
 
-    code = {"python": export.as_python, "c": export.as_c, "fortran": export.as_fortran}
+    code = {"python": source.as_python, "c": source.as_c, "fortran": source.as_fortran}
     if form in code:
         click.echo(code[form](request))
         if request.parameters:

@@ -13,7 +13,7 @@ from mpipath.errors import InputError
 @click.command("doctor")
 @json_option
 def command(as_json: bool) -> None:
-    """Check MPI, the launcher, HDF5 and the processor, and say what to mend.
+    """Check MPI, the launcher, HDF5 and the processor, and say what to fix.
 
     Start it just as you would start a run. It exits with 2 if that run would be refused.
 
@@ -21,7 +21,7 @@ def command(as_json: bool) -> None:
     Example:
       mpiexec -n 2 mpipath doctor
     """
-    from mpipath.cluster.diagnosis import diagnose
+    from mpipath.driver.installation import diagnose
     from mpipath.results.report import strict_json
     from mpipath.results.table import render
 

@@ -11,7 +11,7 @@ import click
 
 from mpipath.cluster.launcher_env import launcher_rank
 from mpipath.errors import InputError, MpipathError
-from mpipath.problem.names import quoted, suggestion
+from mpipath.formula.names import quoted, suggestion
 from mpipath.version import VERSION
 
 COMMANDS = ("run", "show", "merge", "exact", "plot", "action", "euler", "spectrum", "doctor")
@@ -28,10 +28,10 @@ class _Program(click.Group):
 
     def get_command(self, ctx: click.Context, name: str) -> click.Command:
         if name not in COMMANDS:
-            mend = suggestion(name, COMMANDS, f"choose one of {', '.join(COMMANDS)}")
+            fix = suggestion(name, COMMANDS, f"choose one of {', '.join(COMMANDS)}")
             if name.endswith(".toml"):
-                mend = f"write mpipath run {name}"
-            raise InputError(f"unknown command {quoted(name)}: {mend}")
+                fix = f"write mpipath run {name}"
+            raise InputError(f"unknown command {quoted(name)}: {fix}")
         command: click.Command = import_module(f"mpipath.cli.{name}").command
         return command
 

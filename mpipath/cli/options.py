@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from mpipath.errors import InputError
+from mpipath.formula.names import quoted
 from mpipath.problem.keys import KEYS
-from mpipath.problem.names import quoted
 
 if TYPE_CHECKING:
     from mpipath.problem.job import Job

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import timedelta
 
-from mpipath.api.progress import Progress
 from mpipath.cluster.launch import launcher_name
+from mpipath.driver.progress import Progress
 from mpipath.results.numbers import format_logarithm, format_value
 
 LONG_RUN_SECONDS = 60

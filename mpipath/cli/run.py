@@ -11,7 +11,7 @@ import click
 
 from mpipath.cli.options import build_job, job_options, json_option
 from mpipath.cli.show import print_report
-from mpipath.cluster.team import assemble, left_running
+from mpipath.cluster.ranks import assemble, left_running
 
 if TYPE_CHECKING:
     from mpipath.cluster.world import World
@@ -37,11 +37,11 @@ def command(overwrite: bool, as_json: bool, **keys: Any) -> None:
     """
     signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # What is restored afterwards: a late one must not kill.
     atexit.register(gc.freeze)  # Or Python spends half a second on sympy's and numba's garbage as it exits.
-    with assemble() as team:  # Before the slow imports, so that a signal during them is kept.
+    with assemble() as ranks:  # Before the slow imports, so that a signal during them is kept.
         from mpipath.api.run import run
         from mpipath.cli.progress import progress_display
 
-        world = team.world
+        world = ranks.world
         job = world.from_root(lambda: build_job(**keys))
         with progress_display() as progress:
             report = run(job, world.comm, overwrite=overwrite, progress=progress)

@@ -1,1 +1,1 @@
-"""Ranks, their schedule, stopping, and the HDF5 file."""
+"""Launchers, ranks, their schedule, and stopping."""

@@ -85,7 +85,7 @@ def srun_interface(library: str) -> str:
 def _cannot_join(library: str) -> bool:
     """Whether the library lacks the interface that the launcher offers, PMI or PMIx.
 
-    This is asked before MPI starts, because a library would then abort with no word of the mend.
+    This is asked before MPI starts, because a library would then abort with no word of the fix.
     """
     from mpi4py import MPI
 
@@ -112,14 +112,14 @@ def _open_mpi_may_have_pmi() -> bool:
 def _mismatch(library: str) -> str:
     own = os.path.join(sys.prefix, "bin", "mpiexec")
     if launcher_name() == "srun":
-        mend = f"use srun --mpi={srun_interface(library)} (see srun --mpi=list)"
+        fix = f"use srun --mpi={srun_interface(library)} (see srun --mpi=list)"
         if "SLURM_PTY_PORT" in os.environ:
-            mend += "; or, to run alone in the shell of srun --pty, unset SLURM_STEP_NUM_TASKS"
+            fix += "; or, to run alone in the shell of srun --pty, unset SLURM_STEP_NUM_TASKS"
     elif os.path.exists(own):
-        mend = f"launch with {own}, or else pip uninstall mpich to use the launcher's own MPI"
+        fix = f"launch with {own}, or else pip uninstall mpich to use the launcher's own MPI"
     else:
-        mend = f"launch with the mpiexec of {library}, or load only the MPI module of this launcher"
+        fix = f"launch with the mpiexec of {library}, or load only the MPI module of this launcher"
     return (
         f"{launcher_name()} does not match the MPI library, {library}: "
-        f"its processes cannot find each other. To mend it, {mend}"
+        f"its processes cannot find each other. To fix it, {fix}"
     )

@@ -1,14 +1,13 @@
 """Who advances which rows, and how far in each call. None of this changes a bit of the result."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mpipath.cluster.team import Team
-from mpipath.sampling.point import BLOCK, DRAWS
+from mpipath.cluster.ranks import Ranks
+from mpipath.sampling.protocol import DONE, Counts, Kernel, Streams
 
 ROUND_SECONDS = 0.4
 """Ranks work alone for this long, then exchange their rows and their wishes to stop."""
@@ -16,9 +15,6 @@ CALL_SECONDS = 0.025
 """The length of a call of the kernel, during which Python sees no signal."""
 SWEEP_SECONDS = 0.2
 """A rank visits each of its rows about this often, so that they fill evenly."""
-
-Counts = NDArray[np.int64]
-Rows = NDArray[np.float64]
 
 
 def deal(remaining: Counts, speeds: Sequence[float]) -> Counts:
@@ -35,16 +31,14 @@ def deal(remaining: Counts, speeds: Sequence[float]) -> Counts:
 class Rounds:
     """Takes a point's rows to their goals, a round at a time. Between rounds all ranks hold all rows."""
 
-    def __init__(
-        self, team: Team, advance: Callable[[Rows, Counts], None], rows: Rows, seconds: float
-    ) -> None:
-        self._team, self._advance, self._rows = team, advance, rows
+    def __init__(self, ranks: Ranks, kernel: Kernel, streams: Streams, seconds: float) -> None:
+        self._ranks, self._kernel, self._streams, self._rows = ranks, kernel, streams, streams.rows
         self._seconds = min(seconds, ROUND_SECONDS)
         self._call_speed = self._round_speed = 0.0  # In draws a second.
 
     def toward(self, goals: Counts) -> Iterator[bool]:
         """After each round, yield whether the goals are met. Collective."""
-        world = self._team.world
+        world = self._ranks.world
         remaining = self._remaining(goals)
         while remaining.any():
             bounds = deal(remaining, world.gather(self._round_speed))
@@ -55,26 +49,26 @@ class Rounds:
             yield not remaining.any()
 
     def _remaining(self, goals: Counts) -> Counts:
-        return np.maximum(goals - self._rows[:, DRAWS].astype(np.int64), 0)
+        return np.maximum(goals - self._rows[:, DONE].astype(np.int64), 0)
 
     def _work(self, mine: Counts, goals: Counts) -> None:
         """One rank's round: at least one call, and the last one cut to end with the others'."""
         now = began = time.monotonic()
         total = 0
         for tasks, draws in self._calls(mine, goals, began + self._seconds):
-            self._advance(self._rows, tasks)
+            self._kernel.advance(self._streams, tasks)
             called, now = now, time.monotonic()
             total += draws
             self._call_speed, self._round_speed = draws / (now - called), total / (now - began)
-            if now >= began + self._seconds or self._team.stop.reason:
+            if now >= began + self._seconds or self._ranks.stop.reason:
                 return
 
     def _calls(self, mine: Counts, goals: Counts, deadline: float) -> Iterator[tuple[Counts, int]]:
         """The tasks of each call and the draws in them: sweeps that raise the emptiest rows to one mark."""
-        draws = self._rows[mine, DRAWS].astype(np.int64)
+        draws, block = self._rows[mine, DONE].astype(np.int64), self._kernel.block
         while (short := np.flatnonzero(draws < goals)).size:
-            blocks = self._call_speed * min(CALL_SECONDS, SWEEP_SECONDS / short.size) / BLOCK
-            mark = (draws[short].min() // BLOCK + max(1, int(blocks))) * BLOCK
+            blocks = self._call_speed * min(CALL_SECONDS, SWEEP_SECONDS / short.size) / block
+            mark = (draws[short].min() // block + max(1, int(blocks))) * block
             behind = short[draws[short] < mark]
             targets = np.minimum(goals[behind], mark)
             tasks = np.column_stack([mine[behind], targets])

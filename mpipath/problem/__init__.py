@@ -1,1 +1,1 @@
-"""What to compute: formulas, models and the validated job."""
+"""What to compute: models, particles and the validated job."""

@@ -9,16 +9,17 @@ from functools import partial
 from itertools import product
 from typing import Any, Self
 
+from mpipath import limits
 from mpipath.errors import InputError
-from mpipath.problem import limits, values
-from mpipath.problem.formula import about, formula_text
+from mpipath.formula.reading import about, formula_text
+from mpipath.formula.shape import fingerprint
+from mpipath.problem import values
 from mpipath.problem.job_file import check_parameter_table, read_job_file
 from mpipath.problem.keys import known_keys
 from mpipath.problem.models import find_model
 from mpipath.problem.overrides import overridden
 from mpipath.problem.physics import build_problem
 from mpipath.problem.problem import Problem
-from mpipath.problem.shape import fingerprint
 
 DEFAULT_LEVEL = 6
 DEFAULT_SAMPLES = 10**7

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from mpipath.errors import InputError
-from mpipath.problem.formula import about
+from mpipath.formula.names import quoted, suggestion
+from mpipath.formula.reading import about
+from mpipath.limits import MAX_JOB_FILE_BYTES
 from mpipath.problem.keys import KEYS, known_keys, plain_key
-from mpipath.problem.limits import MAX_JOB_FILE_BYTES
-from mpipath.problem.names import quoted, suggestion
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -61,8 +61,8 @@ def _read(path: Path) -> bytes:
             data = file.read(MAX_JOB_FILE_BYTES + 1)
     except FileNotFoundError:
         neighbours = map(str, path.parent.glob("*.toml"))
-        mend = suggestion(str(path), neighbours, "check the path, or give a formula with --potential")
-        raise InputError(f"there is no job file {str(path)!r}: {mend}") from None
+        fix = suggestion(str(path), neighbours, "check the path, or give a formula with --potential")
+        raise InputError(f"there is no job file {str(path)!r}: {fix}") from None
     except (OSError, ValueError) as error:
         reason = error.strerror if isinstance(error, OSError) else error
         raise InputError(f"cannot read the job file {str(path)!r}: {reason}") from None
@@ -87,7 +87,7 @@ def _decode(data: bytes) -> str:
 
 
 def _parse(text: str) -> dict[str, Any]:
-    """TOML, in which each line that it refuses gets one chance to be mended."""
+    """TOML, in which each line that it refuses gets one chance to be corrected."""
     typed = re.split(r"\r*\n|\r", text)
     lines = list(typed)
     for _ in range(_MAX_MENDED_LINES):
@@ -99,17 +99,17 @@ def _parse(text: str) -> dict[str, Any]:
             index = min(int(found[1]), len(lines)) - 1 if found else len(lines) - 1
         except (RecursionError, ValueError):
             raise InputError("a value is too long or nested too deeply") from None
-        mended = _mend(lines[index])
-        if mended == lines[index]:
+        corrected = _fix(lines[index])
+        if corrected == lines[index]:
             break
-        lines[index] = mended
+        lines[index] = corrected
     if not found:
         raise InputError(f"{reason} at the end of the file: close each bracket and quote")
     shown = "".join(char if char.isprintable() else " " for char in typed[index].strip()[:100])
     raise InputError(f"line {index + 1}: {_advice(reason, typed[index])}\n    {shown}")
 
 
-def _mend(line: str) -> str:
+def _fix(line: str) -> str:
     """The line with plain quotes and spaces, or else with its key and value in quotes."""
     if line.strip() in ("```", "```toml"):
         return ""

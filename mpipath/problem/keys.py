@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from mpipath.errors import InputError
-from mpipath.problem.names import nearest, quoted
+from mpipath.formula.names import nearest, quoted
 
 
 class Key(NamedTuple):
@@ -67,14 +67,14 @@ def known_keys(given: Mapping[Any, Any]) -> dict[str, Any]:
     for typed, value in given.items():
         key = plain_key(typed)
         if key not in KEYS:
-            raise InputError(f"unknown key {quoted(typed)}: {_mend(key, value)}")
+            raise InputError(f"unknown key {quoted(typed)}: {_fix(key, value)}")
         if key in keys:
             raise InputError(f"the key {key} is given twice, once as {quoted(typed)}: keep one")
         keys[key] = value
     return {key: value for key, value in keys.items() if value is not None}
 
 
-def _mend(key: str, value: object) -> str:
+def _fix(key: str, value: object) -> str:
     hint = "a name in the formula belongs under [parameters]"
     if meant := _OTHER_WORDS.get(key.lower()):
         return f"did you mean {meant!r}?" + ("" if isinstance(value, Mapping) else f" If not, {hint}")

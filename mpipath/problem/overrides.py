@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from mpipath.formula.reading import about, formula_text
 from mpipath.problem import values
-from mpipath.problem.formula import about, formula_text
 from mpipath.problem.models import find_model
 from mpipath.problem.parameters import names_in, parameter_table
 

@@ -6,10 +6,10 @@ from typing import Any
 import sympy
 
 from mpipath.errors import InputError
-from mpipath.problem.formula import about, formula_text, parse_constant
+from mpipath.formula.names import checked_name, quoted, spelled, suggestion
+from mpipath.formula.reading import about, formula_text, parse_constant
+from mpipath.formula.tokens import tokenize
 from mpipath.problem.keys import KEYS, plain_key
-from mpipath.problem.names import checked_name, quoted, spelled, suggestion
-from mpipath.problem.tokens import tokenize
 from mpipath.problem.values import scalar
 
 Parameters = dict[str, int | float | str]

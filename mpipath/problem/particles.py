@@ -7,11 +7,11 @@ from typing import Any
 import sympy
 
 from mpipath.errors import InputError
-from mpipath.problem import algebra
-from mpipath.problem.formula import about, parse_formula, parse_with
+from mpipath.formula import algebra
+from mpipath.formula.reading import about, parse_formula, parse_with
+from mpipath.formula.shape import parity
 from mpipath.problem.parameters import Parameters, names_in, parameter_table, resolve_parameters
 from mpipath.problem.potential import Potential, parameter_names
-from mpipath.problem.shape import parity
 
 AXES = ("x", "y", "z")
 Position = Sequence[sympy.Expr]

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from mpipath.errors import InputError
+from mpipath.formula.names import quoted, spelled, suggestion
+from mpipath.formula.numeric import value_at
+from mpipath.formula.reading import about, parse_formula
+from mpipath.limits import MAX_AVERAGES, MAX_COORDINATES
 from mpipath.problem import values
-from mpipath.problem.formula import about, parse_formula
-from mpipath.problem.limits import MAX_AVERAGES, MAX_COORDINATES
-from mpipath.problem.names import quoted, spelled, suggestion
-from mpipath.problem.numeric import value_at
 from mpipath.problem.parameters import Parameters
 from mpipath.problem.particles import particle_coordinates, particle_potential
 from mpipath.problem.potential import Potential, coordinate_names, resolve_potential
@@ -119,8 +119,8 @@ def _density_index(density: Any, names: list[str]) -> int:
         return 0
     name, spellings = spelled(str(density).strip()), [spelled(name) for name in names]
     if name not in spellings:
-        mend = suggestion(name, names, f"choose one of {', '.join(names)}")
-        raise InputError(f"density: {quoted(density)} is not a coordinate: {mend}")
+        fix = suggestion(name, names, f"choose one of {', '.join(names)}")
+        raise InputError(f"density: {quoted(density)} is not a coordinate: {fix}")
     return spellings.index(name)
 
 

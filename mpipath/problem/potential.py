@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import sympy
 
 from mpipath.errors import InputError
-from mpipath.problem import algebra
-from mpipath.problem.formula import about, formula_text, parse_formula, parse_with
-from mpipath.problem.functions import FUNCTIONS, POWER_FUNCTIONS
-from mpipath.problem.limits import MAX_COORDINATES
+from mpipath.formula import algebra
+from mpipath.formula.functions import FUNCTIONS, POWER_FUNCTIONS
+from mpipath.formula.names import checked_name, nearest, quoted, spelled
+from mpipath.formula.reading import about, formula_text, parse_formula, parse_with
+from mpipath.limits import MAX_COORDINATES
 from mpipath.problem.models import MODELS, Model, find_model
-from mpipath.problem.names import checked_name, nearest, quoted, spelled
 from mpipath.problem.parameters import Parameters, names_in, parameter_table, resolve_parameters
 from mpipath.problem.values import items
 
@@ -95,8 +95,8 @@ def _refuse_misspelt_model(text: str, defined: set[str]) -> None:
     if defined or not re.fullmatch(r"[^\W\d]{3,}([\s_\-–]+[^\W\d]{3,}){0,2}", text[:100]):
         return
     near = nearest(text, MODELS) or next((name for name in MODELS if text.lower().startswith(name)), None)
-    mend = f"did you mean {near!r}?" if near else f"write a formula in q, or one of {', '.join(MODELS)}"
-    raise InputError(f"unknown model {quoted(text)}: {mend}")
+    fix = f"did you mean {near!r}?" if near else f"write a formula in q, or one of {', '.join(MODELS)}"
+    raise InputError(f"unknown model {quoted(text)}: {fix}")
 
 
 def _model_formula(model: Model, names: Sequence[str], values: Parameters, keep_free: bool) -> sympy.Expr:

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from mpipath.errors import InputError
-from mpipath.problem.formula import formula_text, parse_constant
-from mpipath.problem.limits import MAX_POINTS, MAX_SEED
-from mpipath.problem.names import quoted, spelled, suggestion
-from mpipath.problem.numeric import value_at
+from mpipath.formula.names import quoted, spelled, suggestion
+from mpipath.formula.numeric import value_at
+from mpipath.formula.reading import formula_text, parse_constant
+from mpipath.limits import MAX_POINTS, MAX_SEED
 
 _SECONDS = {
     **dict.fromkeys(["", "s", "sec", "secs", "second", "seconds"], 1),

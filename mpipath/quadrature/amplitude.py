@@ -6,10 +6,10 @@ from math import log, pi
 import numpy as np
 
 from mpipath.quadrature.band import Array
-from mpipath.quadrature.chain import Chain, Mesh
 from mpipath.quadrature.failure import NoValue
-from mpipath.quadrature.landscape import Landscape
 from mpipath.quadrature.modes import Modes, sum_over_modes
+from mpipath.quadrature.path_sum import Chain, Mesh
+from mpipath.quadrature.profile import Landscape
 from mpipath.quadrature.refine import Estimate, converge, rounding
 from mpipath.quadrature.region import Region
 

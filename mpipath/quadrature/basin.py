@@ -15,7 +15,7 @@ from scipy.sparse.linalg import eigsh
 
 from mpipath.errors import InputError
 from mpipath.quadrature.band import Array
-from mpipath.quadrature.landscape import WALL
+from mpipath.quadrature.profile import WALL
 
 Heights = Callable[[Array], Array]
 """V, made finite, at positions whose last axis runs over the coordinates."""

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpipath.quadrature.band import Array
-from mpipath.quadrature.chain import Budget, Chain, Mesh
 from mpipath.quadrature.failure import NoValue, TooCostly
-from mpipath.quadrature.landscape import Landscape
+from mpipath.quadrature.path_sum import Budget, Chain, Mesh
+from mpipath.quadrature.profile import Landscape
 from mpipath.quadrature.refine import EXTENTS, ROUGHEST, TOLERANCE, Estimate
 from mpipath.quadrature.region import Region
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse.linalg import ArpackNoConvergence
 
 from mpipath.action.build import ActionTooLarge, build_action, formula_program
-from mpipath.action.program import Program
+from mpipath.compiler.program import Program
 from mpipath.errors import ComputationError, InputError
 from mpipath.problem.job import Job
 from mpipath.problem.problem import Problem
@@ -20,8 +20,8 @@ from mpipath.quadrature.band import Array
 from mpipath.quadrature.basin import Basin, Heights, find_basin
 from mpipath.quadrature.eigenpairs import largest_eigenpairs
 from mpipath.quadrature.failure import NoValue, TooCostly
-from mpipath.quadrature.landscape import finest_detail, made_finite
-from mpipath.quadrature.lattice import Action, Lattice, build_lattice
+from mpipath.quadrature.profile import finest_detail, made_finite
+from mpipath.quadrature.propagator import Action, Lattice, build_lattice
 from mpipath.quadrature.region import DEPTH
 from mpipath.results.result import Notice
 from mpipath.results.spectrum import Level, Spectrum, States

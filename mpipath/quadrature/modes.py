@@ -15,7 +15,7 @@ from scipy.linalg import cho_factor, cho_solve, eigh
 
 from mpipath.quadrature.band import Array
 from mpipath.quadrature.failure import TooCostly
-from mpipath.quadrature.landscape import Function, Landscape
+from mpipath.quadrature.profile import Function, Landscape
 from mpipath.quadrature.refine import Estimate
 from mpipath.quadrature.region import DEPTH, Region
 

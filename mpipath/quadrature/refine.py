@@ -9,8 +9,8 @@ from math import inf
 import numpy as np
 
 from mpipath.quadrature.band import Array
-from mpipath.quadrature.chain import Chain, Mesh
 from mpipath.quadrature.failure import NoValue, TooCostly
+from mpipath.quadrature.path_sum import Chain, Mesh
 
 TOLERANCE = 2e-12
 """The change at which a result stands still."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mpipath.quadrature.band import Array
 from mpipath.quadrature.failure import NoValue
-from mpipath.quadrature.landscape import WALL, Landscape, finest_detail
+from mpipath.quadrature.profile import WALL, Landscape, finest_detail
 
 DEPTH = 36.0
 """Paths whose weight is exp(-DEPTH) of the largest are lost in rounding."""

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpipath.action.build import formula_program, problem_action
-from mpipath.action.confinement import require_confining
+from mpipath.landscape.confinement import require_confining
 from mpipath.problem.problem import Problem
 from mpipath.quadrature.amplitude import Amplitude
 from mpipath.quadrature.band import Array
-from mpipath.quadrature.chain import MOST_WORK, Budget, Chain, Mesh
 from mpipath.quadrature.continuum import Quantity, continuum
 from mpipath.quadrature.failure import NoValue
-from mpipath.quadrature.landscape import Function, Landscape, finest_detail
+from mpipath.quadrature.path_sum import MOST_WORK, Budget, Chain, Mesh
+from mpipath.quadrature.profile import Function, Landscape, finest_detail
 from mpipath.quadrature.refine import ROUGHEST, Estimate
 from mpipath.quadrature.region import Region, closed_region, open_region, with_remote_wells
 from mpipath.quadrature.thermal import BINS, Thermal

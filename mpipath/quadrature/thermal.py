@@ -13,9 +13,9 @@ import numpy as np
 from scipy.special import sici
 
 from mpipath.quadrature.band import Array, log_sum
-from mpipath.quadrature.chain import Chain, Mesh
-from mpipath.quadrature.landscape import Function, Landscape
 from mpipath.quadrature.modes import Modes, sum_over_modes
+from mpipath.quadrature.path_sum import Chain, Mesh
+from mpipath.quadrature.profile import Function, Landscape
 from mpipath.quadrature.refine import Estimate, converge, rounding
 from mpipath.quadrature.region import Region
 

@@ -1,1 +1,1 @@
-"""What came out: results, reports, tables, fits and figures."""
+"""What came out: results, reports, tables and fits."""

@@ -7,7 +7,7 @@ from math import exp, log
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning: a stable code for programs, and the cause and the mend for people."""
+    """A warning: a stable code for programs, and the cause and the fix for people."""
 
     code: str
     message: str

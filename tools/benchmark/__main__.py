@@ -21,11 +21,11 @@ import rivals
 from harness import command, in_turn, run, show
 
 import mpipath
-from mpipath.api.ledger import Ledger
-from mpipath.cluster.output import Output
+from mpipath.compiler.vector.routine import register_bits
+from mpipath.driver.run_state import RunState
 from mpipath.problem.models import MODELS
-from mpipath.sampling.plan import discretization
-from mpipath.sampling.vector.routine import register_bits
+from mpipath.sampling.direct.plan import discretization
+from mpipath.storage.output import Output
 
 PAPER = {"potential": "anharmonic", "end": 1, "level": 6, "slices": 8}
 BRIDGE = {**PAPER, "sampler": "bridge"}
@@ -116,8 +116,8 @@ def checkpoint_seconds(path: Path) -> float:
     job, times = mpipath.load(path).job, []
     with closing(Output(str(path))) as output:
         for _ in range(5):
-            ledger, began = Ledger.resumed(job, str(path)), time.perf_counter()
-            output.save(ledger.record(1, {}))
+            state, began = RunState.resumed(job, str(path)), time.perf_counter()
+            output.save(state.record(1, {}))
             times.append(time.perf_counter() - began)
     return median(times)
 

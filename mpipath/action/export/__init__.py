@@ -1,0 +1,1 @@
+"""W in print, and as source code in other languages."""

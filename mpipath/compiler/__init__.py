@@ -1,0 +1,1 @@
+"""Expression graphs, their derivatives, straight-line programs, and their vector machine code."""

@@ -1,0 +1,150 @@
+"""Functions made of vector arithmetic: their memory, their loops, and their compilation for this CPU."""
+
+import ctypes
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import config
+
+from mpipath.compiler.vector.lanes import REAL, SINGLE, WORD, Lanes
+
+_ARGUMENTS = 4
+_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * _ARGUMENTS)
+
+
+@cache
+def _cpu() -> tuple[str, str]:
+    """The name and the features of the CPU that numba compiles for."""
+    name = config.CPU_NAME or binding.get_host_cpu_name()
+    if config.CPU_FEATURES is not None or config.CPU_NAME:
+        return name, config.CPU_FEATURES or ""
+    return name, binding.get_host_cpu_features().flatten()
+
+
+def register_bits() -> int:
+    """The width of this CPU's vector registers."""
+    features = _cpu()[1].split(",")
+    return 512 if "+avx512f" in features else 256 if "+avx" in features else 128
+
+
+def lane_count() -> int:
+    """The paths taken at once: two registers' worth, to hide the latency of a chain of multiply-adds."""
+    return max(8, register_bits() // 32)
+
+
+def _joined(parts: list[Lanes]) -> Lanes:
+    while len(parts) > 1:
+        parts = [a.pick(range(2 * a.width), b) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
+
+
+class Memory:
+    """An array, seen from inside a routine."""
+
+    def __init__(self, address: Lanes, element: ir.Type = REAL) -> None:
+        self.address, self.element = address, element
+        self._size = 4 if element == SINGLE else 8
+
+    def __add__(self, offset: Any) -> "Memory":
+        return Memory(self.address + offset * self._size, self.element)
+
+    def _pointer(self, index: Any, width: int) -> ir.Value:
+        kind = ir.VectorType(self.element, width) if width else self.element
+        return self.address.builder.inttoptr((self + index).address.value, kind.as_pointer())
+
+    def load(self, index: Any, width: int = 0) -> Lanes:
+        return self.address.made(self.address.builder.load(self._pointer(index, width), align=self._size))
+
+    def store(self, index: Any, value: Lanes) -> None:
+        value.builder.store(value.value, self._pointer(index, value.width), align=self._size)
+
+    def gather(self, indices: "Memory", width: int, count: int) -> list[Lanes]:
+        """The `count` neighbouring entries at each of `width` indices, as `count` vectors.
+
+        Short loads and a transpose are quicker than the gather instructions. The transpose stays within groups
+        of 128 bits, because shuffles across them are slow.
+        """
+        group, vectors = 16 // self._size, []
+        starts = [self + indices.load(lane) for lane in range(width)]
+        evens = [
+            first + side + lane
+            for first in range(0, width, group)
+            for side in (0, width)
+            for lane in range(0, group, 2)
+        ]
+        for entry in range(0, count, group):
+            rows = [_joined([start.load(entry, group) for start in starts[i::group]]) for i in range(group)]
+            for _ in range(group.bit_length() - 1):
+                pairs = list(zip(rows[::2], rows[1::2], strict=True))
+                rows = [a.pick([lane + odd for lane in evens], b) for odd in (0, 1) for a, b in pairs]
+            vectors += rows
+        return vectors
+
+
+class Routine:
+    """A function of four 64-bit words, being written."""
+
+    def __init__(self, module: ir.Module, name: str) -> None:
+        self.function = ir.Function(module, ir.FunctionType(ir.VoidType(), [WORD] * _ARGUMENTS), name)
+        self.builder = ir.IRBuilder(self.function.append_basic_block())
+        self.arguments = [Lanes(self.builder, argument) for argument in self.function.args]
+
+    def real(self, number: float, width: int = 0) -> Lanes:
+        return Lanes(self.builder, REAL(float(number))).spread(width)
+
+    def word(self, number: Any) -> Lanes:
+        return self.arguments[0].full(number)
+
+    def lane_numbers(self, width: int) -> Lanes:
+        return Lanes(self.builder, ir.Constant(ir.VectorType(WORD, width), list(range(width))))
+
+    def call(self, other: "Routine", *arguments: Lanes) -> None:
+        padding = [WORD(0)] * (_ARGUMENTS - len(arguments))
+        self.builder.call(other.function, [argument.value for argument in arguments] + padding)
+
+    def loop(
+        self, stop: Any, stride: int, body: Callable[..., Any], start: Sequence[Lanes] = ()
+    ) -> list[Lanes]:
+        """Run body(index, *carried) for index = 0, stride, .. below `stop`, and at least once.
+
+        With `start`, the body returns the values to carry on with, and the loop returns the last of them.
+        """
+        builder = self.builder
+        before, inside = builder.block, builder.append_basic_block()
+        builder.branch(inside)
+        builder.position_at_end(inside)
+        initial = [self.word(0), *start]
+        index, *carried = current = [Lanes(builder, builder.phi(value.value.type)) for value in initial]
+        returned = body(index, *carried)
+        following = [index + stride, *(returned if start else ())]
+        for phi, first, then in zip(current, initial, following, strict=True):
+            phi.value.add_incoming(first.value, before)
+            phi.value.add_incoming(then.value, builder.block)
+        after = builder.append_basic_block()
+        builder.cbranch((following[0] < stop).value, inside, after)
+        builder.position_at_end(after)
+        return following[1:]
+
+    def close(self) -> None:
+        self.builder.ret_void()
+
+
+def compile_routine(write: Callable[[Routine], None]) -> Any:
+    """Machine code for what `write` puts into a routine, as a function that Python or numba can call."""
+    module = ir.Module()
+    routine = Routine(module, "routine")
+    write(routine)
+    routine.close()
+    name, features = _cpu()
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    target = binding.Target.from_triple(binding.get_process_triple())
+    machine = target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
+    module.triple = binding.get_process_triple()
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), machine)
+    engine.finalize_object()
+    function: Any = _SIGNATURE(engine.get_function_address("routine"))
+    function.engine = engine  # The code lives as long as its engine does.
+    return function

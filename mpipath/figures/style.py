@@ -1,0 +1,118 @@
+"""The look that all figures share, and saving them. No display and no pyplot state is involved."""
+
+import io
+import logging
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from textwrap import fill
+from typing import TYPE_CHECKING, Any
+
+from mpipath.errors import ComputationError, InputError
+from mpipath.formula.names import spelled
+from mpipath.results.table import one_line
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+"""Okabe and Ito's palette, which readers with any colour vision can tell apart."""
+
+MARKERS = ("o", "s", "D", "^", "P", "h", "X", "p", "*")
+
+_GREEK = {spelled(letter): letter for letter in "αβγδεζηθκλμνξπρστφχψωΓΔΛΩ"}
+
+_FORMATS: dict[str, dict[str, None]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+"""Each format, and the dates to leave out of it so that the same results give the same file."""
+
+_STYLE: dict[str, Any] = {
+    "font.family": ["STIXGeneral", "DejaVu Serif"],
+    "font.size": 11,
+    "mathtext.fontset": "stix",
+    "axes.titlesize": 10,
+    "axes.linewidth": 0.7,
+    "lines.linewidth": 1.0,
+    "lines.markersize": 4.5,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "legend.frameon": False,
+    "legend.fontsize": 9.5,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "mpipath",
+}
+
+
+@contextmanager
+def journal_figure(width: float = 6.0, height: float = 4.4) -> Iterator["Figure"]:
+    """A new figure, of a size in inches, to be drawn inside the `with` block, where the style holds.
+
+    Give a user's text to matplotlib with `parse_math=False`, or a dollar sign in it starts a formula.
+    """
+    with _style():
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(width, height), layout="constrained")
+        # Without pyplot, a notebook has no other way to show a figure.
+        figure._repr_png_ = partial(_picture, figure, "png")  # type: ignore[attr-defined]
+        yield figure
+
+
+def set_title(axes: "Axes", *lines: str) -> None:
+    """Write lines above the axes, wrapped, with lambda * q^4 set as λ q⁴.
+
+    They may hold a user's text. Only the digits of a power reach mathtext: any $ is dropped.
+    """
+    text = "\n".join(fill(one_line(re.sub(r"[$\\]", "", line)), 80, max_lines=3) for line in lines)
+    text = re.sub(r"[A-Za-z]+", lambda word: _GREEK.get(word[0], word[0]), text)
+    text = re.sub(r" \* (?=[^\W\d])", " ", text).replace(" - ", " − ")
+    axes.set_title(re.sub(r"(?:\^|\*\*)([0-9]+)(?![\w.^]|\*\*)", r"$^{\1}$", text), loc="left")
+
+
+def check_figure_path(path: str | os.PathLike[str]) -> Path:
+    """Refuse, before any work is done, a path that no figure can be saved to."""
+    target = Path(path)
+    if target.suffix[1:].lower() not in _FORMATS:
+        raise InputError(f"cannot tell a figure's format from '{target}': end the name in .png, .pdf or .svg")
+    if os.path.isdir(target) or not os.path.isdir(target.parent):
+        raise InputError(f"cannot write the figure '{target}': give a file name in a folder that exists")
+    if not os.access(target if os.path.exists(target) else target.parent, os.W_OK):
+        raise InputError(f"cannot write the figure '{target}': no permission; choose another place")
+    return target
+
+
+def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
+    """Write PNG, PDF or SVG, by the path's ending."""
+    target = check_figure_path(path)
+    picture = _picture(figure, target.suffix[1:].lower())
+    try:
+        target.write_bytes(picture)
+    except OSError as error:
+        raise ComputationError(f"cannot write the figure '{target}': {error.strerror}") from error
+
+
+def _picture(figure: "Figure", kind: str) -> bytes:
+    picture = io.BytesIO()
+    with _style():
+        figure.savefig(picture, format=kind, dpi=200, metadata=_FORMATS[kind])
+    return picture.getvalue()
+
+
+@contextmanager
+def _style() -> Iterator[None]:
+    """Our settings over matplotlib's defaults, and none of its notices about a read-only home."""
+    logger = logging.getLogger("matplotlib")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        from matplotlib import style
+
+        with style.context(_STYLE, after_reset=True):
+            yield
+    finally:
+        logger.setLevel(level)

@@ -1,0 +1,1 @@
+"""What can be read off a potential before any path is summed."""

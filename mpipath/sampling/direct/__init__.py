@@ -1,0 +1,1 @@
+"""The samplers `guided` and `bridge`: independent paths, each with its importance weight."""

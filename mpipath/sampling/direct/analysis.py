@@ -1,0 +1,100 @@
+"""The results of a point, from its rows alone, so that a file can be read without the kernel."""
+
+from dataclasses import replace
+from math import hypot
+
+import numpy as np
+
+from mpipath.problem.job import Job
+from mpipath.results.result import Density, Notice, Result
+from mpipath.sampling.direct.diagnostics import diagnose, notices
+from mpipath.sampling.direct.estimates import Estimate, bins, jackknife, weight_estimate
+from mpipath.sampling.direct.goals import is_finished, samples_done
+from mpipath.sampling.protocol import Point, Rows
+
+
+def thermal_values(job: Job, point: Point, means: Rows) -> Rows:
+    """E = (d/2 + ⟨U'⟩)/T, C = d/2 + ⟨U'² - U''⟩ - ⟨U'⟩², the averages, and the share of each density bin."""
+    problem, values = job.problem, means[..., 1:] / means[..., :1]
+    values[..., 1] += problem.dimension / 2 - values[..., 0] ** 2
+    values[..., 0] = (values[..., 0] + problem.dimension / 2) / problem.time
+    values[..., 2 : 2 + len(problem.averages)] /= point.slices
+    return values
+
+
+def thermal_estimates(job: Job, point: Point, estimate: Estimate) -> tuple[Rows, Rows]:
+    """`thermal_values` and their jackknife errors."""
+    with np.errstate(all="ignore"):
+        values, errors = jackknife(bins(job, point), lambda means: thermal_values(job, point, means))
+    sizes = np.abs(values)
+    sizes[1] += (values[0] * job.time) ** 2
+    return values, np.hypot(errors, sizes * estimate.rounding)
+
+
+def _finite(number: float) -> float | None:
+    return float(number) if np.isfinite(number) else None
+
+
+def _with_thermal(job: Job, point: Point, estimate: Estimate, weight: Result, blank: Result) -> list[Result]:
+    values, errors = thermal_estimates(job, point, estimate)
+    names = job.problem.observables[1:]
+    scalars = len(names) - 1
+    free_energy = (-estimate.log_value / job.time, estimate.relative_error / job.time)
+    pairs = [free_energy, *zip(values[:scalars], errors[:scalars], strict=True)]
+    if np.isfinite(errors[scalars:]).all():
+        low, high = point.notes.density_range
+        edges = np.linspace(low, high, len(values) - scalars + 1)
+        heights, bars = (tuple((array[scalars:] / np.diff(edges)).tolist()) for array in (values, errors))
+        weight = replace(weight, density=Density(str(job.density), tuple(edges.tolist()), heights, bars))
+    rest = [
+        replace(blank, observable=name, value=_finite(value), error=_finite(error))
+        for name, (value, error) in zip(names, pairs, strict=True)
+    ]
+    return [weight, *rest]
+
+
+def _target_notices(job: Job, point: Point, estimate: Estimate) -> list[Notice]:
+    if not job.has_target or not is_finished(job, point):
+        return []
+    target, bias = estimate.relative_target(job), (point.notes.discretization or [0])[0]
+    found = []
+    if estimate.relative_error > target:
+        cause = (
+            "rounding allows no better" if estimate.at_rounding else "raise `samples`, which is the ceiling"
+        )
+        found.append(Notice("target-missed", f"the error is above its target: {cause}"))
+    if bias > hypot(target, estimate.rounding):
+        found.append(
+            Notice(
+                "discretization",
+                "the discretization error is above the target: use more slices, or omit `slices`",
+            )
+        )
+    return found
+
+
+def _with_discretization(point: Point, results: list[Result]) -> list[Result]:
+    if point.notes.discretization is None:
+        return results
+    relative, *rest = point.notes.discretization
+    biases = [None if results[0].value is None else relative * results[0].value, *rest]
+    return [replace(result, discretization_error=bias) for result, bias in zip(results, biases, strict=True)]
+
+
+def analyse(job: Job, point: Point) -> list[Result]:
+    """One result for each observable. Before there is anything to estimate from, they hold no value."""
+    estimate, samples = weight_estimate(job, point), samples_done(job, point)
+    warnings = notices(job, point, estimate)
+    names = job.problem.observables
+    blank = Result(names[0], point.level, point.slices, samples, None, None, tuple(warnings))
+    if estimate is None:
+        if samples >= point.goal:
+            cause = "every path has zero weight, since the action is infinite on it: check the potential"
+            blank = replace(blank, warnings=(*warnings, Notice("no-weight", cause)))
+        return [replace(blank, observable=name) for name in names]
+
+    blank = replace(blank, diagnostics=diagnose(job, point))
+    weight = replace(blank, warnings=(*warnings, *_target_notices(job, point, estimate)))
+    weight = weight.from_logarithm(estimate.log_value, estimate.relative_error)
+    results = _with_thermal(job, point, estimate, weight, blank) if job.problem.closed else [weight]
+    return _with_discretization(point, results)

@@ -1,0 +1,1 @@
+"""Importance sampling: tables, from coarse transfer matrices, that steer the paths."""

@@ -1,0 +1,159 @@
+"""A classical sketch of where the paths lie, which gives the guide its axes and a potential along each.
+
+Walkers are annealed in exp(-βV), at the β that spreads them as widely as the quantum paths. For open paths each
+is also tied to the straight line, as a free path is at its time. All is in coordinates of unit mass.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+
+from mpipath.compiler.translate import formula_program
+from mpipath.problem.problem import Problem
+from mpipath.sampling.direct.guide.transfer_matrix import Array
+
+WALKERS = 320
+TIMES = 5
+"""The times along an open path at which walkers are kept."""
+SWEEPS = 300
+HOT = 1e-3
+"""Annealing starts from this share of β, so that the walkers find every well."""
+DEEPEST = 300.0
+"""βV is cut off this far above its least value."""
+
+
+@dataclass(frozen=True)
+class Landscape:
+    potential: Callable[[Array], Array]
+    """V at points whose last index runs over the axes; +∞ where it has no value."""
+    rotation: Array
+    """The axes as columns, in the mass-scaled coordinates."""
+    walkers: Array
+    """[time, walker, axis]."""
+    beta: float
+
+    def free_energy(self, axis: int, grid: Array) -> Array:
+        """[time, node]: -ln(the walkers' density along the axis)/β, less the tie to the straight line.
+
+        Each walker adds its whole conditional density, so the result is smooth, spans every well that has a
+        walker, and is exactly V's own part along the axis if V is separable.
+        """
+        points = np.repeat(self.walkers[:, :, None, :], len(grid), axis=2)
+        points[..., axis] = grid
+        energy = np.nan_to_num(self.beta * self.potential(points), posinf=1e300)
+        own = np.nan_to_num(self.beta * self.potential(self.walkers), posinf=1e300)
+        # Normalising over the nodes near the walkers stands in for the tie, which keeps far wells out of reach.
+        along = self.walkers[..., axis]
+        near = (grid >= along.min(axis=1)[:, None, None]) & (grid <= along.max(axis=1)[:, None, None])
+        lowest = np.minimum(np.where(near, energy, np.inf).min(axis=2), own)
+        weights = np.exp(-np.clip(energy - lowest[..., None], -DEEPEST, DEEPEST))
+        density = (weights / np.maximum((weights * near).sum(axis=2, keepdims=True), 1)).mean(axis=1)
+        return -np.log(density) / self.beta
+
+    def coupling(self, axis: int) -> float:
+        """How much V typically changes when two walkers swap their places on the axis; 0 if the axis separates."""
+        pairs = np.array([self.walkers, np.roll(self.walkers, 1, axis=1)])
+        swapped = pairs.copy()
+        swapped[..., axis] = pairs[::-1, ..., axis]
+        change = (self.potential(swapped) - self.potential(pairs)).sum(axis=0)
+        return float(np.quantile(np.abs(np.nan_to_num(change)), 0.9))
+
+
+def _hessians(potential: Callable[[Array], Array], points: Array, step: Array) -> Array:
+    """Second differences at each point; zero where they are not finite."""
+    moves = np.diag(step)
+    plus, minus = moves[:, None] + moves, moves[:, None] - moves
+    at = points[:, None, None]
+    with np.errstate(all="ignore"):
+        second = potential(at + plus) + potential(at - plus) - potential(at + minus) - potential(at - minus)
+        return np.nan_to_num(second / (4 * np.outer(step, step)), posinf=0, neginf=0)
+
+
+def _common_axes(hessians: Array) -> Array:
+    """The rotation that leaves the least off the diagonals of all the matrices, by Jacobi's sweeps."""
+    hessians = hessians / max(np.abs(hessians).max(), 1e-300)
+    rotation = np.linalg.eigh(hessians.mean(axis=0))[1]
+    hessians = rotation.T @ hessians @ rotation
+    for _ in range(4):
+        for pair in combinations(range(len(rotation)), 2):
+            i, j = both = list(pair)
+            gap, coupling = hessians[:, i, i] - hessians[:, j, j], 2 * hessians[:, i, j]
+            angle = np.arctan2(2 * gap @ coupling, gap @ gap - coupling @ coupling) / 4
+            turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+            rotation[:, both] = rotation[:, both] @ turn
+            hessians[:, :, both] = hessians[:, :, both] @ turn
+            hessians[:, both, :] = turn.T @ hessians[:, both, :]
+    return rotation
+
+
+def _walk(
+    energy: Callable[[Array, float], Array],
+    walkers: Array,
+    betas: Array,
+    reach: Array,
+    rng: np.random.Generator,
+) -> None:
+    """Metropolis moves, in place: Gaussian ones of each walker's own size, and differences of other walkers."""
+    count, dimension = walkers.shape[1:]
+    for sweep, beta in enumerate(betas):
+        gaussian = sweep % 2 == 0
+        if gaussian:
+            move = reach[..., None] * rng.normal(size=walkers.shape)
+        else:
+            move = walkers[:, rng.permutation(count)] - walkers[:, rng.permutation(count)]
+            move *= rng.choice([1, 1.2 / np.sqrt(dimension), 0.3 / np.sqrt(dimension)])
+        with np.errstate(invalid="ignore"):
+            rise = energy(walkers + move, beta) - energy(walkers, beta)
+        accepted = ~(rise > rng.exponential(size=reach.shape))
+        walkers[accepted] += move[accepted]
+        if gaussian:
+            reach *= np.where(accepted, 1.5, 0.8)
+
+
+@lru_cache(maxsize=2)
+def explore(problem: Problem) -> Landscape:
+    """The sketch of a problem. It has a seed of its own, so every run of the problem gets the same one."""
+    program, root_mass = formula_program(problem.potential, problem.coordinates), np.sqrt(problem.mass)
+    time, dimension, closed = problem.time, problem.dimension, problem.closed
+
+    def potential(points: Array) -> Array:
+        return np.nan_to_num(program(*np.moveaxis(points / root_mass, -1, 0)), nan=np.inf, posinf=np.inf)
+
+    shares = np.array([0.5]) if closed else (np.arange(TIMES) + 0.5) / TIMES
+    start, end = np.array(problem.start) * root_mass, np.array(problem.end) * root_mass
+    line = (start + shares[:, None] * (end - start))[:, None]
+    variance = (time * shares * (1 - shares))[:, None]
+
+    def energy(points: Array, beta: float) -> Array:
+        return beta * potential(points) + (
+            0 if closed else ((points - line) ** 2).sum(axis=2) / (2 * variance)
+        )
+
+    def curvatures() -> Array:
+        points = walkers.reshape(-1, dimension)
+        return _hessians(potential, points[:: WALKERS // 64], 0.01 * points.std(axis=0) + 1e-300)
+
+    rng = np.random.default_rng(0)
+    walkers = line + np.sqrt(variance[..., None]) * rng.normal(
+        size=(len(shares), WALKERS // len(shares), dimension)
+    )
+    reach = np.full(walkers.shape[:2], np.sqrt(time) / 4)
+    beta = time if closed else time / 3
+    _walk(energy, walkers, beta * np.geomspace(HOT, 1, SWEEPS), reach, rng)
+    for _ in range(2):
+        # An oscillator's thermal variance is coth(ωT/2)/2ω; in the middle of an open path it is tanh(ωT/2)/2ω.
+        half = time / 2 * np.sqrt(max(np.trace(curvatures().mean(axis=0)) / dimension, 1e-300))
+        beta = time * np.tanh(half) / half if closed else time / np.hypot(3, half)
+        _walk(energy, walkers, np.full(SWEEPS // 3, beta), reach, rng)
+
+    def along(rotation: Array) -> Landscape:
+        return Landscape(lambda points: potential(points @ rotation.T), rotation, walkers @ rotation, beta)
+
+    # The walkers' own principal axes put two wells on one line, whatever the Hessians inside them.
+    spread = np.atleast_2d(np.cov(walkers.reshape(-1, dimension).T))
+    curved, spanned = along(_common_axes(curvatures())), along(np.linalg.eigh(spread)[1])
+    couplings = [sum(map(sketch.coupling, range(dimension))) for sketch in (curved, spanned)]
+    return spanned if couplings[1] < 0.7 * couplings[0] else curved

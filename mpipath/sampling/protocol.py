@@ -1,0 +1,121 @@
+"""All that the driver, the cluster and the storage know of a sampler.
+
+A job has *points*, each a level and a number of slices. A point's work is split over independent *streams*.
+A stream's state is a short *row* of measurements, from which the results follow, and perhaps a large
+*configuration*, which only the kernel needs. What a stream holds after so much work depends neither on the rank
+that did it nor on the calls that it was cut into, which is why the ranks cannot change a bit of a result.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpipath.results.result import Result
+
+Rows = NDArray[np.float64]
+Counts = NDArray[np.int64]
+Configurations = dict[str, NDArray[Any]]
+"""Named arrays, each with an entry for every stream along its first index."""
+
+DONE = 0
+"""The column of a row that counts the stream's work. A row of zeros is a stream that has not begun."""
+
+
+class Notes(Protocol):
+    """A sampler's own record of what it has found out or decided about a point."""
+
+    def to_json(self) -> dict[str, Any]: ...
+
+
+@dataclass
+class Point:
+    """All that the results of a point are computed from."""
+
+    level: int
+    slices: int
+    columns: tuple[str, ...]
+    rows: Rows
+    """One for each stream."""
+    goal: int
+    """The number of samples that the point is being taken to."""
+    notes: Any
+    """The sampler's `Notes`, of its own type."""
+
+
+@dataclass
+class Streams:
+    """Some of a point's streams, as the rank that advances them holds them."""
+
+    numbers: Counts
+    """Their places among the point's rows."""
+    rows: Rows
+    configurations: Configurations = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, point: Point, kernel: "Kernel") -> "Streams":
+        """All the streams of a point that has no configurations yet. They share its rows."""
+        numbers = np.arange(len(point.rows))
+        return cls(numbers, point.rows, kernel.blank_configurations(len(numbers)))
+
+
+class Kernel(Protocol):
+    """The compiled code for one point, on one rank."""
+
+    @property
+    def block(self) -> int:
+        """A stream can pause only when its work is a multiple of this, or has reached its goal."""
+
+    def blank_configurations(self, count: int) -> Configurations:
+        """Zeros, for streams that have not begun. The kernel fills them when it first advances a stream."""
+
+    def advance(self, streams: Streams, tasks: Counts) -> None:
+        """For each task (index into `streams`, work), advance that stream in place until it has done so much."""
+
+
+class Sampler(Protocol):
+    """A way to sample one job. Only `kernel` is called on every rank; rank 0 alone calls the rest."""
+
+    @property
+    def observables(self) -> list[str]:
+        """The names of a point's results, in their order."""
+
+    def choose_points(self) -> list[tuple[int, int]]:
+        """The levels and slices: as the job lists them, or as the problem needs them."""
+
+    def prepare(self, level: int, slices: int, notes: Any) -> tuple[Point, Any]:
+        """A point before its first sample, and the set-up that `kernel` needs, which must pickle.
+
+        `notes` are those that an earlier command stored for the point, or None. What they hold stays in force.
+        """
+
+    def kernel(self, point: Point, setup: Any) -> Kernel:
+        """Compile. The kernel may keep the point, whose goal and notes the driver keeps current on every rank."""
+
+    def plan_next(self, point: Point) -> Counts | None:
+        """The work that each stream is to have done by the end of the next stage; None if the point is finished.
+
+        It sees every row, and may change the goal and the notes, or zero a row to have that stream begin again.
+        """
+
+    def progress(self, point: Point) -> "Tally":
+        """How far the point has got."""
+
+    def analyse(self, point: Point) -> list[Result]:
+        """One result for each observable, from the point alone."""
+
+    def pool(self, points: Sequence[Point]) -> Point:
+        """Independent runs of a point as one run of this job. A ValueError says how they differ."""
+
+    def read_notes(self, stored: Mapping[str, Any], rows: Rows) -> Notes:
+        """The notes whose `to_json` gave `stored`. A ValueError says that they, or the rows, make no sense."""
+
+
+@dataclass(frozen=True)
+class Tally:
+    samples: int
+    expected: int
+    """The samples that the point will end with; with an error target, a guess."""
+    finished: bool

@@ -1,0 +1,1 @@
+"""Random and quasi-random numbers, in independent streams split from one seed."""
