@@ -4,7 +4,7 @@ A path lives in the guide's coordinates y, which have unit mass. With `left` sli
 
     y' = y + (end - y)/left + σ z,   σ² = ε (left - 1)/left,
 
-which for a normal z is the free particle's. `guided` bends z first.
+which for a normal z is the free particle's. `guided` transforms z first.
 """
 
 import math

@@ -11,7 +11,7 @@ from mpipath.landscape.singularities import find_singularity
 from mpipath.problem.job import Job
 from mpipath.problem.problem import Problem
 from mpipath.sampling.direct.goals import first_goal
-from mpipath.sampling.direct.guide.survey import Survey, survey
+from mpipath.sampling.direct.guide.coarse_model import CoarseModel, coarse_model
 from mpipath.sampling.direct.guide.tables import Guide, bulk, make_guide
 from mpipath.sampling.direct.measurements import columns, slice_program
 from mpipath.sampling.direct.notes import DirectNotes
@@ -51,17 +51,17 @@ class Setup:
         )
 
 
-def _singularity(problem: Problem, chart: Survey, guide: Guide, guided: bool) -> str | None:
+def _singularity(problem: Problem, model: CoarseModel, guide: Guide, guided: bool) -> str | None:
     """Where the paths meet a singular point, if they do. The box is wider by the steps between its points."""
     low, high = [], []
-    for chain, start, end in zip(chart.chains, guide.start, guide.end, strict=True):
-        steered = chain.traffic.any() and (guided or problem.closed)
-        places = np.append(chain.grid[chain.visits > REACHED], [] if problem.closed else [start, end])
-        margin = 3 * sqrt(chain.eps) / 2 if guided and steered else 3 * sqrt(problem.time)
+    for matrix, start, end in zip(model.matrices, guide.start, guide.end, strict=True):
+        steered = matrix.step_counts.any() and (guided or problem.closed)
+        places = np.append(matrix.grid[matrix.visits > REACHED], [] if problem.closed else [start, end])
+        margin = 3 * sqrt(matrix.eps) / 2 if guided and steered else 3 * sqrt(problem.time)
         places = places if steered else np.array([start, end])
         low.append(places.min() - margin)
         high.append(places.max() + margin)
-    found = find_singularity(problem, chart.axes, np.array(low), np.array(high))
+    found = find_singularity(problem, model.axes, np.array(low), np.array(high))
     if found is None:
         return None
     return ", ".join(
@@ -69,31 +69,31 @@ def _singularity(problem: Problem, chart: Survey, guide: Guide, guided: bool) ->
     )
 
 
-def _density_range(problem: Problem, chart: Survey) -> list[float]:
+def _density_range(problem: Problem, model: CoarseModel) -> list[float]:
     """Round bounds for the density's bins, so that separate runs of a problem share them."""
-    bounds = np.array([bulk(chain, 4.25) for chain in chart.chains])
-    row = chart.axes[problem.density]
+    bounds = np.array([bulk(matrix, 4.25) for matrix in model.matrices])
+    row = model.axes[problem.density]
     middle, half = row @ bounds.mean(axis=1), np.linalg.norm(row * np.ptp(bounds, axis=1) / 2)
     unit = 2.0 ** floor(log2(half) - 2)
     return [float(np.floor((middle - half) / unit) * unit), float(np.ceil((middle + half) / unit) * unit)]
 
 
 def set_up_point(job: Job, level: int, slices: int) -> Setup:
-    """Derive the action, chart the paths, and fit the guide. The result does not depend on the seed."""
+    """Derive the action, sum the paths coarsely, and fit the guide. The result does not depend on the seed."""
     problem, guided = job.problem, job.sampler == "guided"
     if problem.closed:
         require_confining(problem)
     program = slice_program(problem, level)
     with np.errstate(all="ignore"):
-        chart = survey(problem, level, slices)
-        guide = make_guide(problem, chart, slices, guided)
+        model = coarse_model(problem, level, slices)
+        guide = make_guide(problem, model, slices, guided)
     notes = DirectNotes(
-        excess=chart.excess,
-        runaway=chart.runaway,
-        quadrature_check=chart.check and list(chart.check),
-        step_phase=chart.frequency * problem.time / slices,
-        coupled_wells=True if chart.tangled else None,
-        singularity=_singularity(problem, chart, guide, guided),
-        density_range=_density_range(problem, chart) if problem.closed else None,
+        excess=model.excess,
+        runaway=model.runaway,
+        quadrature_check=model.quadrature_check and list(model.quadrature_check),
+        step_phase=model.frequency * problem.time / slices,
+        coupled_wells=True if model.coupled_wells else None,
+        singularity=_singularity(problem, model, guide, guided),
+        density_range=_density_range(problem, model) if problem.closed else None,
     )
     return Setup(level, slices, program, guide, notes)

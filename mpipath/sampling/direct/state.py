@@ -33,7 +33,7 @@ class Layout:
 
     @property
     def paths(self) -> int:
-        """The paths of a block: `guided` follows each draw z with its mirror image -z."""
+        """The paths of a block: `guided` follows each draw z with the antithetic -z."""
         return BLOCK * (1 + self.guided)
 
     @property

@@ -7,7 +7,7 @@ dz'/dz · exp((z² - z'²)/2), so any table in which z' rises with z leaves the 
 from mpipath.compiler.vector.lanes import REAL, SINGLE, Lanes
 from mpipath.compiler.vector.maths import ROUNDER, log_of_normal
 from mpipath.compiler.vector.routine import Memory, Routine
-from mpipath.sampling.direct.guide.transfer_matrix import BEND_REACH, CUBIC
+from mpipath.sampling.direct.guide.cornish_fisher import CUBIC, CUBIC_REACH
 from mpipath.sampling.direct.state import (
     CELL,
     FIRST_Y,
@@ -29,9 +29,9 @@ def _locate(position: Lanes, last: Lanes) -> tuple[Lanes, Lanes]:
     return rounded.bits() & (2**32 - 1), position - (rounded - ROUNDER)
 
 
-def _bend(cubic: list[Lanes], z: Lanes) -> tuple[Lanes, Lanes]:
-    """The value and the slope of the cubic, continued along its tangents beyond BEND_REACH."""
-    inner = z.at_least(-BEND_REACH).at_most(BEND_REACH)
+def _cubic_at(cubic: list[Lanes], z: Lanes) -> tuple[Lanes, Lanes]:
+    """The value and the slope of the cubic, continued along its tangents beyond CUBIC_REACH."""
+    inner = z.at_least(-CUBIC_REACH).at_most(CUBIC_REACH)
     linear = cubic[3] * inner + cubic[2]
     quadratic = linear * inner + cubic[1]
     slope = (cubic[3] * inner + linear) * inner + quadratic
@@ -43,7 +43,7 @@ def _between(low: list[Lanes], high: list[Lanes], share: Lanes) -> list[Lanes]:
 
 
 def steer(routine: Routine, layout: Layout) -> None:
-    """Bend one axis's noise, by a table that is linear between nodes in y and between anchors in the path's end."""
+    """Transform one axis's noise, by a table linear between nodes in y and between anchors in the path's end."""
     state, (axis, noise_row, table_at) = State(routine, layout), routine.arguments[1:]
     frame = state.frame
     nodes, table = frame.number("nodes"), frame.singles("corrections") + table_at
@@ -72,7 +72,7 @@ def steer(routine: Routine, layout: Layout) -> None:
         if layout.closed:
             cubic = _between(cubic, read(table + nodes * CUBIC, at), state.get(SHARE, at).converted(SINGLE))
         z = state.noise(noise_row, at)
-        change, slope = _bend([coefficient.converted(REAL) for coefficient in cubic], z)
+        change, slope = _cubic_at([coefficient.converted(REAL) for coefficient in cubic], z)
         state.put(*own(STEERED, at), z + change)
         state.put(LOG_WEIGHT, at, state.get(LOG_WEIGHT, at) - change * (change * 0.5 + z))
         stretch = state.get(STRETCH, at)

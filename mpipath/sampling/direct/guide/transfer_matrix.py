@@ -1,4 +1,4 @@
-"""The paths along one axis as a Markov chain on a coarse grid: where they go, and how they step."""
+"""The paths along one axis summed by a transfer matrix on a coarse grid: where they go, and how they step."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,14 +7,12 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from mpipath.sampling.direct.guide.cornish_fisher import CUBIC, Array, matching_cubic
+
 TINY = 1e-290
-CUBIC = 4
-"""The coefficients of a correction."""
-BEND_REACH = 5.0
-"""Beyond this |z| a correction goes on as a straight line, so that its range is all numbers."""
-MOST_BEND = 0.3
-"""The most that the slope of a step may fall below its deviation. Thinner tails would risk large weights."""
+"""A weight below this has lost its digits to underflow."""
+START, END = -2, -1
+"""The nodes of an open path's ends."""
 
 
 def _rescaled(values: Array, log_unit: float) -> tuple[Array, float]:
@@ -23,22 +21,8 @@ def _rescaled(values: Array, log_unit: float) -> tuple[Array, float]:
     return values / largest, log_unit + np.log(largest)
 
 
-def _cornish_fisher(moments: list[Array], narrowest: float) -> Array:
-    """The coefficients of a rising cubic in a normal z that has about these first four moments."""
-    mean, second, third, fourth = moments
-    variance = np.maximum(second - mean**2, narrowest**2)
-    deviation = np.sqrt(variance)
-    skew = (third - mean * (3 * second - 2 * mean**2)) / (variance * deviation)
-    kurtosis = (fourth - mean * (4 * third - mean * (6 * second - 3 * mean**2))) / variance**2 - 3
-    square, cube = skew / 6, kurtosis / 24 - skew**2 / 18
-    linear = 5 * skew**2 / 36 - kurtosis / 8
-    bend = np.abs(linear) + 2 * np.abs(square) * BEND_REACH + 3 * np.abs(cube) * BEND_REACH**2
-    share = deviation * MOST_BEND / np.maximum(bend, MOST_BEND)
-    return np.array([mean - share * square, deviation + share * linear, share * square, share * cube])
-
-
 @dataclass(frozen=True)
-class Chain:
+class TransferMatrix:
     """The weight of a path through nodes i_0 .. i_N is Π links[i_n, i_(n+1)] · Π sites[n, i_n].
 
     The nodes are an even grid. An open path has two more, its start and its end, which no path passes through.
@@ -74,7 +58,10 @@ class Chain:
 
     @cached_property
     def _loops(self) -> tuple[Array, float]:
-        """The weight of all closed paths that begin with each link, and ln of its unit."""
+        """The weight K_ij (K^(N-1))_ji of all closed paths that begin with each link, and ln of its unit.
+
+        The power comes from repeated squaring.
+        """
         link = self.links * self.sites[0]
         rest, log_rest, square, log_square = np.eye(len(link)), 0.0, link, 0.0
         for digit in reversed(f"{self.steps - 1:b}"):
@@ -88,28 +75,31 @@ class Chain:
         if self.closed:
             weights, log_unit = self._loops
         else:
-            reached, log_unit = self._sweep(-2, self.sites)
-            weights = reached[-1] * self.links[:, -1]
+            reached, log_unit = self._sweep(START, self.sites)
+            weights = reached[-1] * self.links[:, END]
         points = self.steps - (not self.closed)
         measure = points * np.log(self.nodes[1] - self.nodes[0]) - self.steps / 2 * np.log(
             2 * np.pi * self.eps
         )
         return float(np.log(weights.sum()) + log_unit + self.steps * self.log_link + measure)
 
-    def thinned(self) -> "Chain":
-        """The chain on every other node of the grid."""
+    def thinned(self) -> "TransferMatrix":
+        """The transfer matrix on every other node of the grid."""
         kept = np.r_[0 : len(self.grid) : 2, len(self.grid) : len(self.nodes)]
         return replace(
             self, nodes=self.nodes[kept], links=self.links[np.ix_(kept, kept)], sites=self.sites[:, kept]
         )
 
     @cached_property
-    def traffic(self) -> Array:
-        """How often a path steps from each node to each other one, on average. Zeros if that underflows."""
+    def step_counts(self) -> Array:
+        """How often a path steps from each node to each other one, on average. Zeros if that underflows.
+
+        For an open path this is the forward-backward sum Σ_n before_n(i) K_ij after_n(j) / (all paths).
+        """
         if self.closed:
             loops = self._loops[0]
             return loops * (self.steps / max(loops.sum(), TINY))
-        before, after = self._sweep(-2, self.sites)[0], self._sweep(-1, self.sites[::-1])[0][::-1]
+        before, after = self._sweep(START, self.sites)[0], self._sweep(END, self.sites[::-1])[0][::-1]
         totals = (before @ self.links * after).sum(axis=1)
         if not np.all(totals > TINY):
             return np.zeros_like(self.links)
@@ -118,16 +108,18 @@ class Chain:
     @property
     def visits(self) -> Array:
         """How often a path is at each node of the grid, on average."""
-        return self.traffic.sum(axis=1)[: len(self.grid)]
+        return self.step_counts.sum(axis=1)[: len(self.grid)]
 
     def corrections(self, ends: NDArray[np.int64]) -> NDArray[np.float32]:
         """[step, end, node, power]: the cubic z' - z that gives the next step its true first four cumulants.
 
-        z' is measured from the free step towards the same end, in units of that step's deviation.
+        The step from i to j has the probability ∝ K_ij G_j, where G, the weight of all ways from j to the end,
+        is built up backwards in time. z' is measured from the free step towards the same end,
+        in units of that step's deviation.
         """
         size, steps = len(self.grid), self.steps
         table = np.zeros((steps, len(ends), size, CUBIC), dtype=np.float32)
-        if not self.traffic.any():
+        if not self.step_counts.any():
             return table
         delta = self.nodes - self.nodes[:, None]
         powers = np.concatenate(list(accumulate([delta] * 4, np.multiply, initial=self.links)))
@@ -135,7 +127,7 @@ class Chain:
         for n in reversed(range(steps - 1)):
             ahead = ahead / np.maximum(ahead.max(axis=0), TINY) * self.sites[n + 1, :, None]
             ahead, *sums = np.split(powers @ ahead, 5)
-            cubic = _cornish_fisher([part / np.maximum(ahead, TINY) for part in sums], delta[0, 1] / 2)
+            cubic = matching_cubic([part / np.maximum(ahead, TINY) for part in sums], delta[0, 1] / 2)
             left = steps - n
             cubic[0] -= delta[:, ends] / left
             cubic /= np.sqrt(self.eps * (left - 1) / left)

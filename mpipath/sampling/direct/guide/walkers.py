@@ -1,4 +1,4 @@
-"""A classical sketch of where the paths lie, which gives the guide its axes and a potential along each.
+"""A classical sample of where the paths lie, which gives the guide its axes and a potential along each.
 
 Walkers are annealed in exp(-βV), at the β that spreads them as widely as the quantum paths. For open paths each
 is also tied to the straight line, as a free path is at its time. All is in coordinates of unit mass.
@@ -13,20 +13,28 @@ import numpy as np
 
 from mpipath.compiler.translate import formula_program
 from mpipath.problem.problem import Problem
-from mpipath.sampling.direct.guide.transfer_matrix import Array
+from mpipath.sampling.direct.guide.cornish_fisher import Array
 
 WALKERS = 320
+"""Enough that a well with a hundredth of the weight keeps a few."""
 TIMES = 5
 """The times along an open path at which walkers are kept."""
 SWEEPS = 300
+"""Of the annealing. Each later change of β gets a third as many."""
 HOT = 1e-3
 """Annealing starts from this share of β, so that the walkers find every well."""
 DEEPEST = 300.0
 """βV is cut off this far above its least value."""
+HESSIANS = 64
+"""The walkers at which V's curvature is taken."""
+GROW, SHRINK = 1.5, 0.8
+"""A walker's moves change by these when one is accepted or refused, so that about a third are accepted."""
+CLEARLY_LESS = 0.7
+"""The walkers' principal axes are noisy, so they are used only if they cut the coupling to this share."""
 
 
 @dataclass(frozen=True)
-class Landscape:
+class ClassicalEnsemble:
     potential: Callable[[Array], Array]
     """V at points whose last index runs over the axes; +∞ where it has no value."""
     rotation: Array
@@ -73,7 +81,10 @@ def _hessians(potential: Callable[[Array], Array], points: Array, step: Array) -
 
 
 def _common_axes(hessians: Array) -> Array:
-    """The rotation that leaves the least off the diagonals of all the matrices, by Jacobi's sweeps."""
+    """The rotation that leaves the least off the diagonals of all the matrices, by Jacobi's sweeps.
+
+    Each pair of axes turns by Cardoso and Souloumiac's angle for joint diagonalisation.
+    """
     hessians = hessians / max(np.abs(hessians).max(), 1e-300)
     rotation = np.linalg.eigh(hessians.mean(axis=0))[1]
     hessians = rotation.T @ hessians @ rotation
@@ -104,18 +115,19 @@ def _walk(
             move = reach[..., None] * rng.normal(size=walkers.shape)
         else:
             move = walkers[:, rng.permutation(count)] - walkers[:, rng.permutation(count)]
+            # A whole difference hops between wells; the shorter ones suit a single well of any shape.
             move *= rng.choice([1, 1.2 / np.sqrt(dimension), 0.3 / np.sqrt(dimension)])
         with np.errstate(invalid="ignore"):
             rise = energy(walkers + move, beta) - energy(walkers, beta)
         accepted = ~(rise > rng.exponential(size=reach.shape))
         walkers[accepted] += move[accepted]
         if gaussian:
-            reach *= np.where(accepted, 1.5, 0.8)
+            reach *= np.where(accepted, GROW, SHRINK)
 
 
 @lru_cache(maxsize=2)
-def explore(problem: Problem) -> Landscape:
-    """The sketch of a problem. It has a seed of its own, so every run of the problem gets the same one."""
+def classical_ensemble(problem: Problem) -> ClassicalEnsemble:
+    """The walkers of a problem. It has a seed of its own, so every run of the problem gets the same one."""
     program, root_mass = formula_program(problem.potential, problem.coordinates), np.sqrt(problem.mass)
     time, dimension, closed = problem.time, problem.dimension, problem.closed
 
@@ -134,7 +146,7 @@ def explore(problem: Problem) -> Landscape:
 
     def curvatures() -> Array:
         points = walkers.reshape(-1, dimension)
-        return _hessians(potential, points[:: WALKERS // 64], 0.01 * points.std(axis=0) + 1e-300)
+        return _hessians(potential, points[:: WALKERS // HESSIANS], 0.01 * points.std(axis=0) + 1e-300)
 
     rng = np.random.default_rng(0)
     walkers = line + np.sqrt(variance[..., None]) * rng.normal(
@@ -149,11 +161,13 @@ def explore(problem: Problem) -> Landscape:
         beta = time * np.tanh(half) / half if closed else time / np.hypot(3, half)
         _walk(energy, walkers, np.full(SWEEPS // 3, beta), reach, rng)
 
-    def along(rotation: Array) -> Landscape:
-        return Landscape(lambda points: potential(points @ rotation.T), rotation, walkers @ rotation, beta)
+    def along(rotation: Array) -> ClassicalEnsemble:
+        return ClassicalEnsemble(
+            lambda points: potential(points @ rotation.T), rotation, walkers @ rotation, beta
+        )
 
     # The walkers' own principal axes put two wells on one line, whatever the Hessians inside them.
     spread = np.atleast_2d(np.cov(walkers.reshape(-1, dimension).T))
     curved, spanned = along(_common_axes(curvatures())), along(np.linalg.eigh(spread)[1])
-    couplings = [sum(map(sketch.coupling, range(dimension))) for sketch in (curved, spanned)]
-    return spanned if couplings[1] < 0.7 * couplings[0] else curved
+    couplings = [sum(map(choice.coupling, range(dimension))) for choice in (curved, spanned)]
+    return spanned if couplings[1] < CLEARLY_LESS * couplings[0] else curved
