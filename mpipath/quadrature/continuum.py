@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 
 from mpipath.quadrature.band import Array
 from mpipath.quadrature.failure import NoValue, TooCostly
-from mpipath.quadrature.path_sum import Budget, Chain, Mesh
-from mpipath.quadrature.profile import Landscape
+from mpipath.quadrature.path_sum import Budget, Mesh, TransferMatrix
+from mpipath.quadrature.profile import Particle
 from mpipath.quadrature.refine import EXTENTS, ROUGHEST, TOLERANCE, Estimate
 from mpipath.quadrature.region import Region
 
@@ -24,17 +24,19 @@ MULTIPLES = (1, 2, *(factor * 2**k for k in range(11) for factor in (3, 4)))
 """Of the first number of slices: Bulirsch's sequence, which grows slowly and keeps rounding small."""
 ORDER = 6
 """The results that one extrapolation uses."""
+MOST_DETAILS = 50
+"""The width of the region, in units of V's finest detail, from which finite elements are the quicker."""
 
 
 class Quantity(Protocol):
     """What is wanted of the paths, in each of the two methods."""
 
-    def on_chain(self, chain: Chain, first: Mesh) -> Estimate: ...
+    def by_transfer_matrix(self, transfer: TransferMatrix, first: Mesh) -> Estimate: ...
 
-    def from_modes(self, land: Landscape, region: Region) -> Estimate: ...
+    def by_eigenstates(self, particle: Particle, region: Region) -> Estimate: ...
 
 
-def continuum(land: Landscape, region: Region, quantity: Quantity) -> Estimate:
+def continuum(particle: Particle, region: Region, quantity: Quantity) -> Estimate:
     """By the method that promises to be quicker, and by the other too if that leaves a large error."""
     if not region.bounded:
         raise NoValue(
@@ -42,9 +44,12 @@ def continuum(land: Landscape, region: Region, quantity: Quantity) -> Estimate:
             "the potential falls so steeply that paths which run off to infinity outweigh all others, "
             "and the amplitude is infinite; add a term that bounds it below, or shorten the time",
         )
-    methods = [partial(_extrapolate, land, region, quantity), partial(quantity.from_modes, land, region)]
+    methods = [
+        partial(_extrapolate, particle, region, quantity),
+        partial(quantity.by_eigenstates, particle, region),
+    ]
     low, high = region.window(1)
-    if high - low > 50 * region.detail:
+    if high - low > MOST_DETAILS * region.detail:
         methods.reverse()
     found: list[Estimate] = []
     for method in methods:
@@ -58,15 +63,15 @@ def continuum(land: Landscape, region: Region, quantity: Quantity) -> Estimate:
     return best
 
 
-def _extrapolate(land: Landscape, region: Region, quantity: Quantity) -> Estimate:
+def _extrapolate(particle: Particle, region: Region, quantity: Quantity) -> Estimate:
     """The error is how far the last two results moved the limit."""
 
     def splitting(_: ArrayLike, middle: ArrayLike, delta: ArrayLike) -> Array:
         half = np.divide(delta, 2)
-        return (land.potential(middle - half) + land.potential(middle + half)) / 2
+        return (particle.potential(middle - half) + particle.potential(middle + half)) / 2
 
-    rate = max(region.frequency / 2, 1 / (land.mass * region.detail**2))
-    fewest = max(2, ceil(land.time * rate))
+    rate = max(region.frequency / 2, 1 / (particle.mass * region.detail**2))
+    fewest = max(2, ceil(particle.time * rate))
     counts: list[int] = []
     estimates: list[Estimate] = []
     limits: list[Array] = []
@@ -74,7 +79,9 @@ def _extrapolate(land: Landscape, region: Region, quantity: Quantity) -> Estimat
     for multiple in MULTIPLES:
         try:
             estimates.append(
-                quantity.on_chain(Chain(land, region, splitting, fewest * multiple, budget), mesh)
+                quantity.by_transfer_matrix(
+                    TransferMatrix(particle, region, splitting, fewest * multiple, budget), mesh
+                )
             )
         except TooCostly:
             break

@@ -21,8 +21,8 @@ from mpipath.quadrature.basin import Basin, Heights, find_basin
 from mpipath.quadrature.eigenpairs import largest_eigenpairs
 from mpipath.quadrature.failure import NoValue, TooCostly
 from mpipath.quadrature.profile import finest_detail, made_finite
-from mpipath.quadrature.propagator import Action, Lattice, build_lattice
 from mpipath.quadrature.region import DEPTH
+from mpipath.quadrature.state_grid import Action, StateGrid, state_grid
 from mpipath.results.result import Notice
 from mpipath.results.spectrum import Level, Spectrum, States
 
@@ -34,12 +34,14 @@ TOLERANCE = 1e-11
 """The error sought, as a share of the highest level's height above the bottom of the well."""
 SHRINK = 0.7
 """The ratio of successive steps."""
+MOMENTUM_MARGIN = 1.3
+"""The highest state holds momenta somewhat beyond the classical sqrt(2(E - min V))."""
 
 
 @dataclass(frozen=True)
 class _Solution:
     step: float
-    lattice: Lattice
+    grid: StateGrid
     energies: Array
     vectors: Array
 
@@ -153,16 +155,16 @@ def _solve(
     heights: Heights, basin: Basin, action: Action, step: float, energy: float, depth: int
 ) -> _Solution:
     """The spacing puts the first alias of the fastest wave where the kernel damps it by exp(-DEPTH)."""
-    momentum = 1.3 * sqrt(2 * (energy - basin.floor))
+    momentum = MOMENTUM_MARGIN * sqrt(2 * (energy - basin.floor))
     spacing = 2 * pi / (momentum + sqrt(momentum**2 + 2 * DEPTH / step))
-    lattice = build_lattice(heights, basin, energy, spacing, depth)
+    grid = state_grid(heights, basin, energy, spacing, depth)
     count, lowest = len(basin.energies), basin.energies[0] - basin.floor
-    if lattice.kept.sum() <= count:
-        return _Solution(step, lattice, np.full(count, -inf), np.empty(0))
+    if grid.kept.sum() <= count:
+        return _Solution(step, grid, np.full(count, -inf), np.empty(0))
     below = lowest - 0.1 * min(lowest, basin.rim - basin.energies[0])
     above = np.exp(-step * below) if len(basin.centre) == 1 else None
-    values, vectors = largest_eigenpairs(lattice.amplitude(action, step), count, above)
-    return _Solution(step, lattice, basin.floor - np.log(values.clip(1e-300)) / step, vectors)
+    values, vectors = largest_eigenpairs(grid.amplitude(action, step), count, above)
+    return _Solution(step, grid, basin.floor - np.log(values.clip(1e-300)) / step, vectors)
 
 
 def _warnings(basin: Basin, count: int, levels: tuple[Level, ...]) -> tuple[Notice, ...]:
@@ -182,12 +184,12 @@ def _warnings(basin: Basin, count: int, levels: tuple[Level, ...]) -> tuple[Noti
 
 def _states(heights: Heights, roots: Array, solution: _Solution, count: int) -> States:
     """In the user's coordinates, over the box in which they can be seen."""
-    lattice = solution.lattice
-    waves = np.zeros((count, *lattice.decay.shape))
-    waves[:, lattice.kept] = solution.vectors.T[:count] * np.sqrt(np.prod(roots / lattice.spacing))
-    seen = np.argwhere(lattice.decay < 3.5)
+    grid = solution.grid
+    waves = np.zeros((count, *grid.decay.shape))
+    waves[:, grid.kept] = solution.vectors.T[:count] * np.sqrt(np.prod(roots / grid.spacing))
+    seen = np.argwhere(grid.decay < 3.5)
     spans = [np.arange(max(low - 1, 0), high + 2) for low, high in zip(seen.min(0), seen.max(0), strict=True)]
-    axes = [origin + lattice.spacing * span for origin, span in zip(lattice.origin, spans, strict=True)]
+    axes = [origin + grid.spacing * span for origin, span in zip(grid.origin, spans, strict=True)]
     potential = heights(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
     waves = waves[np.ix_(np.arange(count), *spans)]
     for wave in waves:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from mpipath.quadrature.band import MOST_ENTRIES, Array, Band, empty_rows, log_sum
 from mpipath.quadrature.failure import TooCostly
-from mpipath.quadrature.profile import Landscape
+from mpipath.quadrature.profile import Particle
 from mpipath.quadrature.region import DEPTH, Region
 
 Action = Callable[[ArrayLike, ArrayLike, ArrayLike], Array]
@@ -23,6 +23,9 @@ Action = Callable[[ArrayLike, ArrayLike, ArrayLike], Array]
 MOST_WORK = 3e9
 """The exponentials spent on one result: some ten seconds."""
 _CHUNK = 2**15
+"""The values of W that are computed at once: few enough to stay in the cache."""
+TILE_RANGE = 200
+"""By how much ln K may change within one tile of a product: well inside the e^350 that `Band.times` holds."""
 
 
 @dataclass(frozen=True)
@@ -48,10 +51,10 @@ class Budget:
 
 
 @dataclass(frozen=True)
-class Chain:
-    """Paths of `slices` steps with a given action."""
+class TransferMatrix:
+    """The matrix K of one step with a given action, of which paths of `slices` steps are the power."""
 
-    land: Landscape
+    particle: Particle
     region: Region
     action: Action
     slices: int
@@ -59,12 +62,15 @@ class Chain:
 
     @property
     def step(self) -> float:
-        return self.land.time / self.slices
+        return self.particle.time / self.slices
 
     def length(self, time: float) -> float:
-        """The shortest length in the kernel of a step of this duration."""
+        """The shortest length in the kernel of a step of this duration.
+
+        For an oscillator it is (m (1/t + tω²))^(-1/2) at short times, and levels off near (mω)^(-1/2).
+        """
         stiffness = 1 / time + min(time * self.region.frequency**2, 1.5 * self.region.frequency)
-        return min(1 / sqrt(self.land.mass * stiffness), self.region.detail)
+        return min(1 / sqrt(self.particle.mass * stiffness), self.region.detail)
 
     def window(self, mesh: Mesh) -> tuple[float, float]:
         least = 5 * self.length(self.step)
@@ -72,7 +78,7 @@ class Chain:
         return replace(self.region, margins=(max(left, least), max(right, least))).window(mesh.extent)
 
     def log_kernel(self, step: float, middle: ArrayLike, delta: ArrayLike) -> Array:
-        mass = self.land.mass
+        mass = self.particle.mass
         with np.errstate(all="ignore"):
             exponent = mass * np.square(delta) / (2 * step) + step * self.action(step, middle, delta)
         return log(mass / (2 * pi * step)) / 2 - exponent
@@ -123,22 +129,26 @@ class Chain:
 class _Grid:
     """The points of one sum over paths, as they are thinned. Its kernels include the weight of a point."""
 
-    def __init__(self, chain: Chain, mesh: Mesh, step: float) -> None:
-        self.chain, self.mesh, self.step = chain, mesh, step
-        self.age, self.length, self.spend = chain.step, chain.length(chain.step), chain.budget.spend
+    def __init__(self, transfer: TransferMatrix, mesh: Mesh, step: float) -> None:
+        self.transfer, self.mesh, self.step = transfer, mesh, step
+        self.age, self.length, self.spend = (
+            transfer.step,
+            transfer.length(transfer.step),
+            transfer.budget.spend,
+        )
         # Multiples of a spacing of few bits are exact, however far from the origin. And a wider window
         # holds the points of a narrower one, so that the two differ in nothing but the cut.
         fraction, exponent = frexp(mesh.spacing * self.length)
         self.spacing = ldexp(round(256 * fraction), exponent - 8)
-        first, last = (round(edge / self.spacing) for edge in chain.window(mesh))
+        first, last = (round(edge / self.spacing) for edge in transfer.window(mesh))
         if last - first > MOST_ENTRIES / 10:
             raise TooCostly
         self.spend(200 * (last - first))
         self.points: Array = self.spacing * np.arange(first, last + 1, dtype=np.float64)
 
     def longest_step(self, time: float, extent: float) -> float:
-        chain = self.chain
-        return chain.region.speed * time + extent * sqrt(2 * DEPTH * time / chain.land.mass)
+        transfer = self.transfer
+        return transfer.region.speed * time + extent * sqrt(2 * DEPTH * time / transfer.particle.mass)
 
     def reach(self, time: float, extent: float) -> int:
         return min(ceil(self.longest_step(time, extent) / self.spacing), len(self.points) - 1)
@@ -147,7 +157,7 @@ class _Grid:
         delta = self.points - point
         near = np.abs(delta) <= self.longest_step(self.step, self.mesh.extent) + self.spacing
         logs = np.full(len(delta), -inf)
-        logs[near] = self.chain.log_kernel(self.step, point + delta[near] / 2, delta[near])
+        logs[near] = self.transfer.log_kernel(self.step, point + delta[near] / 2, delta[near])
         return logs
 
     def kernel(self) -> Band:
@@ -157,16 +167,16 @@ class _Grid:
         middles = self.points[0] + self.spacing / 2 * np.arange(2 * size - 1)
         chunks = np.array_split(middles, 1 + len(middles) * reach // _CHUNK)
         table = np.vstack(
-            [self.chain.log_kernel(self.step, x[:, None], self.spacing * offsets) for x in chunks]
+            [self.transfer.log_kernel(self.step, x[:, None], self.spacing * offsets) for x in chunks]
         )
         for d in offsets:
             logs[: size - d, reach + d] = logs[d:, reach - d] = table[d : len(table) - d : 2, d]
         return Band(logs + log(self.spacing))
 
     def tile(self, kernel: Band) -> int:
-        """As many points as the logarithm of a kernel changes by 200 over, on the fastest path."""
-        slope = self.chain.land.mass * self.chain.region.speed * self.spacing
-        return max(1, int(min(200 / slope, max(3 * kernel.reach, 64), kernel.size)))
+        """As many points as the logarithm of a kernel changes by TILE_RANGE over, on the fastest path."""
+        slope = self.transfer.particle.mass * self.transfer.region.speed * self.spacing
+        return max(1, int(min(TILE_RANGE / slope, max(3 * kernel.reach, 64), kernel.size)))
 
     def product_cost(self, kernel: Band) -> float:
         tile = self.tile(kernel)
@@ -176,14 +186,14 @@ class _Grid:
     def product(self, first: Band, second: Band) -> Band:
         """Its factors are up to twice as old as the grid."""
         self.spend(self.product_cost(second))
-        oldest = (2 if self.chain.slices.bit_count() == 1 else 4) * self.age
+        oldest = (2 if self.transfer.slices.bit_count() == 1 else 4) * self.age
         reach = min(self.reach(oldest, max(self.mesh.extent, 1.1)), first.reach + second.reach)
         return first.times(second, self.tile(second)).with_reach(reach)
 
     def doubled(self) -> bool:
         """Double the age of the kernels, and thin the points if that allows it."""
         self.age *= 2
-        if self.chain.length(self.age) < 2 * self.length or len(self.points) < 64:
+        if self.transfer.length(self.age) < 2 * self.length or len(self.points) < 64:
             return False
         self.length, self.spacing, self.points = 2 * self.length, 2 * self.spacing, self.points[::2]
         return True

@@ -23,7 +23,7 @@ def made_finite(values: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Landscape:
+class Particle:
     """A particle in a potential, for a given time."""
 
     potential: Function

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mpipath.quadrature.band import Array
 from mpipath.quadrature.failure import NoValue
-from mpipath.quadrature.profile import WALL, Landscape, finest_detail
+from mpipath.quadrature.profile import WALL, Particle, finest_detail
 
 DEPTH = 36.0
 """Paths whose weight is exp(-DEPTH) of the largest are lost in rounding."""
@@ -45,60 +45,60 @@ class _Side:
     bounded: bool
 
 
-def open_region(land: Landscape, start: float, end: float) -> Region:
+def open_region(particle: Particle, start: float, end: float) -> Region:
     """The region of paths from `start` to `end`."""
     low, high = sorted((start, end))
-    left, right = _survey(land, high, low, -1), _survey(land, low, high, +1)
+    left, right = _survey(particle, high, low, -1), _survey(particle, low, high, +1)
     core = (left.anchor, right.anchor)
-    place, _ = land.bottom(*core)
-    kinetic = land.heights(np.linspace(*core, 2049)).max() - min(left.energy, right.energy)
-    energy = max(kinetic, 0) + land.zero_point(place)
-    return _region(land, core, (left.margin, right.margin), energy, left.bounded and right.bounded)
+    place, _ = particle.bottom(*core)
+    kinetic = particle.heights(np.linspace(*core, 2049)).max() - min(left.energy, right.energy)
+    energy = max(kinetic, 0) + particle.zero_point(place)
+    return _region(particle, core, (left.margin, right.margin), energy, left.bounded and right.bounded)
 
 
-def with_remote_wells(land: Landscape, region: Region) -> Region | None:
+def with_remote_wells(particle: Particle, region: Region) -> Region | None:
     """The region grown to hold the wells that a free particle reaches: long steps jump over barriers."""
     low, high = region.window(0.5)
-    x = np.linspace(region.core[0] - 4 * land.spread, region.core[1] + 4 * land.spread, 4097)
-    heights = land.heights(x)
+    x = np.linspace(region.core[0] - 4 * particle.spread, region.core[1] + 4 * particle.spread, 4097)
+    heights = particle.heights(x)
     places = x[_minima(heights)]
     if np.all((low < places) & (places < high)):
         return None
     core = (min(region.core[0], places[0]), max(region.core[1], places[-1]))
-    speed = np.sqrt(2 * np.ptp(heights[(core[0] <= x) & (x <= core[1])]) / land.mass)
+    speed = np.sqrt(2 * np.ptp(heights[(core[0] <= x) & (x <= core[1])]) / particle.mass)
     return replace(region, core=core, speed=max(region.speed, speed))
 
 
-def closed_region(land: Landscape) -> Region:
+def closed_region(particle: Particle) -> Region:
     """The region of closed paths in a confining potential."""
-    places, depths = wells(land)
+    places, depths = wells(particle)
     floor = depths.min()
-    zero_point = land.zero_point(places[depths.argmin()])
-    places = places[depths < floor + zero_point + DEPTH / land.time]
-    distances = land.spread * np.geomspace(1e-9, 1e12, 20_000)
+    zero_point = particle.zero_point(places[depths.argmin()])
+    places = places[depths < floor + zero_point + DEPTH / particle.time]
+    distances = particle.spread * np.geomspace(1e-9, 1e12, 20_000)
 
     def margin(anchor: float, direction: int) -> float:
         """A loop far out pays for staying there, or for the way to the well and back, whichever is less."""
-        rise = (land.heights(anchor + direction * distances) - floor).clip(0)
-        way = 2 * np.cumsum(np.sqrt(2 * land.mass * rise) * np.diff(distances, prepend=0))
-        return float(distances[np.minimum(land.time * rise, way) < DEPTH].max(initial=distances[0]))
+        rise = (particle.heights(anchor + direction * distances) - floor).clip(0)
+        way = 2 * np.cumsum(np.sqrt(2 * particle.mass * rise) * np.diff(distances, prepend=0))
+        return float(distances[np.minimum(particle.time * rise, way) < DEPTH].max(initial=distances[0]))
 
     core = (float(places.min()), float(places.max()))
-    return _region(land, core, (margin(core[0], -1), margin(core[1], +1)), zero_point, bounded=True)
+    return _region(particle, core, (margin(core[0], -1), margin(core[1], +1)), zero_point, bounded=True)
 
 
-def wells(land: Landscape) -> tuple[Array, Array]:
+def wells(particle: Particle) -> tuple[Array, Array]:
     """The places and the heights of the local minima of V, from a search over all scales."""
     outward = np.geomspace(1e-9, 1e12, 200_000)
     x = np.concatenate([-outward[::-1], [0.0], outward])
-    heights = land.heights(x)
+    heights = particle.heights(x)
     found = _minima(heights)
     found = found[np.argsort(heights[found])[:2000]] if len(found) else np.array([len(outward)])
     places, reach = x[found], x[found + 1] - x[found - 1]
     for _ in range(8):
         trials = places[:, None] + reach[:, None] * np.linspace(-1, 1, 33)
-        places, reach = trials[np.arange(len(found)), land.heights(trials).argmin(axis=1)], reach / 16
-    return places, land.heights(places)
+        places, reach = trials[np.arange(len(found)), particle.heights(trials).argmin(axis=1)], reach / 16
+    return places, particle.heights(places)
 
 
 def _minima(heights: Array) -> NDArray[np.intp]:
@@ -106,34 +106,34 @@ def _minima(heights: Array) -> NDArray[np.intp]:
 
 
 def _region(
-    land: Landscape, core: tuple[float, float], margins: tuple[float, float], energy: float, bounded: bool
+    particle: Particle, core: tuple[float, float], margins: tuple[float, float], energy: float, bounded: bool
 ) -> Region:
     outline = Region(core, margins, 0.0, 0.0, 0.0)
-    detail = finest_detail(land.potential, *outline.window(0.9 if bounded else 0.5), 1 / land.time)
-    speed = float(np.sqrt(2 * energy / land.mass))
-    return Region(core, margins, speed, land.frequency(*outline.window(0.4)), detail, bounded)
+    detail = finest_detail(particle.potential, *outline.window(0.9 if bounded else 0.5), 1 / particle.time)
+    speed = float(np.sqrt(2 * energy / particle.mass))
+    return Region(core, margins, speed, particle.frequency(*outline.window(0.4)), detail, bounded)
 
 
-def _survey(land: Landscape, behind: float, origin: float, direction: int) -> _Side:
+def _survey(particle: Particle, behind: float, origin: float, direction: int) -> _Side:
     """Look outward from the end point `origin`, on all scales at first and then closely."""
-    distances = land.spread * np.concatenate([[0], np.geomspace(1e-6, 1e8, 300)])
+    distances = particle.spread * np.concatenate([[0], np.geomspace(1e-6, 1e8, 300)])
     bounded = True
     for attempt in range(6):
         edges = origin + direction * distances
-        heights = land.cell_heights(edges)
-        actions, energies = _least_actions(land, np.linspace(behind, origin, 129), distances, heights)
+        heights = particle.cell_heights(edges)
+        actions, energies = _least_actions(particle, np.linspace(behind, origin, 129), distances, heights)
         if attempt == 0 and (actions[-1] < actions[0] + DEPTH or heights.min() <= -WALL):
             bounded = False
         if not bounded:
             actions[actions.argmax() + 1 :] = np.inf
         best = int(actions.argmin())
         last = int(np.flatnonzero(actions <= actions[best] + 1).max())
-        place, floor = land.bottom(*sorted((behind, edges[best + 1])))
-        zero_point = land.zero_point(place)
+        place, floor = particle.bottom(*sorted((behind, edges[best + 1])))
+        zero_point = particle.zero_point(place)
         # A well that is classically worse may still win, by its lower zero-point energy.
         rivals = _minima(heights)
         rivals = rivals[heights[rivals] < floor + zero_point]
-        rivals = rivals[actions[rivals] < actions[best] + land.time * zero_point]
+        rivals = rivals[actions[rivals] < actions[best] + particle.time * zero_point]
         anchor = int(rivals.max(initial=last))
         edge = 1 + int(np.flatnonzero(actions <= actions[anchor] + DEPTH).max())
         side = _Side(edges[anchor], distances[edge] - distances[anchor], energies[best], bounded)
@@ -143,7 +143,7 @@ def _survey(land: Landscape, behind: float, origin: float, direction: int) -> _S
     return side
 
 
-def _least_actions(land: Landscape, inner: Array, distances: Array, heights: Array) -> tuple[Array, Array]:
+def _least_actions(particle: Particle, inner: Array, distances: Array, heights: Array) -> tuple[Array, Array]:
     """The least action of a path that goes out to each cell and back, and the height at which it runs.
 
         S = max over E ≤ min V of [E T + ∫ sqrt(2m(V - E)) |dq|]
@@ -151,18 +151,23 @@ def _least_actions(land: Landscape, inner: Array, distances: Array, heights: Arr
     The maximum is where the motion takes the time T. If it takes less, the path waits where V is least.
     """
     count = len(heights)
-    between = land.cell_heights(inner)
+    between = particle.cell_heights(inner)
     if between.max() >= WALL:
-        finest_detail(land.potential, inner.min() - land.spread, inner.max() + land.spread, 1 / land.time)
+        finest_detail(
+            particle.potential,
+            inner.min() - particle.spread,
+            inner.max() + particle.spread,
+            1 / particle.time,
+        )
         raise NoValue("singularity", "the potential overflows at or between the end points; move them")
     lengths = np.hstack(
         [np.tile(np.abs(np.diff(inner)), (count, 1)), 2 * np.tril(np.tile(np.diff(distances), (count, 1)))]
     )
     floors = np.minimum(np.minimum.accumulate(heights), between.min())
     rises = (np.concatenate([between, heights]) - floors[:, None]).clip(0)
-    gaps = land.mass / 2 * (lengths.sum(axis=1) / land.time) ** 2 * np.exp(-16.0)
+    gaps = particle.mass / 2 * (lengths.sum(axis=1) / particle.time) ** 2 * np.exp(-16.0)
     for step in 8 * 0.5 ** np.arange(14):
-        times = np.sqrt(land.mass / 2) * (lengths / np.sqrt(rises + gaps[:, None])).sum(axis=1)
-        gaps = gaps * np.exp(np.where(times > land.time, step, -step))
-    ways = np.sqrt(2 * land.mass) * (lengths * np.sqrt(rises + gaps[:, None])).sum(axis=1)
-    return (floors - gaps - floors[0]) * land.time + ways, floors - gaps
+        times = np.sqrt(particle.mass / 2) * (lengths / np.sqrt(rises + gaps[:, None])).sum(axis=1)
+        gaps = gaps * np.exp(np.where(times > particle.time, step, -step))
+    ways = np.sqrt(2 * particle.mass) * (lengths * np.sqrt(rises + gaps[:, None])).sum(axis=1)
+    return (floors - gaps - floors[0]) * particle.time + ways, floors - gaps

@@ -15,8 +15,8 @@ from mpipath.quadrature.amplitude import Amplitude
 from mpipath.quadrature.band import Array
 from mpipath.quadrature.continuum import Quantity, continuum
 from mpipath.quadrature.failure import NoValue
-from mpipath.quadrature.path_sum import MOST_WORK, Budget, Chain, Mesh
-from mpipath.quadrature.profile import Function, Landscape, finest_detail
+from mpipath.quadrature.path_sum import MOST_WORK, Budget, Mesh, TransferMatrix
+from mpipath.quadrature.profile import Function, Particle, finest_detail
 from mpipath.quadrature.refine import ROUGHEST, Estimate
 from mpipath.quadrature.region import Region, closed_region, open_region, with_remote_wells
 from mpipath.quadrature.thermal import BINS, Thermal
@@ -37,10 +37,12 @@ def exact_rows(problem: Problem, points: Sequence[tuple[int, int]]) -> list[Resu
     """The results of a problem in one coordinate, for the continuum and for each (level, slices)."""
     if problem.closed:
         require_confining(problem)
-    land = Landscape(formula_program(problem.potential, problem.coordinates), problem.mass[0], problem.time)
+    particle = Particle(
+        formula_program(problem.potential, problem.coordinates), problem.mass[0], problem.time
+    )
     everywhere: list[Point] = [(None, None), *points]
     try:
-        region, quantity = _thermal(problem, land) if problem.closed else _amplitude(problem, land)
+        region, quantity = _thermal(problem, particle) if problem.closed else _amplitude(problem, particle)
     except NoValue as failure:
         return [row for point in everywhere for row in _empty_rows(problem, point, failure.notice)]
     rows: list[Result] = []
@@ -48,9 +50,11 @@ def exact_rows(problem: Problem, points: Sequence[tuple[int, int]]) -> list[Resu
         level, slices = point
         try:
             if level is None or slices is None:
-                found = continuum(land, region, quantity)
+                found = continuum(particle, region, quantity)
             else:
-                found = _discretized(Chain(land, region, problem_action(problem, level), slices), quantity)
+                found = _discretized(
+                    TransferMatrix(particle, region, problem_action(problem, level), slices), quantity
+                )
         except NoValue as failure:
             rows += _empty_rows(problem, point, failure.notice)
             continue
@@ -62,22 +66,28 @@ def exact_rows(problem: Problem, points: Sequence[tuple[int, int]]) -> list[Resu
     return rows
 
 
-def _discretized(chain: Chain, quantity: Quantity) -> Estimate:
-    first, coarse = Mesh(extent=0.85), chain.step * chain.region.frequency > 1
-    if coarse and chain.region.bounded and (wider := with_remote_wells(chain.land, chain.region)):
+def _discretized(transfer: TransferMatrix, quantity: Quantity) -> Estimate:
+    first, coarse = Mesh(extent=0.85), transfer.step * transfer.region.frequency > 1
+    if (
+        coarse
+        and transfer.region.bounded
+        and (wider := with_remote_wells(transfer.particle, transfer.region))
+    ):
         with suppress(NoValue):
-            return quantity.on_chain(replace(chain, region=wider, budget=Budget(MOST_WORK / 4)), first)
-    return quantity.on_chain(chain, first)
+            return quantity.by_transfer_matrix(
+                replace(transfer, region=wider, budget=Budget(MOST_WORK / 4)), first
+            )
+    return quantity.by_transfer_matrix(transfer, first)
 
 
-def _amplitude(problem: Problem, land: Landscape) -> tuple[Region, Quantity]:
+def _amplitude(problem: Problem, particle: Particle) -> tuple[Region, Quantity]:
     ends = problem.start[0], problem.end[0]
-    return open_region(land, *ends), Amplitude(*ends)
+    return open_region(particle, *ends), Amplitude(*ends)
 
 
-def _thermal(problem: Problem, land: Landscape) -> tuple[Region, Thermal]:
+def _thermal(problem: Problem, particle: Particle) -> tuple[Region, Thermal]:
     """The grids resolve the averaged formulas too. A singular one is left out, and spoils no other row."""
-    region = closed_region(land)
+    region = closed_region(particle)
     averages: list[Function] = []
     sizes = []
     for _, formula in problem.averages:

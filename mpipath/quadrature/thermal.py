@@ -13,9 +13,9 @@ import numpy as np
 from scipy.special import sici
 
 from mpipath.quadrature.band import Array, log_sum
-from mpipath.quadrature.modes import Modes, sum_over_modes
-from mpipath.quadrature.path_sum import Chain, Mesh
-from mpipath.quadrature.profile import Function, Landscape
+from mpipath.quadrature.eigenstates import Eigenstates, sum_over_eigenstates
+from mpipath.quadrature.path_sum import Mesh, TransferMatrix
+from mpipath.quadrature.profile import Function, Particle
 from mpipath.quadrature.refine import Estimate, converge, rounding
 from mpipath.quadrature.region import Region
 
@@ -36,21 +36,21 @@ class Thermal:
     edges: Array
     """Those of the density's bins."""
 
-    def on_chain(self, chain: Chain, first: Mesh) -> Estimate:
+    def by_transfer_matrix(self, transfer: TransferMatrix, first: Mesh) -> Estimate:
         diagonals: dict[Mesh, tuple[Array, Array]] = {}
         sizes = np.array([1.0, *self.sizes])
 
         def measure(mesh: Mesh) -> Array:
-            points, logs = diagonals[mesh] = chain.log_diagonal(mesh)
+            points, logs = diagonals[mesh] = transfer.log_diagonal(mesh)
             total = log_sum(logs)
             with np.errstate(all="ignore"):
                 weights = np.exp(logs - total)
                 means = [(f(points) * weights)[weights > 0].sum() for f in self.averages]
             return np.array([total, *means]) / sizes
 
-        low, high = chain.window(first)
-        found = converge(chain, measure, first, log((high - low) / chain.land.spread))
-        slopes, slope_errors = _derivatives(chain, found)
+        low, high = transfer.window(first)
+        found = converge(transfer, measure, first, log((high - low) / transfer.particle.spread))
+        slopes, slope_errors = _derivatives(transfer, found)
         coarser, fine = (self._density(*diagonals[mesh]) for mesh in _last_two(list(diagonals), found.mesh))
         density_errors = np.abs(fine - coarser).max() + fine.max() * found.errors[0] + np.zeros(BINS)
         return Estimate(
@@ -59,22 +59,22 @@ class Thermal:
             found.mesh,
         )
 
-    def from_modes(self, land: Landscape, region: Region) -> Estimate:
-        def read(modes: Modes) -> tuple[Array, Array]:
-            lowest, excitations = modes.energies[0], modes.energies - modes.energies[0]
-            shares = np.exp(-land.time * excitations)
-            logarithm, shares = log(shares.sum()) - land.time * lowest, shares / shares.sum()
-            density, excitation = modes.states**2 @ shares, shares @ excitations
+    def by_eigenstates(self, particle: Particle, region: Region) -> Estimate:
+        def read(basis: Eigenstates) -> tuple[Array, Array]:
+            lowest, excitations = basis.energies[0], basis.energies - basis.energies[0]
+            shares = np.exp(-particle.time * excitations)
+            logarithm, shares = log(shares.sum()) - particle.time * lowest, shares / shares.sum()
+            density, excitation = basis.states**2 @ shares, shares @ excitations
             values = np.concatenate(
                 [
-                    [logarithm, *(f(modes.points) * density @ modes.weights for f in self.averages)],
-                    [lowest + excitation, land.time**2 * shares @ (excitations - excitation) ** 2],
-                    np.diff(modes.integral_below(density, self.edges)) / np.diff(self.edges),
+                    [logarithm, *(f(basis.points) * density @ basis.weights for f in self.averages)],
+                    [lowest + excitation, particle.time**2 * shares @ (excitations - excitation) ** 2],
+                    np.diff(basis.integral_below(density, self.edges)) / np.diff(self.edges),
                 ]
             )
-            return values, modes.noise + 1e-14 * (1 + np.abs(values))
+            return values, basis.noise + 1e-14 * (1 + np.abs(values))
 
-        return sum_over_modes(land, region, read, (), self.averages)
+        return sum_over_eigenstates(particle, region, read, (), self.averages)
 
     def _density(self, points: Array, logs: Array) -> Array:
         """The mean over each bin of the band-limited function through the points."""
@@ -88,11 +88,13 @@ def _last_two(meshes: list[Mesh], finest: Mesh) -> tuple[Mesh, Mesh]:
     return [mesh for mesh in meshes if mesh.extent == finest.extent and mesh != finest][-1], finest
 
 
-def _derivatives(chain: Chain, found: Estimate) -> tuple[Array, Array]:
+def _derivatives(transfer: TransferMatrix, found: Estimate) -> tuple[Array, Array]:
     """E and C with their errors: the change from seven to nine times, and the noise of ln Z."""
     logs = np.array(
         [
-            log_sum(chain.log_diagonal(found.mesh, np.exp(_STRETCH * k))[1]) - found.values[0] if k else 0.0
+            log_sum(transfer.log_diagonal(found.mesh, np.exp(_STRETCH * k))[1]) - found.values[0]
+            if k
+            else 0.0
             for k in _OFFSETS
         ]
     )
@@ -100,8 +102,10 @@ def _derivatives(chain: Chain, found: Estimate) -> tuple[Array, Array]:
     def energy_and_capacity(offsets: Array, values: Array) -> Array:
         taylor = np.array([(_STRETCH * offsets) ** k / factorial(k) for k in range(len(offsets))]).T
         _, slope, curvature, *_ = np.linalg.solve(taylor, values)
-        return np.array([-slope / chain.land.time, curvature - slope])
+        return np.array([-slope / transfer.particle.time, curvature - slope])
 
     fine, rough = energy_and_capacity(_OFFSETS, logs), energy_and_capacity(_OFFSETS[1:-1], logs[1:-1])
-    noise = found.errors[0] + rounding(chain, found.values[0])
-    return fine, np.abs(fine - rough) + noise * np.array([2 / (_STRETCH * chain.land.time), 2 / _STRETCH**2])
+    noise = found.errors[0] + rounding(transfer, found.values[0])
+    return fine, np.abs(fine - rough) + noise * np.array(
+        [2 / (_STRETCH * transfer.particle.time), 2 / _STRETCH**2]
+    )

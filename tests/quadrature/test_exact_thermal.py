@@ -13,7 +13,7 @@ from mpipath import InputError, Job
 from mpipath.action.build import formula_program
 from mpipath.landscape.confinement import require_confining
 from mpipath.quadrature.continuum import continuum
-from mpipath.quadrature.profile import Landscape
+from mpipath.quadrature.profile import Particle
 from mpipath.quadrature.region import closed_region
 from mpipath.quadrature.thermal import BINS, Thermal
 
@@ -72,9 +72,9 @@ def test_the_order_of_the_partition_function_and_the_energy():
 
 def test_the_two_continuum_methods_agree_within_their_errors():
     problem = Job(potential="q^4 - 3 q^2 + q/3").problem
-    land = Landscape(formula_program(problem.potential, problem.coordinates), 1.0, 3.0)
-    region, quantity = closed_region(land), Thermal([np.square], [1.0], np.linspace(-3, 3, BINS + 1))
-    first, second = continuum(land, region, quantity), quantity.from_modes(land, region)
+    particle = Particle(formula_program(problem.potential, problem.coordinates), 1.0, 3.0)
+    region, quantity = closed_region(particle), Thermal([np.square], [1.0], np.linspace(-3, 3, BINS + 1))
+    first, second = continuum(particle, region, quantity), quantity.by_eigenstates(particle, region)
     assert np.any(first.values != second.values)
     assert np.all(np.abs(first.values - second.values) <= first.errors + second.errors)
     assert second.errors[:4].max() < 1e-8

@@ -25,7 +25,7 @@ _CHUNK = 2**14
 
 
 @dataclass(frozen=True)
-class Lattice:
+class StateGrid:
     origin: Array
     spacing: float
     decay: Array
@@ -68,17 +68,17 @@ class Lattice:
         return half + half.T
 
 
-def build_lattice(heights: Heights, basin: Basin, energy: float, spacing: float, depth: float) -> Lattice:
+def state_grid(heights: Heights, basin: Basin, energy: float, spacing: float, depth: float) -> StateGrid:
     """The points at which a state of this energy has fallen by less than exp(-depth)."""
     corners = np.round((basin.box - basin.centre) / spacing) + np.array([[-4], [4]])
     while np.prod(sizes := corners[1] - corners[0] + 1) <= MOST_POINTS:
         origin, shape = basin.centre + spacing * corners[0], tuple(sizes.astype(int))
         rise = heights(origin + spacing * np.moveaxis(np.indices(shape), 0, -1)) - energy
-        lattice = Lattice(origin, spacing, _decay(rise, spacing), depth)
-        kept = np.argwhere(lattice.kept)
+        grid = StateGrid(origin, spacing, _decay(rise, spacing), depth)
+        kept = np.argwhere(grid.kept)
         touched = np.array([kept.min(axis=0) == 0, kept.max(axis=0) == sizes - 1])
         if not touched.any():
-            return lattice
+            return grid
         corners += touched * np.array([[-1], [1]]) * (sizes // 2)
     raise TooCostly
 

@@ -15,17 +15,20 @@ from scipy.linalg import cho_factor, cho_solve, eigh
 
 from mpipath.quadrature.band import Array
 from mpipath.quadrature.failure import TooCostly
-from mpipath.quadrature.profile import Function, Landscape
+from mpipath.quadrature.profile import Function, Particle
 from mpipath.quadrature.refine import Estimate
 from mpipath.quadrature.region import DEPTH, Region
 
 MOST_ELEMENTS = 90
+"""The matrix is dense, and at this size takes a second or two."""
+MOST_PHASE = 12
+"""The phase, or the decay, of a wave across one element: about a radian for each degree of the polynomial."""
 ORDERS = (14, 17)
 """The degrees of the polynomials: for finding the window, and for the result."""
 
 
 @dataclass(frozen=True)
-class Modes:
+class Eigenstates:
     """The eigenstates of H between two walls."""
 
     points: Array
@@ -47,30 +50,30 @@ class Modes:
         return total
 
 
-Reading = Callable[[Modes], tuple[Array, Array]]
+Reading = Callable[[Eigenstates], tuple[Array, Array]]
 """Gives values, of which the first is a logarithm, and their rounding errors."""
 
 
-def sum_over_modes(
-    land: Landscape, region: Region, read: Reading, ends: Sequence[float], others: Sequence[Function]
+def sum_over_eigenstates(
+    particle: Particle, region: Region, read: Reading, ends: Sequence[float], others: Sequence[Function]
 ) -> Estimate:
     """Move the walls out, then raise the order. The `ends` become points; the `others` are resolved."""
     previous = None
     for extent in 1.1 * 1.5 ** np.arange(16):
-        borders = _elements(land, sorted({*region.window(extent), *ends}), region, others)
-        values, noise = read(_modes(land, borders, ORDERS[0]))
+        borders = _elements(particle, sorted({*region.window(extent), *ends}), region, others)
+        values, noise = read(_diagonalise(particle, borders, ORDERS[0]))
         if not noise[0] < 1e-6:
             raise TooCostly
         if previous is not None and abs(values - previous)[0] < 1e-10 + 10 * noise[0]:
-            finer, _ = read(_modes(land, borders, ORDERS[1]))
+            finer, _ = read(_diagonalise(particle, borders, ORDERS[1]))
             return Estimate(finer, 2 * np.abs(finer - values) + 2 * np.abs(values - previous) + noise)
         previous = values
     raise TooCostly
 
 
-def _elements(land: Landscape, borders: list[float], region: Region, others: Sequence[Function]) -> Array:
+def _elements(particle: Particle, borders: list[float], region: Region, others: Sequence[Function]) -> Array:
     """Halve each element until a polynomial follows the potential, and the waves in it, closely."""
-    floor = land.bottom(*region.core)[1]
+    floor = particle.bottom(*region.core)[1]
 
     def resolved(low: float, high: float) -> bool:
         size = high - low
@@ -81,10 +84,10 @@ def _elements(land: Landscape, borders: list[float], region: Region, others: Seq
             smooth = Chebyshev.interpolate(function, ORDERS[0] - 2, domain=(low, high))
             return float(np.abs(values - smooth(x)).max() - 1e-13 * np.abs(values).max())
 
-        energy = np.abs(land.heights(x) - floor).max() + DEPTH / land.time
+        energy = np.abs(particle.heights(x) - floor).max() + DEPTH / particle.time
         return (
-            size * np.sqrt(2 * land.mass * energy) < 12
-            and misfit(land.heights) * land.mass * size**2 < 1e-8
+            size * np.sqrt(2 * particle.mass * energy) < MOST_PHASE
+            and misfit(particle.heights) * particle.mass * size**2 < 1e-8
             and not any(misfit(f) > 1e-8 * (1 + np.abs(f(x)).max()) for f in others)
         )
 
@@ -100,7 +103,7 @@ def _elements(land: Landscape, borders: list[float], region: Region, others: Seq
     return np.sort(found)
 
 
-def _modes(land: Landscape, borders: Array, order: int) -> Modes:
+def _diagonalise(particle: Particle, borders: Array, order: int) -> Eigenstates:
     """Diagonalise the inverse of H, where the huge energies of small elements swamp no low ones."""
     legendre = Legendre.basis(order)
     nodes = np.concatenate([[-1.0], legendre.deriv().roots(), [1.0]])
@@ -115,9 +118,9 @@ def _modes(land: Landscape, borders: Array, order: int) -> Modes:
         own, half = slice(index * order, (index + 1) * order + 1), (high - low) / 2
         points[own] = low + half * (nodes + 1)
         weights[own] += half * rule
-        kinetic[own, own] += (derivative.T * rule) @ derivative / (2 * land.mass * half)
-    heights = land.heights(points)
-    shift = heights.min() - 1 / land.time
+        kinetic[own, own] += (derivative.T * rule) @ derivative / (2 * particle.mass * half)
+    heights = particle.heights(points)
+    shift = heights.min() - 1 / particle.time
     roots = np.sqrt(weights[1:-1, None])
     shifted = (kinetic + np.diag(weights * (heights - shift)))[1:-1, 1:-1]
     inverses, vectors = eigh(roots * cho_solve(cho_factor(shifted), np.diagflat(roots)), driver="evd")
@@ -125,4 +128,4 @@ def _modes(land: Landscape, borders: Array, order: int) -> Modes:
     states = np.pad(vectors[:, kept] / roots, ((1, 1), (0, 0)))
     energies = shift + 1 / inverses[kept]
     rounded = np.linalg.norm(np.diag(kinetic) * states[:, 0] ** 2) + 4 * (abs(shift) + abs(energies[0]))
-    return Modes(points, weights, order, energies, states, 1e-15 * land.time * rounded)
+    return Eigenstates(points, weights, order, energies, states, 1e-15 * particle.time * rounded)
