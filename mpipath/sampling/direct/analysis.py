@@ -12,22 +12,29 @@ from mpipath.sampling.direct.estimates import Estimate, bins, jackknife, weight_
 from mpipath.sampling.direct.goals import is_finished, samples_done
 from mpipath.sampling.protocol import Point, Rows
 
+ENERGY, HEAT_CAPACITY, AVERAGES = range(3)
+"""Places among the thermal values. The density's bins follow the averages."""
+
 
 def thermal_values(job: Job, point: Point, means: Rows) -> Rows:
-    """E = (d/2 + ⟨U'⟩)/T, C = d/2 + ⟨U'² - U''⟩ - ⟨U'⟩², the averages, and the share of each density bin."""
+    """E = (d/2 + ⟨U'⟩)/T, C = d/2 + ⟨U'² - U''⟩ - ⟨U'⟩², the averages, and the share of each density bin.
+
+    `means` holds the mean weight and then the means of weight times measurement, so ⟨f⟩ is their ratio.
+    """
     problem, values = job.problem, means[..., 1:] / means[..., :1]
-    values[..., 1] += problem.dimension / 2 - values[..., 0] ** 2
-    values[..., 0] = (values[..., 0] + problem.dimension / 2) / problem.time
-    values[..., 2 : 2 + len(problem.averages)] /= point.slices
+    free, slope = problem.dimension / 2, values[..., ENERGY].copy()
+    values[..., ENERGY] = (slope + free) / problem.time
+    values[..., HEAT_CAPACITY] += free - slope**2
+    values[..., AVERAGES : AVERAGES + len(problem.averages)] /= point.slices
     return values
 
 
 def thermal_estimates(job: Job, point: Point, estimate: Estimate) -> tuple[Rows, Rows]:
-    """`thermal_values` and their jackknife errors."""
+    """`thermal_values` and their errors: the jackknife's, and rounding. C is a difference of terms near (ET)²."""
     with np.errstate(all="ignore"):
         values, errors = jackknife(bins(job, point), lambda means: thermal_values(job, point, means))
     sizes = np.abs(values)
-    sizes[1] += (values[0] * job.time) ** 2
+    sizes[HEAT_CAPACITY] += (values[ENERGY] * job.time) ** 2
     return values, np.hypot(errors, sizes * estimate.rounding)
 
 
@@ -35,17 +42,23 @@ def _finite(number: float) -> float | None:
     return float(number) if np.isfinite(number) else None
 
 
+def _density(job: Job, point: Point, shares: Rows, errors: Rows) -> Density | None:
+    """The probability for each unit of length, from the share of the paths' points in each bin."""
+    if not np.isfinite(errors).all():
+        return None
+    low, high = point.notes.density_range
+    edges = np.linspace(low, high, len(shares) + 1)
+    heights, bars = (tuple((array / np.diff(edges)).tolist()) for array in (shares, errors))
+    return Density(str(job.density), tuple(edges.tolist()), heights, bars)
+
+
 def _with_thermal(job: Job, point: Point, estimate: Estimate, weight: Result, blank: Result) -> list[Result]:
+    """The rows of Z, which carries the density, of F = -ln(Z)/T, and of each thermal value."""
     values, errors = thermal_estimates(job, point, estimate)
-    names = job.problem.observables[1:]
-    scalars = len(names) - 1
+    names, scalars = job.problem.observables[1:], AVERAGES + len(job.problem.averages)
+    weight = replace(weight, density=_density(job, point, values[scalars:], errors[scalars:]))
     free_energy = (-estimate.log_value / job.time, estimate.relative_error / job.time)
     pairs = [free_energy, *zip(values[:scalars], errors[:scalars], strict=True)]
-    if np.isfinite(errors[scalars:]).all():
-        low, high = point.notes.density_range
-        edges = np.linspace(low, high, len(values) - scalars + 1)
-        heights, bars = (tuple((array[scalars:] / np.diff(edges)).tolist()) for array in (values, errors))
-        weight = replace(weight, density=Density(str(job.density), tuple(edges.tolist()), heights, bars))
     rest = [
         replace(blank, observable=name, value=_finite(value), error=_finite(error))
         for name, (value, error) in zip(names, pairs, strict=True)

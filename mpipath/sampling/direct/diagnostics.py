@@ -1,26 +1,40 @@
 """Signs that an error bar, or the action behind it, cannot be trusted."""
 
 from collections.abc import Iterator
-from math import ceil, expm1, log10, pi
+from math import ceil, expm1, inf, log10, pi
 
 import numpy as np
 
 from mpipath.problem.job import Job
 from mpipath.results.result import Diagnostics, Notice
 from mpipath.sampling.direct.columns import DRAWS, LARGEST, M2, WEIGHT
-from mpipath.sampling.direct.estimates import Estimate, bins, paths_per_draw
+from mpipath.sampling.direct.estimates import LARGEST_LOG, Estimate, bins, paths_per_draw
 from mpipath.sampling.direct.moments import combine, on_one_scale
 from mpipath.sampling.protocol import Point
 
 TAIL_WEIGHTS = 64
-"""The largest weights from which the tail index is estimated."""
+"""The largest weights from which the tail index k is estimated, where P(w > x) ~ x^(-1/k)."""
+FEWEST_TAIL_WEIGHTS = 5
+"""Hill's estimate from m weights is off by k/√m, so fewer say nothing."""
+INFINITE_VARIANCE_INDEX = 0.5
 HEAVY_INDEX = 0.7
+"""Beyond this tail index the mean converges too slowly for any practical run."""
+MOST_LEVERAGE = 0.5
+"""In errors: how far one weight may move the value when the variance may be infinite."""
 FEWEST_EFFECTIVE = 100
 FEWEST_BINS = 16
-MOST_EXCESS = 1e-6
-ONSET = 1e-8
-"""An excess this large, which passes MOST_EXCESS on rarer paths, leaves too short a plateau."""
+"""With fewer effective samples, or fewer bins for a jackknife, the error is itself uncertain by a fifth."""
 MOST_ERRORS = 4.5
+"""A normal deviate passes this 7 times in a million."""
+MOST_EXCESS = 1e-6
+"""The share of the weight that may come from steps on which the series for W has failed."""
+PLATEAU_DECADE, ONSET = 8, 1e-8
+"""An excess of ONSET on paths as common as 10^-8, which passes MOST_EXCESS on rarer ones, leaves no plateau."""
+UNSEEN_DECADES = 2
+"""Paths a hundred times rarer than any that was drawn still belong to the mean."""
+ROUNDING_SPREAD = 1e-12
+"""Weights that differ by less than this share differ by rounding alone."""
+TINY_WEIGHT = 1e-300
 
 
 def _tail_index(largest: np.ndarray) -> float | None:
@@ -29,18 +43,21 @@ def _tail_index(largest: np.ndarray) -> float | None:
     Each stream keeps only its largest weight. The top quarter of those are nearly the largest of all.
     """
     top = np.sort(largest)[::-1][: min(TAIL_WEIGHTS, len(largest) // 4) + 1]
-    if len(top) < 6 or top[-1] < 1e-300:
+    if len(top) <= FEWEST_TAIL_WEIGHTS or top[-1] < TINY_WEIGHT:
         return None
     return float(np.log(top[:-1] / top[-1]).mean())
 
 
 def diagnose(job: Job, point: Point) -> Diagnostics:
-    """The diagnostics of a point that has some weight. An antithetic pair counts as one weight of two samples."""
+    """The diagnostics of a point that has some weight. An antithetic pair counts as one weight of two samples.
+
+    The effective sample size is Kish's n/(1 + var w/⟨w⟩²). The streams' agreement is χ² for each degree of freedom.
+    """
     rows = on_one_scale(point.rows)[point.rows[:, DRAWS] > 0]
     total = combine(rows)
     draws, mean, variance = total[DRAWS], total[WEIGHT], total[M2] / total[DRAWS]
     between = (rows[:, DRAWS] * (rows[:, WEIGHT] - mean) ** 2).sum()
-    varied = len(rows) > 1 and variance > (1e-12 * mean) ** 2
+    varied = len(rows) > 1 and variance > (ROUNDING_SPREAD * mean) ** 2
     return Diagnostics(
         effective_samples=float(draws * paths_per_draw(job) / (1 + variance / mean**2)),
         largest_weight_share=float(total[LARGEST] / (mean * draws)),
@@ -49,27 +66,40 @@ def diagnose(job: Job, point: Point) -> Diagnostics:
     )
 
 
-def _tails(job: Job, point: Point, estimate: Estimate, found: Diagnostics) -> Iterator[Notice]:
-    draws = point.rows[:, DRAWS].sum()
-    if estimate.at_rounding:
-        return
-    if draws < FEWEST_EFFECTIVE or (job.problem.closed and len(bins(job, point)) < FEWEST_BINS):
-        yield Notice("few-samples", "there are too few samples for a reliable error bar: take 1e5 or more")
+def _has_heavy_tails(draws: float, estimate: Estimate, found: Diagnostics) -> bool:
+    """Whether so few paths carry the weight, or its variance, that the central limit is not yet reached."""
+    index = found.tail_index or 0
     # How many errors the value would move if its one largest weight were left out.
     leverage = (found.largest_weight_share - 1 / draws) / estimate.relative_error
-    index = found.tail_index or 0
-    scarce = found.effective_samples < min(FEWEST_EFFECTIVE, draws / 2)
-    fix = "use more slices or more samples" if job.sampler == "guided" else "use --sampler guided"
+    return (
+        found.effective_samples < min(FEWEST_EFFECTIVE, draws / 2)
+        or index > HEAVY_INDEX
+        or (index > INFINITE_VARIANCE_INDEX and leverage > MOST_LEVERAGE)
+    )
+
+
+def _gap_to_quadrature(point: Point, estimate: Estimate) -> float:
+    """The relative distance from the guide's own value of the integral, less the doubt about that value."""
     check, doubt = point.notes.quadrature_check or (estimate.log_value, 0)
-    gap = abs(expm1(min(check - estimate.log_value, 700))) - doubt
-    if scarce or index > HEAVY_INDEX or (index > 0.5 and leverage > 0.5):
+    return abs(expm1(min(check - estimate.log_value, LARGEST_LOG))) - doubt
+
+
+def _sampling_notices(job: Job, point: Point, estimate: Estimate) -> Iterator[Notice]:
+    """Signs that the error bar is too small."""
+    if estimate.at_rounding:
+        return
+    draws, found = point.rows[:, DRAWS].sum(), diagnose(job, point)
+    if draws < FEWEST_EFFECTIVE or (job.problem.closed and len(bins(job, point)) < FEWEST_BINS):
+        yield Notice("few-samples", "there are too few samples for a reliable error bar: take 1e5 or more")
+    fix = "use more slices or more samples" if job.sampler == "guided" else "use --sampler guided"
+    if _has_heavy_tails(draws, estimate, found):
         yield Notice(
             "heavy-tails",
-            f"a few paths carry much of the weight or of its variance (tail index {index:.2f}, "
+            f"a few paths carry much of the weight or of its variance (tail index {found.tail_index or 0:.2f}, "
             f"{found.effective_samples:.3g} effective samples), so the value may be too low and its error too "
             f"small: {fix}",
         )
-    elif gap > MOST_ERRORS * estimate.relative_error:
+    elif (gap := _gap_to_quadrature(point, estimate)) > MOST_ERRORS * estimate.relative_error:
         yield Notice(
             "missed-paths",
             f"the value is {gap / estimate.relative_error:.3g} errors from a coarse quadrature of the same "
@@ -77,13 +107,20 @@ def _tails(job: Job, point: Point, estimate: Estimate, found: Diagnostics) -> It
         )
 
 
-def _action(job: Job, point: Point, estimate: Estimate | None) -> Iterator[Notice]:
-    eps, excess = job.time / point.slices, point.notes.excess
-    # Paths a hundred times rarer than any that was drawn still belong to the mean.
-    decade = max(8, ceil(log10(max(point.rows[:, DRAWS].sum(), 1))) + 2)
+def _blows_up(point: Point, estimate: Estimate | None) -> bool:
+    """Whether the integral depends on how far out the paths are cut, since W plunges within their reach."""
+    notes = point.notes
+    if notes.excess_within(PLATEAU_DECADE) > ONSET and notes.excess_within(inf) > MOST_EXCESS:
+        return True
+    drawn_decades = ceil(log10(max(point.rows[:, DRAWS].sum(), 1)))
     tolerance = min(MOST_EXCESS, estimate.relative_error / 2 if estimate else 1)
-    growing = excess[8] > ONSET and excess[-1] > MOST_EXCESS
-    if growing or excess[min(decade, len(excess) - 1)] > tolerance:
+    return notes.excess_within(max(PLATEAU_DECADE, drawn_decades + UNSEEN_DECADES)) > tolerance
+
+
+def _action_notices(job: Job, point: Point, estimate: Estimate | None) -> Iterator[Notice]:
+    """Signs that the integral being sampled is not the one wanted."""
+    eps = job.time / point.slices
+    if _blows_up(point, estimate):
         yield Notice(
             "action-blow-up",
             f"the series for W has broken down at level {point.level} with ε = {eps:.3g}: it plunges on paths "
@@ -123,7 +160,7 @@ def _action(job: Job, point: Point, estimate: Estimate | None) -> Iterator[Notic
 
 def notices(job: Job, point: Point, estimate: Estimate | None) -> list[Notice]:
     """The warnings that every result of a point carries."""
-    found = list(_action(job, point, estimate))
+    found = list(_action_notices(job, point, estimate))
     if estimate:
-        found += _tails(job, point, estimate, diagnose(job, point))
+        found += _sampling_notices(job, point, estimate)
     return found

@@ -13,6 +13,8 @@ from mpipath.sampling.protocol import Point, Rows
 
 ROUNDING = 2.0**-52
 FEWEST_BINS = 2
+LARGEST_LOG = 700
+"""The exponential of more than this may overflow."""
 
 
 def paths_per_draw(job: Job) -> int:
@@ -38,7 +40,9 @@ class Estimate:
 
     def relative_target(self, job: Job) -> float:
         """The job's error target as a share of the value. Of two targets, the one met first counts."""
-        absolute = exp(np.clip(log(job.error) - self.log_value, -700, 700)) if job.error else 0
+        absolute = (
+            exp(np.clip(log(job.error) - self.log_value, -LARGEST_LOG, LARGEST_LOG)) if job.error else 0
+        )
         return max(absolute, job.relative_error or 0)
 
 

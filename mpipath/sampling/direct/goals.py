@@ -16,7 +16,14 @@ from mpipath.sampling.protocol import Point
 
 FIRST_STAGE = 2**17
 """Samples before an error bar is believed enough to stop on."""
-MOST_GROWTH = 16
+LEAST_GROWTH, MOST_GROWTH = 1.1, 16
+"""From stage to stage: enough to be worth a round of the ranks, yet no leap on an early, noisy error."""
+RANDOM_MARGIN = 1.05
+"""A stage aims this far past the predicted need, so that chance seldom calls for one more."""
+SOBOL_MARGIN = 0.5
+"""Sobol counts are rounded up to a power of two, so a stage aims short."""
+MOST_SHORTFALL = 1e9
+"""Stands for an error that is not yet known, and keeps the prediction finite."""
 
 
 def rounded(job: Job, samples: int) -> int:
@@ -52,10 +59,11 @@ def _shortfall(job: Job, point: Point) -> float:
 
 def _needed(job: Job, samples: int, shortfall: float) -> float:
     """The error falls as 1/√n with random points, and at best about as 1/n with Sobol's."""
-    return samples * min(shortfall, 1e9) ** (1 if job.sequence == "sobol" else 2)
+    return samples * min(shortfall, MOST_SHORTFALL) ** (1 if job.sequence == "sobol" else 2)
 
 
 def _next_goal(job: Job, point: Point) -> int:
+    """The job's `samples`; or, toward a target, the present stage until it is done and then the next one."""
     limit = rounded(job, job.sample_limit)
     if not job.has_target:
         return _lowest_goal(job, point, limit)
@@ -64,17 +72,20 @@ def _next_goal(job: Job, point: Point) -> int:
     shortfall = _shortfall(job, point)
     if shortfall <= 1 or point.goal >= limit:
         return point.goal
-    wanted = _needed(job, point.goal, shortfall) * (0.5 if job.sequence == "sobol" else 1.05)
-    return min(limit, rounded(job, ceil(np.clip(wanted, 1.1 * point.goal, MOST_GROWTH * point.goal))))
+    wanted = _needed(job, point.goal, shortfall) * (
+        SOBOL_MARGIN if job.sequence == "sobol" else RANDOM_MARGIN
+    )
+    stage = np.clip(wanted, LEAST_GROWTH * point.goal, MOST_GROWTH * point.goal)
+    return min(limit, rounded(job, ceil(stage)))
 
 
 def _lowest_goal(job: Job, point: Point, wanted: int) -> int:
     """`wanted`, or the least goal above it that keeps every block already sampled."""
-    blocks, streams = point.rows[:-1, DRAWS].astype(np.int64) // BLOCK, len(point.rows) - 1
-    needed = int(((blocks - 1) * streams + np.arange(streams) + 1).max()) * BLOCK * paths_per_draw(job)
-    return (
-        point.goal if samples_done(job, point) == point.goal >= wanted else max(wanted, rounded(job, needed))
-    )
+    if samples_done(job, point) == point.goal >= wanted:
+        return point.goal
+    held, streams = point.rows[:-1, DRAWS].astype(np.int64) // BLOCK, len(point.rows) - 1
+    last_block = int(((held - 1) * streams + np.arange(streams)).max())
+    return max(wanted, rounded(job, (last_block + 1) * BLOCK * paths_per_draw(job)))
 
 
 def is_finished(job: Job, point: Point) -> bool:

@@ -27,6 +27,10 @@ class DirectNotes:
     discretization: list[float] | None = None
     """The discretization error of each result in turn; the first, of the weight, is relative."""
 
+    def excess_within(self, decades: float) -> float:
+        """The `excess` on all but 10^-decades of the paths, or on all that were surveyed."""
+        return self.excess[int(min(decades, len(self.excess) - 1))]
+
     def to_json(self) -> dict[str, Any]:
         """A field with a default is left out while it is None."""
         optional = {entry.name for entry in fields(self) if entry.default is None}

@@ -27,6 +27,8 @@ from mpipath.sampling.protocol import Point, Rows, Streams
 PILOT_SAMPLES = 2**15
 SAFETY = 3
 """The discretization error is kept this many times below the target."""
+REACHABLE_DECADES = 12
+"""No run draws paths rarer than 10^-12."""
 CHEAP = 3000
 """A level with more operations than this for each slice is not chosen, and one with ten times more not piloted."""
 
@@ -89,7 +91,7 @@ def discretization(job: Job, level: int, slices: int) -> tuple[list[float], Esti
     estimate = weight_estimate(job, pilots[top == level])
     if estimate is None or not np.isfinite(bias).all():
         return None
-    bias[0] += setup.notes.excess[-4]
+    bias[0] += setup.notes.excess_within(REACHABLE_DECADES)
     return bias.tolist(), estimate
 
 
