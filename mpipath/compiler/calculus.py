@@ -1,5 +1,6 @@
 """Derivatives of any order on a graph, by Leibniz's rule: the n-th costs O(n²) nodes, as in Taylor mode."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from itertools import product
@@ -74,30 +75,52 @@ class Calculus:
             return graph.sum([self(term, orders) for term in parts[0]])
         if kind == "mul":
             return leibniz(graph, lambda a: of(parts[0], a), lambda a: of(parts[1], a), orders)
-        slope = self._slope(kind, Value(node, mpq(1)), Value(parts[0], mpq(1)))
-        return leibniz(graph, lambda a: self(slope, a), lambda a: of(parts[0], (*a, orders[-1])), orders[:-1])
+        outer = slope(graph, kind, Value(node, mpq(1)), Value(parts[0], mpq(1)))
+        return leibniz(graph, lambda a: self(outer, a), lambda a: of(parts[0], (*a, orders[-1])), orders[:-1])
 
-    def _slope(self, function: str, value: Value, x: Value) -> Value:
-        """f'(x), given value = f(x)."""
-        graph = self.graph
-        match function:
-            case "inv":
-                return graph.mul(value, value).times(-1)
-            case "sqrt":
-                return graph.mul(value, graph.call("inv", x)).times(mpq(1, 2))
-            case "exp":
-                return value
-            case "log":
-                return graph.call("inv", x)
-            case "sin":
-                return graph.call("cos", x)
-            case "cos":
-                return graph.call("sin", x).times(-1)
-            case "tanh":
-                return graph.power(graph.call("sech", x), 2)
-            case "sech":
-                return graph.mul(value, graph.call("tanh", x)).times(-1)
-            case "atan":
-                return graph.call("inv", graph.sum([ONE, graph.mul(x, x)]))
-            case _:
-                return graph.call("exp", graph.mul(x, x).times(-1)).times(exact(2 / sqrt(pi)))
+
+def slope(graph: Graph, function: str, value: Value, x: Value) -> Value:
+    """f'(x), given value = f(x). The delta function at a step is left out."""
+    match function:
+        case "inv":
+            return graph.mul(value, value).times(-1)
+        case "sqrt":
+            return graph.mul(value, graph.call("inv", x)).times(mpq(1, 2))
+        case "exp":
+            return value
+        case "log":
+            return graph.call("inv", x)
+        case "sin":
+            return graph.call("cos", x)
+        case "cos":
+            return graph.call("sin", x).times(-1)
+        case "tanh":
+            return graph.power(graph.call("sech", x), 2)
+        case "sech":
+            return graph.mul(value, graph.call("tanh", x)).times(-1)
+        case "atan":
+            return graph.call("inv", graph.sum([ONE, graph.mul(x, x)]))
+        case "abs":
+            return graph.sum([graph.call("step", x).times(2), ONE.times(-1)])
+        case "step":
+            return ZERO
+        case _:
+            return graph.call("exp", graph.mul(x, x).times(-1)).times(exact(2 / sqrt(pi)))
+
+
+def gradient(graph: Graph, value: Value, inputs: Sequence[Value]) -> list[Value]:
+    """The derivatives by these inputs, all from one pass back through the graph (reverse mode)."""
+    shares: dict[int, list[Value]] = defaultdict(list)
+    shares[value.node].append(ONE.times(value.scale))
+    for node in reversed(graph.reachable([value])):
+        (kind, *parts), outer = graph.nodes[node], graph.sum(shares[node])
+        if kind == "sum":
+            for term in parts[0]:
+                shares[term.node].append(outer.times(term.scale))
+        elif kind == "mul":
+            for factor, other in (parts, parts[::-1]):
+                shares[factor].append(graph.mul(outer, Value(other, mpq(1))))
+        elif kind not in ("input", "one"):
+            inner = slope(graph, kind, Value(node, mpq(1)), Value(parts[0], mpq(1)))
+            shares[parts[0]].append(graph.mul(outer, inner))
+    return [graph.sum(shares[entry.node]) for entry in inputs]

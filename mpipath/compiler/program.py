@@ -34,6 +34,8 @@ NUMPY_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sech": lambda x: 1 / np.cosh(x),
     "atan": np.arctan,
     "erf": _erf,
+    "abs": np.abs,
+    "step": lambda x: np.heaviside(x, 0.5),
 }
 
 

@@ -80,13 +80,29 @@ class Translator:
         if formula.is_Pow:
             return self._power(*formula.args)
         name = formula.func.__name__
+        if name in ("Abs", "Heaviside", "sign", "Max", "Min"):
+            return self._piecewise(name, formula.args)
         if name in _REWRITES:
             return self(_REWRITES[name](formula.args[0]))
         if name in NUMPY_FUNCTIONS:
             return graph.call(name, self(formula.args[0]))
-        raise InputError(
-            f"the formula needs {name}, which is not among the smooth functions that mpipath knows"
-        )
+        raise InputError(f"the formula needs {name}, which is not among the functions that mpipath knows")
+
+    def _piecewise(self, name: str, arguments: Sequence[sympy.Expr]) -> Value:
+        """A corner or a step. Max and Min pick by steps, as (a + b ± |a - b|)/2 would lose the smaller's digits."""
+        graph, first = self.graph, self(arguments[0])
+        if name == "Abs":
+            return graph.call("abs", first)
+        if name == "Heaviside":
+            return graph.call("step", first)
+        if name == "sign":
+            return graph.sum([graph.call("step", first).times(2), ONE.times(-1)])
+        for other in map(self, arguments[1:]):
+            lead = graph.sum([first, other.times(-1)]).times(1 if name == "Max" else -1)
+            kept = graph.call("step", lead)
+            dropped = graph.pin(graph.sum([ONE, kept.times(-1)]))
+            first = graph.sum([graph.mul(first, kept), graph.mul(other, dropped)])
+        return first
 
     def _power(self, base: sympy.Expr, exponent: sympy.Expr) -> Value:
         graph = self.graph

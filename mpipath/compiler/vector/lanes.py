@@ -135,12 +135,16 @@ class Lanes:
         half = self.width // 2
         return combine(self.pick(range(half)), self.pick(range(half, self.width))).reduce(combine)
 
+    def any(self) -> "Lanes":
+        """Whether any lane is true."""
+        mask = self.builder.bitcast(self.value, ir.IntType(self.width))
+        return self.made(self.builder.icmp_unsigned("!=", mask, mask.type(0)))
+
     def patched(self, rare: "Lanes", remedy: Callable[[], "Lanes"]) -> "Lanes":
         """This, with `remedy` in the rare lanes. The remedy is only run when there is such a lane."""
         builder = self.builder
-        mask = builder.bitcast(rare.value, ir.IntType(rare.width))
         usual = builder.block
-        with builder.if_then(builder.icmp_unsigned("!=", mask, mask.type(0)), likely=False):
+        with builder.if_then(rare.any().value, likely=False):
             replaced, unusual = remedy().where(rare, self), builder.block
         merged = builder.phi(self.value.type)
         merged.add_incoming(self.value, usual)

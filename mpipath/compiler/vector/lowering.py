@@ -21,8 +21,8 @@ SPARE_REGISTERS = 20
 class VectorProgram:
     """A program whose first input is common to all paths."""
 
-    def __init__(self, program: Program) -> None:
-        self.program = program
+    def __init__(self, program: Program, width: int | None = None) -> None:
+        self.program, self._width = program, width
         varies = program.varying()
         self._steps = [index for index, step in enumerate(program.steps) if varies[index] and operands(step)]
         read = [i for index in self._steps for i in operands(program.steps[index])]
@@ -31,12 +31,12 @@ class VectorProgram:
 
     @property
     def width(self) -> int:
-        """The paths to take at once: more for the long chain of multiply-adds in an elementary function.
+        """The lanes to take at once. Unless given, more for the long chain of multiply-adds in an elementary function.
 
         In a long program, more of them would only spill more registers.
         """
         calls = any(self.program.steps[index][0] in FUNCTIONS for index in self._steps)
-        return lane_count() * (2 if calls and len(self._steps) <= PIECE else 1)
+        return self._width or lane_count() * (2 if calls and len(self._steps) <= PIECE else 1)
 
     def coefficients(self, common_input: float) -> NDArray[np.float64]:
         """The numbers that the emitted code reads from memory."""
@@ -83,7 +83,7 @@ class VectorProgram:
         pieces = []
         for start in range(0, len(self._steps), PIECE):
             indices = self._steps[start : start + PIECE]
-            piece = Routine(routine.function.module, f"piece{start}")
+            piece = Routine(routine.function.module, routine.function.module.get_unique_name("piece"))
             numbers, scratch = map(Memory, piece.arguments[:2])
             values: dict[int, Lanes] = {}
             for index in indices:

@@ -142,6 +142,11 @@ def erf(x: Lanes) -> Lanes:
     return _with_sign(_erf_near(size).where(size < 1, 1 - tail), x)
 
 
+def step(x: Lanes) -> Lanes:
+    """Heaviside's function, with 1/2 at 0."""
+    return x.full(1).where(x > 0, x.full(0).where(x < 0, x + 0.5))
+
+
 FUNCTIONS: dict[str, Callable[[Lanes], Lanes]] = {
     "inv": lambda x: 1 / x,
     "sqrt": lambda x: x.intrinsic("sqrt"),
@@ -153,4 +158,6 @@ FUNCTIONS: dict[str, Callable[[Lanes], Lanes]] = {
     "sech": sech,
     "atan": atan,
     "erf": erf,
+    "abs": abs,
+    "step": step,
 }

@@ -127,6 +127,18 @@ class Routine:
         builder.position_at_end(after)
         return following[1:]
 
+    def when(self, condition: Lanes, body: Callable[[], Any], otherwise: Sequence[Lanes] = ()) -> list[Lanes]:
+        """Run the body only if a scalar condition holds. Its values, or else `otherwise`, are returned."""
+        builder = self.builder
+        skipping = builder.block
+        with builder.if_then(condition.value):
+            returned, taken = body(), builder.block
+        merged = [builder.phi(value.value.type) for value in otherwise]
+        for phi, first, second in zip(merged, otherwise, returned if otherwise else (), strict=True):
+            phi.add_incoming(first.value, skipping)
+            phi.add_incoming(second.value, taken)
+        return [Lanes(builder, phi) for phi in merged]
+
     def close(self) -> None:
         self.builder.ret_void()
 
