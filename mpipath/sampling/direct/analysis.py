@@ -33,8 +33,10 @@ def thermal_estimates(job: Job, point: Point, estimate: Estimate) -> tuple[Rows,
     """`thermal_values` and their errors: the jackknife's, and rounding. C is a difference of terms near (ET)²."""
     with np.errstate(all="ignore"):
         values, errors = jackknife(bins(job, point), lambda means: thermal_values(job, point, means))
+    squared = (values[ENERGY] * job.time) ** 2
+    values[ENERGY] += point.notes.energy_offset
     sizes = np.abs(values)
-    sizes[HEAT_CAPACITY] += (values[ENERGY] * job.time) ** 2
+    sizes[HEAT_CAPACITY] += squared
     return values, np.hypot(errors, sizes * estimate.rounding)
 
 
@@ -57,7 +59,7 @@ def _with_thermal(job: Job, point: Point, estimate: Estimate, weight: Result, bl
     values, errors = thermal_estimates(job, point, estimate)
     names, scalars = job.problem.observables[1:], AVERAGES + len(job.problem.averages)
     weight = replace(weight, density=_density(job, point, values[scalars:], errors[scalars:]))
-    free_energy = (-estimate.log_value / job.time, estimate.relative_error / job.time)
+    free_energy = (-estimate.log_value / job.time, estimate.stated_error / job.time)
     pairs = [free_energy, *zip(values[:scalars], errors[:scalars], strict=True)]
     rest = [
         replace(blank, observable=name, value=_finite(value), error=_finite(error))
@@ -108,6 +110,6 @@ def analyse(job: Job, point: Point) -> list[Result]:
 
     blank = replace(blank, diagnostics=diagnose(job, point))
     weight = replace(blank, warnings=(*warnings, *_target_notices(job, point, estimate)))
-    weight = weight.from_logarithm(estimate.log_value, estimate.relative_error)
+    weight = weight.from_logarithm(estimate.log_value, estimate.stated_error)
     results = _with_thermal(job, point, estimate, weight, blank) if job.problem.closed else [weight]
     return _with_discretization(point, results)

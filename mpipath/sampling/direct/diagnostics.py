@@ -80,8 +80,8 @@ def _has_heavy_tails(draws: float, estimate: Estimate, found: Diagnostics) -> bo
 
 def _gap_to_quadrature(point: Point, estimate: Estimate) -> float:
     """The relative distance from the guide's own value of the integral, less the doubt about that value."""
-    check, doubt = point.notes.quadrature_check or (estimate.log_value, 0)
-    return abs(expm1(min(check - estimate.log_value, LARGEST_LOG))) - doubt
+    check, doubt = point.notes.quadrature_check or (estimate.log_mean, 0)
+    return abs(expm1(min(check - estimate.log_mean, LARGEST_LOG))) - doubt
 
 
 def _sampling_notices(job: Job, point: Point, estimate: Estimate) -> Iterator[Notice]:

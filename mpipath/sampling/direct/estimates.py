@@ -25,10 +25,21 @@ def paths_per_draw(job: Job) -> int:
 class Estimate:
     """The mean weight, which is the amplitude or the partition function."""
 
-    log_value: float
+    log_mean: float
     statistical: float
     rounding: float
     """Both errors are relative. Rounding counts when the weights hardly vary, as for N = 1 or an oscillator."""
+    log_factor: float
+    """-T times the constant that was taken out of V."""
+
+    @property
+    def log_value(self) -> float:
+        return self.log_mean + self.log_factor
+
+    @property
+    def stated_error(self) -> float:
+        """The relative error with the rounding of that constant, which is no property of the sampling."""
+        return hypot(self.relative_error, ROUNDING * self.log_factor)
 
     @property
     def relative_error(self) -> float:
@@ -83,6 +94,7 @@ def weight_estimate(job: Job, point: Point) -> Estimate | None:
         statistical *= sqrt((len(parts) - 1) / max(len(parts) - 3, 1))
     else:
         statistical = sqrt(total[M2] / (draws - 1) / draws) / mean
-    log_value = log(mean) + total[EXPONENT] * log(2)
-    rounding = ROUNDING * (8 + abs(log_value)) * sqrt(point.slices * job.problem.dimension)
-    return Estimate(float(log_value), float(statistical), float(rounding))
+    log_mean = log(mean) + total[EXPONENT] * log(2)
+    rounding = ROUNDING * (8 + abs(log_mean)) * sqrt(point.slices * job.problem.dimension)
+    log_factor = -job.problem.time * point.notes.energy_offset
+    return Estimate(float(log_mean), float(statistical), float(rounding), log_factor)

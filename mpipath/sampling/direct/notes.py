@@ -26,6 +26,8 @@ class DirectNotes:
     """The bounds of the density's bins, for closed paths."""
     discretization: list[float] | None = None
     """The discretization error of each result in turn; the first, of the weight, is relative."""
+    energy_offset: float = 0.0
+    """The rows and the `quadrature_check` are those of V less this constant, which would only cost them digits."""
 
     def excess_within(self, decades: float) -> float:
         """The `excess` on all but 10^-decades of the paths, or on all that were surveyed."""
