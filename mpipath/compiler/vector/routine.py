@@ -1,12 +1,12 @@
 """Functions made of vector arithmetic: their memory, their loops, and their compilation for this CPU."""
 
 import ctypes
+import os
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
 from llvmlite import binding, ir
-from numba import config
 
 from mpipath.compiler.vector.lanes import REAL, SINGLE, WORD, Lanes
 
@@ -16,10 +16,11 @@ _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * _ARGUMENTS)
 
 @cache
 def _cpu() -> tuple[str, str]:
-    """The name and the features of the CPU that numba compiles for."""
-    name = config.CPU_NAME or binding.get_host_cpu_name()
-    if config.CPU_FEATURES is not None or config.CPU_NAME:
-        return name, config.CPU_FEATURES or ""
+    """The name and the features of the CPU that numba compiles for, found without the wait to import it."""
+    chosen, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
+    name = chosen or binding.get_host_cpu_name()
+    if features is not None or chosen:
+        return name, features or ""
     return name, binding.get_host_cpu_features().flatten()
 
 
