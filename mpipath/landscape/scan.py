@@ -1,5 +1,7 @@
 """Looking along rays at every distance, for the places from which to seek a well."""
 
+from collections.abc import Callable
+
 import numpy as np
 import sympy
 from numpy.typing import NDArray
@@ -73,10 +75,19 @@ def inner_zeros(surface: Surface, rays: Array) -> Array:
     # Far out, the ladder steps over the periods of a cosine, and finds nothing but its own aliases.
     kept = np.argsort(place, kind="stable")[:MOST_ZEROS]
     which, ray, place, each = which[kept], ray[kept], place[kept], np.arange(len(kept))
-    low, high = rays[ray, place - 1], rays[ray, place + 1]
-    for _ in range(ZOOMS if len(kept) else 0):
+    return zoom_in(
+        lambda points: np.abs(surface.values(program, points)[which, each]),
+        rays[ray, place - 1],
+        rays[ray, place + 1],
+    )
+
+
+def zoom_in(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """For each pair of points, where the function is least between them. It is given [pair, point, ...]."""
+    each = np.arange(len(low))
+    for _ in range(ZOOMS if len(low) else 0):
         points = np.linspace(low, high, ZOOM_POINTS, axis=1)
-        best = np.nan_to_num(np.abs(surface.values(program, points)[which, each]), nan=np.inf).argmin(axis=1)
+        best = np.nan_to_num(function(points), nan=np.inf).argmin(axis=1)
         low, high = (points[each, np.clip(best + side, 0, ZOOM_POINTS - 1)] for side in (-1, 1))
     return (low + high) / 2
 

@@ -84,13 +84,15 @@ class Surface:
         """[output, ...]."""
         return np.array(program.evaluate(*np.moveaxis(points / self.root_mass, -1, 0)))
 
-    def inside(self, points: Array) -> NDArray[np.bool_]:
-        return np.asarray(((self.low <= points) & (points <= self.high)).all(axis=-1))
+    def unwalled(self, points: Array) -> Array:
+        """NaN where V is not defined."""
+        return np.asarray(self.values(self._potential, points)[0])
 
     def heights(self, points: Array) -> Array:
         """+∞ behind a wall and where V is not defined."""
-        (heights,) = self.values(self._potential, points)
-        return np.where(self.inside(points) & ~np.isnan(heights), heights, np.inf)
+        heights = self.unwalled(points)
+        inside = ((self.low <= points) & (points <= self.high)).all(axis=-1)
+        return np.where(inside & ~np.isnan(heights), heights, np.inf)
 
     def gradient(self, points: Array) -> Array:
         return np.moveaxis(self.values(self._gradient, points), 0, -1) / self.root_mass
