@@ -9,13 +9,16 @@ MAX_DECADES = 300
 MAX_LEVEL = 32
 MAX_SLICES = 65_536
 MAX_COORDINATES = 64
+"""For one formula in all the coordinates. Markov chains with a trap and a pair have none."""
+MAX_PARTICLES = 1000
 MAX_PATH_SIZE = 131_072
-"""The largest product of slices and coordinates."""
+"""The largest product of slices and coordinates, for independent paths."""
 
 MAX_POINTS = 1000
 MAX_AVERAGES = 64
 MAX_SAMPLES = 10**15
 MAX_SEED = 2**64 - 1
+MIN_CHAINS = 2
 MIN_STREAMS = 32
 MAX_STREAMS = 65_536
 MIN_SCRAMBLES = 8

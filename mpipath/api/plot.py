@@ -11,9 +11,9 @@ from mpipath.figures.convergence import Reference, convergence_figure
 from mpipath.figures.density import density_figure
 from mpipath.figures.style import check_figure_path, save_figure
 from mpipath.results.fit import fit_levels
-from mpipath.results.layout import problem_line
 from mpipath.results.report import Report
 from mpipath.results.result import Result
+from mpipath.results.title import problem_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

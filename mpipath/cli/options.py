@@ -34,6 +34,8 @@ def _joined(_context: click.Context, _flag: click.Parameter, lists: tuple[str, .
 _REPEATABLE: dict[str, dict[str, Any]] = {
     "parameters": {"multiple": True, "callback": _parameters},
     "average": {"multiple": True},
+    "correlation": {"multiple": True},
+    "temperature": {"multiple": True, "callback": _joined},
     "level": {"multiple": True, "callback": _joined},
     "slices": {"multiple": True, "callback": _joined},
 }

@@ -7,7 +7,7 @@ and refuse what is too large or not real.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cmp_to_key
 
 import sympy
@@ -19,6 +19,9 @@ from mpipath.limits import MAX_DECADES, MAX_EXPONENT
 _EXACT_BITS = 4096
 """A fraction with a longer numerator or denominator than this is rounded to 50 digits."""
 _LARGEST = 10**MAX_DECADES
+
+STEPS = (sympy.sign, sympy.Heaviside)
+PIECEWISE = (sympy.Abs, sympy.Max, sympy.Min, *STEPS)
 
 
 def number(value: sympy.Rational) -> sympy.Rational:
@@ -103,6 +106,26 @@ def apply(function: sympy.FunctionClass, argument: sympy.Expr) -> sympy.Expr:
     return result
 
 
+def piecewise(function: sympy.FunctionClass, *arguments: sympy.Expr) -> sympy.Expr:
+    """Abs, Max, Min, sign or Heaviside of the arguments, worked out if they are constants."""
+    formula = function(*arguments, evaluate=False)
+    return formula if formula.free_symbols else rounded(formula)
+
+
+def substitute(formula: sympy.Expr, meanings: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
+    """The formula with an expression in place of each of some symbols, as if it had been typed so."""
+    if formula.is_Atom:
+        return meanings.get(formula, formula)
+    arguments = [substitute(argument, meanings) for argument in formula.args]
+    if formula.is_Add:
+        return add(arguments)
+    if formula.is_Mul:
+        return multiply(arguments)
+    if formula.is_Pow:
+        return power(*arguments)
+    return (piecewise if isinstance(formula, PIECEWISE) else apply)(formula.func, *arguments)
+
+
 def never_negative(formula: sympy.Expr) -> bool:
     """Whether the formula's shape shows that it is ≥ 0 wherever it is real."""
     if formula.is_number:
@@ -111,7 +134,7 @@ def never_negative(formula: sympy.Expr) -> bool:
         return all(never_negative(argument) for argument in formula.args)
     if formula.is_Pow:
         return not is_odd(formula.exp) or never_negative(formula.base)
-    return isinstance(formula, sympy.exp | sympy.cosh | sympy.sech | sympy.erfc)
+    return isinstance(formula, sympy.exp | sympy.cosh | sympy.sech | sympy.erfc | sympy.Abs)
 
 
 def is_odd(exponent: sympy.Expr) -> bool:

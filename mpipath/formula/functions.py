@@ -1,7 +1,9 @@
 """The functions that a formula may call, under their names in lower case."""
 
 from collections.abc import Callable
+from enum import IntEnum
 from functools import partial
+from typing import NamedTuple
 
 import sympy
 
@@ -36,14 +38,47 @@ FUNCTIONS: dict[str, Callable[[sympy.Expr], sympy.Expr]] = {
 }
 POWER_FUNCTIONS = ("pow", "power")
 
+
+class Roughness(IntEnum):
+    """The worst that a formula may have."""
+
+    SMOOTH = 0
+    """For the effective action, which needs many derivatives."""
+    CORNERS = 1
+    """For the potential of Markov chains, which need only its gradient."""
+    STEPS = 2
+    """For a formula that is only measured."""
+
+
+class Piecewise(NamedTuple):
+    function: sympy.FunctionClass
+    roughness: Roughness
+
+
+PIECEWISE_FUNCTIONS = {
+    **dict.fromkeys(["abs", "fabs", "absolute"], Piecewise(sympy.Abs, Roughness.CORNERS)),
+    **dict.fromkeys(["max", "maximum"], Piecewise(sympy.Max, Roughness.CORNERS)),
+    **dict.fromkeys(["min", "minimum"], Piecewise(sympy.Min, Roughness.CORNERS)),
+    **dict.fromkeys(["sign", "sgn"], Piecewise(sympy.sign, Roughness.STEPS)),
+    **dict.fromkeys(
+        ["step", "unitstep", "heaviside", "heavisidetheta"], Piecewise(sympy.Heaviside, Roughness.STEPS)
+    ),
+}
 NOT_SMOOTH = frozenset(
-    {
-        *("abs", "fabs", "absolute", "sign", "sgn", "min", "max", "minimum", "maximum", "clip", "mod"),
-        *("floor", "ceil", "ceiling", "round", "heaviside", "heavisidetheta", "step", "unitstep"),
-        *("piecewise", "where", "if", "diracdelta", "cbrt"),
-    }
+    {"clip", "mod", "floor", "ceil", "ceiling", "round", "piecewise", "where", "if", "diracdelta", "cbrt"}
 )
-SMOOTHNESS_ADVICE = (
-    "the method needs derivatives of the formula, so round off the corner or step, "
-    "as sqrt(q^2 + 0.01) does for |q| and tanh(10 q) for sign(q)"
-)
+"""Functions that no formula may call."""
+
+ROUNDING_ADVICE = "round off the corner or step, as sqrt(q^2 + 0.01) does for |q| and tanh(10 q) for sign(q)"
+SMOOTHNESS_ADVICE = {
+    Roughness.SMOOTH: (
+        f"the method needs derivatives of the formula, so {ROUNDING_ADVICE}. "
+        "Only Markov chains (`mpipath run` with a temperature) take abs, max and min"
+    ),
+    Roughness.CORNERS: (
+        "Markov chains need the gradient of the potential, so build it from abs, max and min, "
+        "round off a step as tanh(10 q) does, or state a hard wall with lower or upper"
+    ),
+    Roughness.STEPS: "build it from abs, max, min, sign, step and conditions such as (0 < q < 1)",
+}
+"""What to do about a formula that is rougher than it may be."""

@@ -1,6 +1,6 @@
 """The value of a formula at one point, with the cause when it has none."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import mpmath
@@ -14,7 +14,15 @@ _REAL.dps = 50
 _LARGEST = _REAL.mpf(10) ** MAX_DECADES * (1 + _REAL.mpf(10) ** -40)
 _SATURATED = 10**6
 """Beyond this argument, a function that grows or decays exponentially is as good as at its limit."""
+_DECAYED = _REAL.exp(-_SATURATED // 2)
 _EXPONENTIAL = frozenset({"exp", "sinh", "cosh", "tanh", "coth", "sech", "csch", "erf", "erfc"})
+_PIECEWISE: dict[sympy.FunctionClass, Callable[..., Any]] = {
+    sympy.Abs: abs,
+    sympy.Max: lambda *values: max(values),
+    sympy.Min: lambda *values: min(values),
+    sympy.sign: _REAL.sign,
+    sympy.Heaviside: lambda value, _: (1 + _REAL.sign(value)) / 2,
+}
 
 DIVISION_BY_ZERO = "division by zero"
 TOO_LARGE = f"a number is too large: the limit is 1e{MAX_DECADES}, so choose units that keep numbers near 1"
@@ -27,6 +35,12 @@ def value_at(formula: sympy.Expr, point: Mapping[sympy.Symbol, float]) -> Any:
     if abs(value) > _LARGEST:
         raise InputError(TOO_LARGE)
     return value
+
+
+def unbounded_value_at(formula: sympy.Expr, point: Mapping[sympy.Symbol, float]) -> Any:
+    """As `value_at`, also beyond the range of a float. What has decayed exponentially to nothing is 0."""
+    value = _evaluate(formula, point)
+    return value if abs(value) > _DECAYED else _REAL.zero
 
 
 def rounded(constant: sympy.Expr) -> sympy.Rational:
@@ -51,6 +65,8 @@ def _evaluate(formula: sympy.Expr, point: Mapping[sympy.Symbol, float]) -> Any:
         return _REAL.fprod(arguments)
     if formula.is_Pow:
         return _power(arguments[0], arguments[1], whole=formula.exp.is_Integer)
+    if formula.func in _PIECEWISE:
+        return _PIECEWISE[formula.func](*arguments)
     return _function(type(formula).__name__, arguments[0])
 
 

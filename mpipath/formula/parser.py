@@ -1,47 +1,66 @@
 """The grammar of formulas, by recursive descent. No part of the text is ever run as code.
 
-sum     = product {("+" | "-") product}
-product = signed {("*" | "/") signed | power}
-signed  = {"+" | "-"} power
-power   = atom ["!"] ["^" signed]
-atom    = number | name | function ["^" signed] group | group
-group   = sum, in any kind of brackets
+condition = sum {("<" | ">") sum}
+sum       = product {("+" | "-") product}
+product   = signed {("*" | "/") signed | power}
+signed    = {"+" | "-"} power
+power     = atom ["!"] ["^" signed]
+atom      = number | name | function ["^" signed] group | group | "|" sum "|"
+group     = condition, in any kind of brackets
 """
 
 from collections.abc import Mapping
 from fractions import Fraction
+from math import inf
 
 import sympy
 
 from mpipath.errors import InputError
 from mpipath.formula import algebra
-from mpipath.formula.functions import ELEMENTARY, FUNCTIONS, NOT_SMOOTH, POWER_FUNCTIONS, SMOOTHNESS_ADVICE
-from mpipath.formula.names import nearest, quoted, suggestion
+from mpipath.formula.functions import (
+    ELEMENTARY,
+    FUNCTIONS,
+    NOT_SMOOTH,
+    PIECEWISE_FUNCTIONS,
+    POWER_FUNCTIONS,
+    SMOOTHNESS_ADVICE,
+    Roughness,
+)
+from mpipath.formula.hints import IMAGINARY, UnknownName, index_advice, is_indexed, name_advice
+from mpipath.formula.names import quoted, suggestion
 from mpipath.formula.numeric import TOO_LARGE, TOO_SMALL
-from mpipath.formula.tokens import FormulaError, Token, tokenize
+from mpipath.formula.tokens import CLOSING, FormulaError, Token, tokenize
 from mpipath.limits import MAX_DECADES, MAX_NESTING
 
-_CLOSING = {"(": ")", "[": "]", "{": "}"}
-_IMAGINARY = ("I", "i", "j")
 _MAX_DIGITS = 1500
 
 
 class Parser:
     """Reads one formula. `meanings` gives what each of the user's names, spelled out, stands for."""
 
-    def __init__(self, text: str, meanings: Mapping[str, sympy.Expr], *, keep_free: bool = False) -> None:
+    def __init__(
+        self,
+        text: str,
+        meanings: Mapping[str, sympy.Expr],
+        *,
+        keep_free: bool = False,
+        allow: Roughness = Roughness.SMOOTH,
+    ) -> None:
         self.text = text
         self.meanings = meanings
         self.keep_free = keep_free
+        self.allow = allow
         self.tokens = tokenize(text, meanings)
         self.index = 0
         self.depth = 0
+        self.openings = [""]
+        """The brackets and bars that are open. Directly inside bars, the next bar closes them."""
 
     def parse(self) -> sympy.Expr:
         if self.next.kind == "end":
             raise InputError("the formula is empty: write one such as q^2/2")
         try:
-            formula = self._sum()
+            formula = self._condition()
         except FormulaError:
             raise
         except InputError as error:
@@ -65,6 +84,17 @@ class Parser:
     def _accept(self, *signs: str) -> str | None:
         return self._take().text if self.next.text in signs else None
 
+    def _condition(self) -> sympy.Expr:
+        """A sum, or a chain such as 0 < q < 1, which is 1 where it holds and 0 elsewhere."""
+        left, steps = self._sum(), []
+        while sign := self._accept("<", ">"):
+            self._require(Roughness.STEPS, "a condition", self.previous)
+            right = self._sum()
+            larger, smaller = (left, right) if sign == ">" else (right, left)
+            steps.append(algebra.piecewise(sympy.Heaviside, algebra.add([larger, algebra.negate(smaller)])))
+            left = right
+        return algebra.multiply(steps) if steps else left
+
     def _sum(self) -> sympy.Expr:
         terms = [self._product()]
         while self.next.text in ("+", "-"):
@@ -86,7 +116,9 @@ class Parser:
                 return algebra.multiply(factors) if len(factors) > 1 else factors[0]
 
     def _factor_follows(self) -> bool:
-        return self.next.kind in ("number", "name", "builtin") or self.next.text in (*_CLOSING, "√", r"\frac")
+        if self.next.text == "|":
+            return self.openings[-1] != "|"
+        return self.next.kind in ("number", "name", "builtin") or self.next.text in (*CLOSING, "√", r"\frac")
 
     def _check_side_by_side(self, divided: bool) -> None:
         if self.next.kind == "number":
@@ -113,7 +145,7 @@ class Parser:
             exponent = self._signed()
             if exponent.is_number:
                 raise self._unknown_name(letter)
-            if self._factor_follows() and self.previous.text not in _CLOSING.values():
+            if self._factor_follows() and self.previous.text not in CLOSING.values():
                 raise self._error("it is ambiguous where this exponent ends: write exp(...)")
             return algebra.apply(sympy.exp, exponent)
         base = self._atom()
@@ -139,10 +171,12 @@ class Parser:
             return algebra.multiply([self._group(), algebra.power(self._group(), sympy.S.NegativeOne)])
         if self._accept("√"):
             return self._root()
+        if self._accept("|"):
+            return self._absolute_value(self.previous)
         return self._group()
 
     def _root(self) -> sympy.Expr:
-        bracketed = self.next.text in _CLOSING
+        bracketed = self.next.text in CLOSING
         if self.next.text == "√":
             raise self._unexpected()
         argument = self._atom()
@@ -150,55 +184,84 @@ class Parser:
             raise self._error("it is ambiguous where this root ends: write sqrt(...)")
         return algebra.power(argument, sympy.S.Half)
 
-    def _group(self) -> sympy.Expr:
-        return self._arguments(1)[0]
+    def _absolute_value(self, bar: Token) -> sympy.Expr:
+        self._require(Roughness.CORNERS, "an absolute value", bar)
+        self.openings.append(bar.text)
+        argument = self._sum()
+        self.openings.pop()
+        if not self._accept("|"):
+            raise self._error("this '|' is never closed: write abs(...)", bar)
+        return algebra.piecewise(sympy.Abs, argument)
 
-    def _arguments(self, count: int) -> list[sympy.Expr]:
+    def _require(self, roughness: float, subject: str, token: Token) -> None:
+        if roughness > self.allow:
+            raise self._error(f"{subject} is not smooth: {SMOOTHNESS_ADVICE[self.allow]}", token)
+
+    def _group(self) -> sympy.Expr:
+        return self._arguments(1, 1)[0]
+
+    def _arguments(self, least: int, most: float) -> list[sympy.Expr]:
         opening = self.next
-        if not self._accept(*_CLOSING):
+        if not self._accept(*CLOSING):
             raise self._unexpected()
-        arguments = [self._sum()]
-        while len(arguments) < count:
-            if not self._accept(","):
-                raise self._error("a comma and the exponent are missing, as in pow(q, 2)")
-            arguments.append(self._sum())
+        self.openings.append(opening.text)
+        arguments = [self._condition()]
+        while len(arguments) < most and self._accept(","):
+            arguments.append(self._condition())
+        self.openings.pop()
+        if len(arguments) < least:
+            raise self._error("a comma and a second argument are missing, as in pow(q, 2) or max(q, 0)")
         if self.next.kind == "end":
             raise self._error(
-                f"this {opening.text!r} is never closed: add {_CLOSING[opening.text]!r}", opening
+                f"this {opening.text!r} is never closed: add {CLOSING[opening.text]!r}", opening
             )
-        if not self._accept(_CLOSING[opening.text]):
+        if not self._accept(CLOSING[opening.text]):
             raise self._unexpected()
         return arguments
 
     def _named(self, token: Token) -> sympy.Expr:
         name, lower = token.text, token.text.lower()
         if token.kind == "name" and name in self.meanings:
+            if is_indexed(self.tokens, self.index - 1):
+                raise self._error(index_advice(name), token)
             return self.meanings[name]
         if lower == "pi":
             return sympy.pi
         if token.kind == "builtin" and lower == "e":
             return sympy.E
-        bracket = self.next.text in _CLOSING
+        bracket = self.next.text in CLOSING
         if lower in POWER_FUNCTIONS and bracket:
-            return algebra.power(*self._arguments(2))
+            return algebra.power(*self._arguments(2, 2))
         if lower in FUNCTIONS:
             return self._call(token)
+        if lower in PIECEWISE_FUNCTIONS and bracket:
+            return self._piecewise(token)
         if lower in NOT_SMOOTH and bracket:
-            raise self._error(f"{name} is not smooth: {SMOOTHNESS_ADVICE}", token)
+            self._require(inf, name, token)
         if token.kind == "builtin" or (bracket and self.next.start == token.stop):
             listing = f"write * after a parameter; the functions are sqrt, {', '.join(ELEMENTARY)}"
             fix = suggestion(name, [*FUNCTIONS, *self.meanings], listing)
+            if name in ("P", "theta", "Theta") and self.allow == Roughness.STEPS:
+                fix = "for the probability of a region write its condition alone, as in q > 0"
             raise self._error(f"unknown function {quoted(name)}: {fix}", token)
-        if self.keep_free and name not in _IMAGINARY:
+        if self.keep_free and name not in IMAGINARY:
             return sympy.Symbol(name)
         raise self._unknown_name(token)
 
     def _call(self, token: Token) -> sympy.Expr:
         name = token.text.lower()
         exponent = self._function_exponent(name) if self._accept("^") else sympy.S.One
-        if self.next.text not in _CLOSING:
+        if self.next.text not in CLOSING:
             raise self._error(f"{name} needs its argument in brackets, as in {name}(q)")
         return algebra.power(FUNCTIONS[name](self._group()), exponent)
+
+    def _piecewise(self, token: Token) -> sympy.Expr:
+        function, roughness = PIECEWISE_FUNCTIONS[token.text.lower()]
+        self._require(roughness, token.text, token)
+        if function in (sympy.Max, sympy.Min):
+            return algebra.piecewise(function, *self._arguments(2, inf))
+        # numpy's heaviside also takes the value at the step itself, which no average feels.
+        return algebra.piecewise(function, self._arguments(1, 2 if function is sympy.Heaviside else 1)[0])
 
     def _function_exponent(self, name: str) -> sympy.Expr:
         """The 2 of cosh^2(q)."""
@@ -210,28 +273,8 @@ class Parser:
         return exponent
 
     def _unknown_name(self, token: Token) -> FormulaError:
-        name = token.text
-        define = f"give it a value with --param {name[:60]}=... or under [parameters]"
-        if name in _IMAGINARY:
-            fix = f"a formula must be real, not complex; if this is a parameter, {define}"
-        elif name in ("e", "E"):
-            fix = f"write exp(...) for a power of Euler's number, or {define}"
-        elif product := self._as_product(name):
-            fix = f"did you mean {product!r}?"
-        elif near := nearest(name, [*self.meanings, *ELEMENTARY, "sqrt"] if len(name) > 2 else self.meanings):
-            fix = f"did you mean {near!r}? If not, {define}"
-        else:
-            known = ", ".join(list(self.meanings)[:12])
-            fix = f"{define}, or list it in coordinates (known names: {known})" if known else define
-        return self._error(f"unknown name {quoted(name)}: {fix}", token)
-
-    def _as_product(self, name: str) -> str | None:
-        """`xy` as x*y, and `q2` as q^2."""
-        for head in self.meanings:
-            tail = name.removeprefix(head)
-            if tail != name and (tail in self.meanings or (tail.isdigit() and len(tail) == 1)):
-                return f"{head}{'^' if tail.isdigit() else '*'}{tail}"
-        return None
+        advice = name_advice(token.text, self.meanings)
+        return UnknownName.at(self.text, token.start, f"unknown name {quoted(token.text)}: {advice}")
 
     def _unexpected(self) -> FormulaError:
         token = self.next
@@ -241,7 +284,7 @@ class Parser:
             return self._error(
                 "a comma in a number is ambiguous: write 0.5 with a decimal point, and 1000 whole"
             )
-        if token.text in _CLOSING.values() and self.previous.kind != "sign":
+        if token.text in CLOSING.values() and self.previous.kind != "sign":
             return self._error(f"this {token.text!r} closes no bracket of its kind")
         return self._error(f"syntax error: unexpected {quoted(self.text[token.start : token.stop])}")
 

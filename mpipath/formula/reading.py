@@ -10,6 +10,7 @@ import sympy
 
 from mpipath.errors import InputError
 from mpipath.formula.expression_text import expression_text
+from mpipath.formula.functions import Roughness
 from mpipath.formula.names import quoted, spelled
 from mpipath.formula.parser import Parser
 from mpipath.formula.shape import check_shape
@@ -21,32 +22,21 @@ def parse_formula(
     parameters: Mapping[str, Any] | None = None,
     *,
     keep_free: bool = False,
+    allow: Roughness = Roughness.SMOOTH,
 ) -> sympy.Expr:
-    """A real, smooth formula in `variables`, with exact numbers in place of `parameters`.
+    """A real formula in `variables`, no rougher than `allow`, with exact numbers in place of `parameters`.
 
     Any other name is an InputError, or with `keep_free` a symbol. Symbols carry no assumptions.
     """
-    meanings = {name: sympy.Symbol(name) for name in variables}
-    return parse_with(text, meanings, parameters or {}, keep_free=keep_free)
-
-
-def parse_with(
-    text: str | sympy.Expr,
-    meanings: Mapping[str, sympy.Expr],
-    parameters: Mapping[str, Any],
-    *,
-    keep_free: bool = False,
-) -> sympy.Expr:
-    """Like `parse_formula`, where each variable stands for an expression in the coordinates."""
-    names = {spelled(name): meaning for name, meaning in meanings.items()}
-    coordinates = set().union(*(meaning.free_symbols for meaning in meanings.values()))
-    for name, value in parameters.items():
+    names = {spelled(name): sympy.Symbol(name) for name in variables}
+    coordinates = set(names.values())
+    for name, value in (parameters or {}).items():
         if spelled(name) in names:
             raise InputError(f"{quoted(name)} is both a coordinate and a parameter: rename one of them")
         with about(f"parameter {name}"):
             names[spelled(name)] = parse_constant(value)
-    formula = Parser(formula_text(text), names, keep_free=keep_free).parse()
-    check_shape(formula, coordinates)
+    formula = Parser(formula_text(text), names, keep_free=keep_free, allow=allow).parse()
+    check_shape(formula, coordinates, allow)
     return formula
 
 
@@ -60,7 +50,7 @@ def parse_constant(value: object) -> sympy.Expr:
         raise InputError(
             f"{quoted(text)} is not a number: write one such as 2, 0.5, 1e-3 or pi/2, with no unit"
         )
-    check_shape(constant, ())
+    check_shape(constant, (), Roughness.SMOOTH)
     return constant
 
 

@@ -7,18 +7,18 @@ from collections.abc import Collection
 import sympy
 
 from mpipath.errors import InputError
-from mpipath.formula.algebra import is_even, is_odd, negate, never_negative
-from mpipath.formula.functions import SMOOTHNESS_ADVICE
+from mpipath.formula.algebra import PIECEWISE, is_even, is_odd, negate, never_negative
+from mpipath.formula.functions import SMOOTHNESS_ADVICE, Roughness
 from mpipath.formula.numeric import value_at
 from mpipath.limits import MAX_EXPONENT
 
-_EVEN = (sympy.cos, sympy.sec, sympy.cosh, sympy.sech)
-_NEITHER = (sympy.exp, sympy.log, sympy.erfc)
+_EVEN = (sympy.cos, sympy.sec, sympy.cosh, sympy.sech, sympy.Abs)
+_NEITHER = (sympy.exp, sympy.log, sympy.erfc, sympy.Max, sympy.Min, sympy.Heaviside)
 _PRIME = 2**521 - 1
 
 
-def check_shape(formula: sympy.Expr, coordinates: Collection[sympy.Symbol]) -> None:
-    """Refuse a formula that is evidently complex, not smooth, or of too high a degree."""
+def check_shape(formula: sympy.Expr, coordinates: Collection[sympy.Symbol], allow: Roughness) -> None:
+    """Refuse a formula that is evidently complex, rougher than it may be, or of too high a degree."""
     if _degree(formula) > MAX_EXPONENT:
         raise InputError(f"nested exponents multiply to more than the limit of {MAX_EXPONENT}")
     for part in sympy.preorder_traversal(formula):
@@ -29,10 +29,16 @@ def check_shape(formula: sympy.Expr, coordinates: Collection[sympy.Symbol]) -> N
             raise InputError(
                 "a root or logarithm of a negative quantity is complex, and formulas must be real"
             )
-        if is_root and _has_corner(part, coordinates):
+        if is_root and allow < Roughness.CORNERS and _has_corner(part, coordinates):
             raise InputError(
-                f"the root of a square is an absolute value, which is not smooth: {SMOOTHNESS_ADVICE}"
+                f"the root of a square is an absolute value, which is not smooth: {SMOOTHNESS_ADVICE[allow]}"
             )
+
+
+def is_smooth(formula: sympy.Expr) -> bool:
+    """Whether the formula is free of evident corners and steps. It may still have poles."""
+    roots = (part for part in formula.atoms(sympy.Pow) if not part.exp.is_Integer)
+    return not (formula.has(*PIECEWISE) or any(_has_corner(root, root.free_symbols) for root in roots))
 
 
 def _degree(formula: sympy.Expr) -> float:

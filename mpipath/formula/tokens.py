@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterator
 from typing import Literal, NamedTuple
 
 from mpipath.errors import InputError
-from mpipath.formula.functions import SMOOTHNESS_ADVICE
 from mpipath.formula.names import GREEK, spelled
 from mpipath.limits import MAX_FORMULA_LENGTH
 
 Kind = Literal["number", "name", "builtin", "sign", "end"]
+CLOSING = {"(": ")", "[": "]", "{": "}"}
 
 
 class Token(NamedTuple):
@@ -41,7 +41,9 @@ _SIGNS = {
     **dict.fromkeys([".*", "·", "⋅", "∙", "×", "∗", r"\cdot", r"\times"], "*"),
     **dict.fromkeys(["./", "÷", "⁄", "∕"], "/"),
     **dict.fromkeys("−–—‐‑‒", "-"),
-    **{sign: sign for sign in [*"+-*/^!,()[]{}√", r"\frac"]},
+    **dict.fromkeys(["<=", "≤"], "<"),
+    **dict.fromkeys([">=", "≥"], ">"),
+    **{sign: sign for sign in [*"+-*/^!,()[]{}√|<>", r"\frac"]},
     **dict.fromkeys([r"\dfrac", r"\tfrac"], r"\frac"),
 }
 _MINUS = "-−–"
@@ -58,8 +60,8 @@ _TOKEN = re.compile(
 )
 _HEADING = re.compile(rf"[\s$]*(?P<name>{_NAME})\s*(?P<arguments>[(\[][\w\s,;]*[)\]]\s*)?:?=(?!=)")
 _STRAY = {
-    "|": f"an absolute value is not smooth: {SMOOTHNESS_ADVICE}",
-    **dict.fromkeys("<>≤≥?%", f"a condition or remainder is not smooth: {SMOOTHNESS_ADVICE}"),
+    **dict.fromkeys("?%", "a choice or a remainder is not smooth, and no formula may hold one"),
+    "&": "to join two conditions, multiply them: (x > 0) (y > 0)",
     "=": "unexpected '=': give the right-hand side alone, and set parameters apart from the formula",
 }
 

@@ -12,7 +12,7 @@ from mpipath.errors import InputError
 from mpipath.formula.names import quoted, suggestion
 from mpipath.formula.reading import about
 from mpipath.limits import MAX_JOB_FILE_BYTES
-from mpipath.problem.keys import KEYS, known_keys, plain_key
+from mpipath.problem.keys import FIRST_KEYS, known_keys, plain_key
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -45,10 +45,13 @@ def read_job_file(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def check_parameter_table(in_file: Mapping[str, Any], keys: Mapping[str, Any]) -> None:
-    """Refuse a job key below [parameters], where TOML makes it a parameter, unless the key is set too."""
+    """Refuse a job key below [parameters], where TOML makes it a parameter, unless the key is set too.
+
+    A formula may have a parameter named like a later key, such as `period`. If it has none, that is refused too.
+    """
     table = in_file.get("parameters")
     for name in table if isinstance(table, Mapping) else ():
-        if (key := plain_key(name)) in KEYS and key not in keys:
+        if (key := plain_key(name)) in FIRST_KEYS and key not in keys:
             raise InputError(
                 f"{quoted(name)} stands below [parameters], where it does not set the job's {key}: "
                 "move it above that line, or write it in both places if a formula uses it"

@@ -19,33 +19,67 @@ KEYS = {
     ),
     "parameters": Key("NAME=VALUE", "The value of a name in the formula; repeat for each."),
     "coordinates": Key("NAMES", "The coordinates, such as x,y. [default: q]"),
+    "units": Key(
+        "E,L,M", "Of energy, length and mass, as in eV,angstrom,dalton; or atomic, or si. [default: hbar = 1]"
+    ),
+    "mass": Key("NUMBERS", "One mass, or one for each coordinate or particle. [default: 1]"),
+    "lower": Key("NUMBERS", "A hard wall below each coordinate; -inf for none."),
+    "upper": Key("NUMBERS", "A hard wall above each coordinate; inf for none."),
+    "period": Key("NUMBERS", "The length of each coordinate's ring, such as 2pi; inf for none."),
     "particles": Key("COUNT", "The number of particles, with coordinates x1, y1, z1, x2, ..."),
     "dimensions": Key("1|2|3", "The dimensions that the particles move in."),
     "trap": Key("FORMULA", "The potential of each particle, in x, y, z or r."),
-    "pair": Key("FORMULA", "The potential of each pair of particles, in their distance r."),
-    "mass": Key("NUMBERS", "One mass, or one for each coordinate or particle. [default: 1]"),
+    "pair": Key("FORMULA", "The potential of each pair, in r; or lennard-jones, aziz-1979 or aziz-1995."),
+    "box": Key("SIDES", "A periodic box for the particles: its side, or one for each dimension."),
+    "number_density": Key("NUMBER", "A periodic box with so many particles in each unit of volume."),
+    "statistics": Key("NAME", "distinguishable, bose or fermi. [default: distinguishable]"),
     "observable": Key("amplitude|partition", "What to compute. [default: amplitude]"),
-    "average": Key("FORMULA", "A formula to average thermally, with partition; repeat for each."),
+    "temperature": Key(
+        "NUMBERS", "One or several, for thermal quantities: kelvin with --units, else 1/time."
+    ),
+    "time": Key("T", "The imaginary time, or 1/(k_B temperature), in 1/energy. [default: 1]"),
+    "average": Key("FORMULA", "A formula to average thermally, such as q^2 or q>0; repeat for each."),
+    "correlation": Key("FORMULA", "An f for the thermal correlator <f(tau) f(0)>; repeat for each."),
     "density": Key("NAME", "The coordinate of the thermal density. [default: the first]"),
-    "start": Key("NUMBERS", "Where paths start. [default: 0]"),
-    "end": Key("NUMBERS", "Where paths end. [default: 0]"),
-    "time": Key("T", "The imaginary time, or inverse temperature. [default: 1]"),
-    "level": Key("P,...", "The levels p of the effective action. [default: 6]"),
-    "slices": Key("N,...", "The numbers of time slices. [default: the least power of two with T/N <= 1/8]"),
-    "samples": Key("COUNT", "Paths for each point; with an error target, the ceiling. [default: 1e7]"),
+    "start": Key("NUMBERS", "Where an amplitude's paths start. [default: 0]"),
+    "end": Key("NUMBERS", "Where they end. [default: 0]"),
+    "level": Key("P,...", "The levels p of the action; 2 or 4 for markov. [default: chosen]"),
+    "slices": Key("N,...", "The numbers of time slices. [default: chosen]"),
+    "samples": Key(
+        "COUNT", "Paths for each point [default: 1e7], or sweeps; with an error target, the ceiling."
+    ),
     "error": Key("NUMBER", "Stop at this standard error."),
     "relative_error": Key("NUMBER", "Stop at this standard error, relative to the value."),
-    "sampler": Key("guided|bridge", "Paths that follow the potential, or free ones. [default: guided]"),
+    "sampler": Key(
+        "guided|bridge|markov",
+        "Guided paths, free paths, or Markov chains. [default: guided where it serves]",
+    ),
     "sequence": Key("random|sobol", "Random or quasi-random points. [default: random]"),
     "seed": Key("INTEGER", "Below 2^64. [default: drawn afresh]"),
-    "streams": Key("COUNT", "Independent streams to share among the ranks. [default: 4096]"),
+    "streams": Key(
+        "COUNT", "Independent streams or chains, which the ranks share. [default: 4096, or 32 chains]"
+    ),
     "scrambles": Key("COUNT", "Independent scrambles of the Sobol points. [default: 32]"),
     "output": Key("FILE.h5", "The HDF5 file: checkpoint and result in one."),
     "checkpoint_every": Key("DURATION", "Such as 90s, 15m or 2h. [default: 60s]"),
     "wall_time": Key("DURATION", "Save and stop after this long, such as 2h or 1-12:00:00."),
 }
-_OTHER_WORDS = {
-    **dict.fromkeys(["t", "beta", "temperature"], "time"),
+FIRST_KEYS = frozenset(KEYS) - {
+    *("units", "temperature", "lower", "upper", "period", "correlation"),
+    *("box", "number_density", "statistics"),
+}
+"""The keys of mpipath 1.0, whose jobs may use the names of the others for parameters."""
+
+OTHER_WORDS = {
+    **dict.fromkeys(["t", "beta", "tau"], "time"),
+    **dict.fromkeys(["temp", "kelvin", "kt"], "temperature"),
+    **dict.fromkeys(["min", "xmin", "wall", "walls"], "lower"),
+    **dict.fromkeys(["max", "xmax"], "upper"),
+    "atoms": "particles",
+    **dict.fromkeys(["dim", "dims", "d"], "dimensions"),
+    "rho": "number_density",
+    "chains": "streams",
+    "sweeps": "samples",
     **dict.fromkeys(["p", "order"], "level"),
     **dict.fromkeys(["n", "steps", "beads"], "slices"),
     **dict.fromkeys(["v", "model", "formula"], "potential"),
@@ -76,7 +110,7 @@ def known_keys(given: Mapping[Any, Any]) -> dict[str, Any]:
 
 def _fix(key: str, value: object) -> str:
     hint = "a name in the formula belongs under [parameters]"
-    if meant := _OTHER_WORDS.get(key.lower()):
+    if meant := OTHER_WORDS.get(key.lower()):
         return f"did you mean {meant!r}?" + ("" if isinstance(value, Mapping) else f" If not, {hint}")
     if near := nearest(key, KEYS):
         return f"did you mean {near!r}?"

@@ -2,14 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 
 class Model(NamedTuple):
     name: str
     formula: str
-    """In the coordinate q."""
+    """In the coordinate q or, for a pair, in the distance r."""
     defaults: Mapping[str, float]
     isotropic: bool = False
     """Whether the sum over several coordinates is the one thing that the name can mean there."""
@@ -34,7 +34,11 @@ def _letters(name: str) -> str:
     return joined.replace("\u0308", "").replace("poeschl", "poschl")
 
 
-def find_model(text: str) -> Model | None:
-    """The model that `text` names, in any case and spelling, as `Pöschl–Teller` or `double_well` do."""
+def named(text: str, names: Iterable[str]) -> str | None:
+    """The name that `text` is, in any case and spelling, as `Pöschl–Teller` or `double_well` are."""
     letters = _letters(text[:100])
-    return next((model for model in MODELS.values() if _letters(model.name) == letters), None)
+    return next((name for name in names if _letters(name) == letters), None)
+
+
+def find_model(text: str) -> Model | None:
+    return MODELS.get(named(text, MODELS) or "")

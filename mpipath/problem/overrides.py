@@ -7,14 +7,24 @@ from typing import Any
 from mpipath.formula.reading import about, formula_text
 from mpipath.problem import values
 from mpipath.problem.models import find_model
+from mpipath.problem.pairs import LENNARD_JONES, pair_name
 from mpipath.problem.parameters import names_in, parameter_table
 
-_FORMULA_KEYS = ("potential", "trap", "pair", "average")
+_FORMULA_KEYS = ("potential", "trap", "pair", "average", "correlation")
+_PARTICLE_KEYS = ("particles", "dimensions", "box", "number_density", "statistics")
+_ALTERNATIVES = {
+    "time": "temperature",
+    "temperature": "time",
+    "box": "number_density",
+    "number_density": "box",
+}
 
 
 def overridden(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """`keys` with `changes` on top. Parameters merge; what served only a replaced formula goes with it."""
-    displaced = _displaced(changes)
+    displaced = [*_displaced(changes), *(_ALTERNATIVES[key] for key in changes if key in _ALTERNATIVES)]
+    if "time" in changes and "temperature" in keys:
+        keys = {"observable": "partition", **keys}
     merged = {**{key: value for key, value in keys.items() if key not in displaced}, **changes}
     inherited = parameter_table(keys.get("parameters"))
     added = parameter_table(changes.get("parameters"))
@@ -30,7 +40,7 @@ def _displaced(changes: Mapping[str, Any]) -> tuple[str, ...]:
         with about("potential"):
             names = names_in([formula_text(changes["potential"])])
         keeps_particles = any(re.fullmatch(r"[xyz][0-9]+", name) for name in names)
-        return ("trap", "pair") if keeps_particles else ("trap", "pair", "particles", "dimensions")
+        return ("trap", "pair") if keeps_particles else ("trap", "pair", *_PARTICLE_KEYS)
     return ("potential", "coordinates") if "trap" in changes or "pair" in changes else ()
 
 
@@ -40,6 +50,6 @@ def _names_used(keys: Mapping[str, Any], known: Mapping[str, Any]) -> set[str]:
     for key in _FORMULA_KEYS:
         with about(key):
             for text in values.formulas(keys.get(key, ())):
-                model = find_model(text)
+                model = LENNARD_JONES if pair_name(text) == LENNARD_JONES.name else find_model(text)
                 names |= names_in([model.formula if model else text], known)
     return {name.lower() for name in names}

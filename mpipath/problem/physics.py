@@ -1,78 +1,107 @@
 """From the keys of a job that state its physics to a checked Problem."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import sympy
 
 from mpipath.errors import InputError
+from mpipath.formula.functions import Roughness
 from mpipath.formula.names import quoted, spelled, suggestion
-from mpipath.formula.numeric import value_at
 from mpipath.formula.reading import about, parse_formula
 from mpipath.limits import MAX_AVERAGES, MAX_COORDINATES
-from mpipath.problem import values
+from mpipath.problem.geometry import FOR_EACH_COORDINATE, check_bounds, for_each_coordinate
+from mpipath.problem.many_body import read_particles
 from mpipath.problem.parameters import Parameters
-from mpipath.problem.particles import particle_coordinates, particle_potential
-from mpipath.problem.potential import Potential, coordinate_names, resolve_potential
-from mpipath.problem.problem import Problem
+from mpipath.problem.particles import Particles, particle_coordinates
+from mpipath.problem.potential import coordinate_names, resolve_potential
+from mpipath.problem.problem import Formulas, Problem
+from mpipath.problem.symmetry import check_exchange, check_periods
+
+THERMAL_FIX = 'give a temperature, or set observable to "partition"'
 
 
-def build_problem(keys: Mapping[str, Any]) -> tuple[Problem, Parameters]:
-    """The problem, and every parameter's value. Each key has been read alone; here they must fit together."""
-    potential = _potential(keys)
-    names = [str(coordinate) for coordinate in potential.coordinates]
+class _System(NamedTuple):
+    potential: sympy.Expr | None
+    """None where it is a sum over the particles."""
+    coordinates: tuple[sympy.Symbol, ...]
+    parameters: Parameters
+    particles: Particles | None
+
+
+def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, dict[str, Any]]:
+    """The problem, and the values of the keys that can be read only with it. V may be as rough as `allow`.
+
+    Each other key has been read alone; here they must fit together.
+    """
+    system = _system(keys, allow)
+    names = tuple(map(str, system.coordinates))
+    numbers = {key: for_each_coordinate(key, keys, len(names)) for key in FOR_EACH_COORDINATE}
+    mass_factor = keys["units"].mass_factor if keys["units"] else 1
     problem = Problem(
-        potential=potential.formula,
-        coordinates=potential.coordinates,
-        mass=_for_each_coordinate("mass", keys, len(names), values.positive),
-        start=_for_each_coordinate("start", keys, len(names), values.real),
-        end=_for_each_coordinate("end", keys, len(names), values.real),
+        potential=system.potential,
+        coordinates=system.coordinates,
+        particles=system.particles,
+        mass=tuple(mass * mass_factor for mass in numbers["mass"]),
+        start=numbers["start"],
+        end=numbers["end"],
+        lower=numbers["lower"],
+        upper=numbers["upper"],
+        period=numbers["period"],
         time=keys["time"],
         observable=keys["observable"],
-        averages=_averages(keys["average"], names, potential.parameters),
+        averages=_measured("average", keys, names, system.parameters),
+        correlations=_measured("correlation", keys, names, system.parameters),
         density=_density_index(keys["density"], names),
     )
-    if problem.closed:
-        if any(problem.start + problem.end):
-            raise InputError("partition sums over all closed paths, so it has no start or end: remove them")
-    else:
-        for key in ("average", "density"):
-            if keys[key]:
-                raise InputError(
-                    f'{key} is a thermal quantity: set observable to "partition", or remove {key}'
-                )
-        _check_end_point(problem, "start", problem.start)
-        _check_end_point(problem, "end", problem.end)
-    return problem, potential.parameters
+    if problem.closed and any(problem.start + problem.end):
+        raise InputError("partition sums over all closed paths, so it has no start or end: remove them")
+    for key in () if problem.closed else ("average", "correlation", "density"):
+        if keys[key]:
+            raise InputError(f"{key} is a thermal quantity: {THERMAL_FIX}, or remove {key}")
+    check_bounds(problem)
+    check_periods(problem)
+    check_exchange(problem)
+    return problem, {
+        **{key: entries or None for key, entries in numbers.items()},
+        "parameters": system.parameters,
+        "coordinates": names,
+        "density": names[problem.density] if problem.closed else None,
+    }
 
 
-def _potential(keys: Mapping[str, Any]) -> Potential:
-    by_particle = keys["trap"] is not None or keys["pair"] is not None
-    if by_particle and keys["potential"] is not None:
+def _system(keys: Mapping[str, Any], allow: Roughness) -> _System:
+    forces = keys["trap"] is not None or keys["pair"] is not None
+    boxed = bool(keys["box"] or keys["number_density"])
+    if forces and keys["potential"] is not None:
         raise InputError("trap and pair stand in for potential: give either them or it")
-    if not by_particle and keys["potential"] is None:
+    if not (forces or boxed) and keys["potential"] is None:
         raise InputError('the potential is missing: give a job file, or a formula as in --potential "q^2/2"')
-    coordinates = keys["coordinates"]
-    if by_particle or keys["particles"] or keys["dimensions"]:
-        coordinates = _particle_names(keys)
-    if by_particle:
-        return particle_potential(
-            keys["particles"],
-            keys["dimensions"],
-            keys["trap"],
-            keys["pair"],
-            keys["parameters"],
-            keys["average"],
+    if boxed and keys["potential"] not in (None, "free", "0"):
+        raise InputError("a box holds particles with a pair or a trap: for a typed potential, set period")
+    names = keys["coordinates"]
+    if forces or boxed or keys["particles"] or keys["dimensions"] or keys["statistics"] != "distinguishable":
+        names = _particle_names(keys)
+    if forces or boxed or (keys["particles"] and keys["potential"] == "free"):
+        particles, parameters = read_particles(keys, allow)
+        return _System(None, tuple(map(sympy.Symbol, names)), parameters, particles)
+    if keys["particles"] and len(names) > MAX_COORDINATES:
+        raise InputError(
+            f"particles times dimensions is {len(names)}, and the limit is {MAX_COORDINATES} "
+            "for a typed potential: state it as a trap and a pair"
         )
-    return resolve_potential(
-        keys["potential"], keys["parameters"], coordinates, other_formulas=keys["average"]
-    )
+    measured = {key: keys[key] for key in ("average", "correlation")}
+    typed = resolve_potential(keys["potential"], keys["parameters"], names, allow=allow, measured=measured)
+    if not keys["particles"]:
+        return _System(*typed, None)
+    count, dimensions = keys["particles"], keys["dimensions"]
+    return _System(*typed, Particles(count, dimensions, statistics=keys["statistics"], typed=True))
 
 
 def _particle_names(keys: Mapping[str, Any]) -> tuple[str, ...]:
     if not (keys["particles"] and keys["dimensions"]):
         raise InputError("give both particles and dimensions, as in --particles 2 --dimensions 3")
     names = particle_coordinates(keys["particles"], keys["dimensions"])
-    if len(names) > MAX_COORDINATES:
-        raise InputError(f"particles times dimensions is {len(names)}, and the limit is {MAX_COORDINATES}")
     if keys["coordinates"] is not None and coordinate_names(keys["coordinates"]) != names:
         raise InputError(
             f"the particles' coordinates are named {', '.join(names[:4])}, ...: remove coordinates"
@@ -80,57 +109,22 @@ def _particle_names(keys: Mapping[str, Any]) -> tuple[str, ...]:
     return names
 
 
-def _for_each_coordinate(
-    key: str, keys: Mapping[str, Any], count: int, read: Callable[[Any], float]
-) -> tuple[float, ...]:
+def _measured(key: str, keys: Mapping[str, Any], names: tuple[str, ...], parameters: Parameters) -> Formulas:
     with about(key):
-        entries = values.items(keys[key])
-        if keys["particles"] and key != "mass":
-            entries = _flattened(entries, keys["dimensions"])
-        if len(entries) not in (1, count, keys["particles"] if key == "mass" else 1):
-            each = "particle or coordinate" if keys["particles"] and key == "mass" else "coordinate"
-            comma = " (decimals take a point, not a comma)" if isinstance(keys[key], str) else ""
-            raise InputError(
-                f"{len(entries)} values for {count} coordinate{'s' * (count > 1)}: "
-                f"give one number, or one for each {each}{comma}"
-            )
-        return tuple(number for number in map(read, entries) for _ in range(count // len(entries)))
+        if len(keys[key]) > MAX_AVERAGES:
+            raise InputError(f"there are {len(keys[key])} formulas, and the limit is {MAX_AVERAGES}")
+        return tuple(
+            (text, parse_formula(text, names, parameters, allow=Roughness.STEPS)) for text in keys[key]
+        )
 
 
-def _flattened(entries: list[Any], dimensions: int) -> list[Any]:
-    """The numbers of a plain list, or of one with a position for each particle."""
-    positions = [values.items(entry) for entry in entries]
-    if {len(position) for position in positions} not in ({1}, {dimensions}):
-        raise InputError(f"the position of each particle needs {dimensions} numbers")
-    return [number for position in positions for number in position]
-
-
-def _averages(
-    texts: tuple[str, ...], names: list[str], parameters: Parameters
-) -> tuple[tuple[str, Any], ...]:
-    with about("average"):
-        if len(texts) > MAX_AVERAGES:
-            raise InputError(f"there are {len(texts)} formulas, and the limit is {MAX_AVERAGES}")
-        return tuple((text, parse_formula(text, names, parameters)) for text in texts)
-
-
-def _density_index(density: Any, names: list[str]) -> int:
+def _density_index(density: Any, names: tuple[str, ...]) -> int:
     if density is None:
         return 0
     name, spellings = spelled(str(density).strip()), [spelled(name) for name in names]
     if name not in spellings:
-        fix = suggestion(name, names, f"choose one of {', '.join(names)}")
+        fix = suggestion(name, names, f"choose one of {', '.join(names[:12])}{', ...' * (len(names) > 12)}")
+        if not name.isidentifier():
+            fix = "for the particles in each unit of volume, the key is number_density"
         raise InputError(f"density: {quoted(density)} is not a coordinate: {fix}")
     return spellings.index(name)
-
-
-def _check_end_point(problem: Problem, key: str, position: tuple[float, ...]) -> None:
-    point = dict(zip(problem.coordinates, position, strict=True))
-    try:
-        value_at(problem.potential, point)
-    except InputError as error:
-        place = ", ".join(f"{name} = {value:g}" for name, value in list(point.items())[:6])
-        raise InputError(
-            f"the potential is not real, finite and smooth at the {key}, {place}{', ...' * (len(point) > 6)} "
-            f"({error}): move {key}, or change the formula"
-        ) from None

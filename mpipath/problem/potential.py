@@ -1,22 +1,23 @@
 """A potential given as a model's name or as a formula, with its coordinates and parameters."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import sympy
 
 from mpipath.errors import InputError
 from mpipath.formula import algebra
-from mpipath.formula.functions import FUNCTIONS, POWER_FUNCTIONS
+from mpipath.formula.functions import FUNCTIONS, PIECEWISE_FUNCTIONS, POWER_FUNCTIONS, Roughness
+from mpipath.formula.hints import UnknownName
 from mpipath.formula.names import checked_name, nearest, quoted, spelled
-from mpipath.formula.reading import about, formula_text, parse_formula, parse_with
+from mpipath.formula.reading import about, formula_text, parse_formula
 from mpipath.limits import MAX_COORDINATES
 from mpipath.problem.models import MODELS, Model, find_model
 from mpipath.problem.parameters import Parameters, names_in, parameter_table, resolve_parameters
 from mpipath.problem.values import items
 
-_BUILT_IN = frozenset({*FUNCTIONS, *POWER_FUNCTIONS, "pi", "e"})
+_BUILT_IN = frozenset({*FUNCTIONS, *PIECEWISE_FUNCTIONS, *POWER_FUNCTIONS, "pi", "e"})
 
 
 class Potential(NamedTuple):
@@ -37,12 +38,13 @@ def resolve_potential(
     coordinates: str | Sequence[str] | None = None,
     *,
     keep_free: bool = False,
-    other_formulas: Sequence[str] = (),
+    allow: Roughness = Roughness.SMOOTH,
+    measured: Mapping[str, Sequence[str]] | None = None,
 ) -> Potential:
     """The potential that a model's name or a formula stands for.
 
     With `keep_free`, a name without a value stays a symbol, and a model's defaults are not filled in.
-    A parameter must occur in the potential or in one of `other_formulas`.
+    A parameter must occur in the potential or in a formula that is `measured`, which lists them by job key.
     """
     given = parameter_table(parameters)
     names = None if coordinates is None else coordinate_names(coordinates)
@@ -50,10 +52,11 @@ def resolve_potential(
         text = formula_text(potential)
         model = find_model(text)
         used = names_in([model.formula if model else text], [*given, *(names or ())])
-        if model is None:
-            _refuse_misspelt_model(text, used & {*given, *map(spelled, names or ())})
-    with about("average"):
-        used |= names_in(other_formulas, [*given, *(names or ())])
+        if model is None and is_words(text, [*given, *(names or ())]):
+            _refuse_unknown_model(text)
+    for key, texts in (measured or {}).items():
+        with about(key):
+            used |= names_in(texts, [*given, *(names or ())])
     names = names or _default_coordinates(used - set(given), keep_free)
     defaults = model.defaults if model and not keep_free else {}
     variables = [*names, "q"] if model else names
@@ -62,7 +65,7 @@ def resolve_potential(
         if model:
             formula = _model_formula(model, names, values, keep_free)
         else:
-            formula = parse_formula(text, names, values, keep_free=keep_free)
+            formula = _typed_formula(text, names, values, keep_free, allow)
     return Potential(formula, tuple(map(sympy.Symbol, names)), values)
 
 
@@ -91,12 +94,36 @@ def _default_coordinates(unset: set[str], keep_free: bool) -> tuple[str, ...]:
     return ("x",)
 
 
-def _refuse_misspelt_model(text: str, defined: set[str]) -> None:
-    if defined or not re.fullmatch(r"[^\W\d]{3,}([\s_\-–]+[^\W\d]{3,}){0,2}", text[:100]):
-        return
+def is_words(text: str, known: Collection[str]) -> bool:
+    """Whether the text is a few words or a word and a year, none of them `known`, and so meant as a name."""
+    words = re.fullmatch(r"[^\W\d]{3,}([\s_\-–]+[^\W\d]{3,}){0,2}([\s_\-–]*[0-9]{2,4})?", text[:100])
+    return bool(words) and not names_in([text], known) & set(map(spelled, known))
+
+
+def _refuse_unknown_model(text: str) -> None:
     near = nearest(text, MODELS) or next((name for name in MODELS if text.lower().startswith(name)), None)
     fix = f"did you mean {near!r}?" if near else f"write a formula in q, or one of {', '.join(MODELS)}"
     raise InputError(f"unknown model {quoted(text)}: {fix}")
+
+
+def _typed_formula(
+    text: str, names: Sequence[str], values: Parameters, keep_free: bool, allow: Roughness
+) -> sympy.Expr:
+    try:
+        return parse_formula(text, names, values, keep_free=keep_free, allow=allow)
+    except UnknownName as error:
+        unset = sorted(parameter_names(names_in([text], [*names, *values]), values, names) - set(values))
+        held = [name for name in names if spelled(name) in names_in([text], names)]
+        example = ",".join([*held, *unset]) if len(unset) == 1 or set(unset) <= set("xyz") else "NAME"
+        advice, _, mark = str(error).partition("\n")
+        if held:
+            raise InputError(
+                f"{advice}; or list all the coordinates, with --coordinates {example}\n{mark}"
+            ) from None
+        raise InputError(
+            f"the formula has no {' or '.join(names[:3])}, so name its coordinate with --coordinates {example}. "
+            f"Otherwise, {advice}\n{mark}"
+        ) from None
 
 
 def _model_formula(model: Model, names: Sequence[str], values: Parameters, keep_free: bool) -> sympy.Expr:
@@ -104,6 +131,5 @@ def _model_formula(model: Model, names: Sequence[str], values: Parameters, keep_
         raise InputError(f"the model {model.name} has one coordinate: write a formula in {', '.join(names)}")
     if shared := set(map(spelled, names)) & {*values, *model.defaults}:
         raise InputError(f"{min(shared)!r} is both a coordinate and a parameter: rename one of them")
-    return algebra.add(
-        parse_with(model.formula, {"q": sympy.Symbol(name)}, values, keep_free=keep_free) for name in names
-    )
+    formula = parse_formula(model.formula, ["q"], values, keep_free=keep_free)
+    return algebra.add(algebra.substitute(formula, {sympy.Symbol("q"): sympy.Symbol(name)}) for name in names)

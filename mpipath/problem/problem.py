@@ -1,28 +1,71 @@
 """The physics of a job, parsed and checked."""
 
-from dataclasses import dataclass
+import math
+import re
+from dataclasses import dataclass, fields
+from typing import Any
 
 import sympy
 
+from mpipath.errors import InputError
+from mpipath.limits import MAX_COORDINATES
+from mpipath.problem.particles import Particles
 
-@dataclass(frozen=True)
+Formulas = tuple[tuple[str, sympy.Expr], ...]
+"""For each formula, its text as typed and its meaning."""
+
+
+class _SummedOnFirstUse:
+    """The field `potential`. Given as None, it is the particles' sum, which Markov chains never ask for."""
+
+    def __set__(self, problem: "Problem", potential: sympy.Expr | None) -> None:
+        vars(problem)["_potential"] = potential
+
+    def __get__(self, problem: "Problem | None", _: type | None = None) -> sympy.Expr:
+        if problem is None:
+            return None
+        if vars(problem)["_potential"] is None:
+            assert problem.particles is not None
+            if problem.particles.box or problem.dimension > MAX_COORDINATES:
+                raise InputError(
+                    f"particles in a box, or with over {MAX_COORDINATES} coordinates, have no single formula "
+                    "for V: only the Markov chains of `mpipath run` take them"
+                )
+            vars(problem)["_potential"] = problem.particles.potential(problem.particles.count)
+        return vars(problem)["_potential"]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Problem:
     """H = Σ p_i²/(2 m_i) + V, with the quantity wanted of exp(-TH).
 
+    Energies and lengths are in the user's units, and masses and the time are such that ħ = k_B = 1.
     The formulas hold exact numbers in place of parameters, and no symbol but the coordinates.
     """
 
-    potential: sympy.Expr
+    potential: _SummedOnFirstUse = _SummedOnFirstUse()
     coordinates: tuple[sympy.Symbol, ...]
     mass: tuple[float, ...]
     start: tuple[float, ...]
     end: tuple[float, ...]
     time: float
     observable: str = "amplitude"
-    averages: tuple[tuple[str, sympy.Expr], ...] = ()
-    """Each formula to average thermally: its text as typed, and its meaning."""
+    averages: Formulas = ()
+    """What to average thermally. These may have corners and steps."""
+    correlations: Formulas = ()
+    """Each f of a correlator <f(τ) f(0)>."""
     density: int = 0
     """The index of the coordinate along which the thermal density is measured."""
+    lower: tuple[float, ...] = ()
+    """For each coordinate, the hard wall below it, or -inf."""
+    upper: tuple[float, ...] = ()
+    period: tuple[float, ...] = ()
+    """For each coordinate, the length of its ring, or inf. Every formula has these periods."""
+    particles: Particles | None = None
+
+    def __post_init__(self) -> None:
+        for name, none in (("lower", -math.inf), ("upper", math.inf), ("period", math.inf)):
+            vars(self)[name] = getattr(self, name) or (none,) * self.dimension
 
     @property
     def dimension(self) -> int:
@@ -34,8 +77,48 @@ class Problem:
         return self.observable == "partition"
 
     @property
+    def has_walls(self) -> bool:
+        return any(map(math.isfinite, self.lower + self.upper))
+
+    @property
+    def has_rings(self) -> bool:
+        return any(map(math.isfinite, self.period))
+
+    @property
+    def by_particle(self) -> bool:
+        """Whether V is a sum over the particles and their pairs."""
+        return self.particles is not None and not self.particles.typed
+
+    @property
+    def representative_potential(self) -> sympy.Expr:
+        """V, or that of two of its particles, which has a term of each kind and so shows its shape."""
+        if self.particles is None or self.particles.typed:
+            return self.potential
+        return self.particles.potential(min(2, self.particles.count))
+
+    @property
     def observables(self) -> list[str]:
         """The names of the results of each point, in their order."""
         if not self.closed:
             return ["amplitude"]
         return ["partition", "free_energy", "energy", "heat_capacity", *(f"<{t}>" for t, _ in self.averages)]
+
+    @property
+    def correlator_names(self) -> list[str]:
+        """The names of the curves of the correlations: <q(tau) q(0)>, or <(x - y)(tau) (x - y)(0)>."""
+        factors = [text if re.fullmatch(r"[\w^²]+", text) else f"({text})" for text, _ in self.correlations]
+        return [f"<{factor}(tau) {factor}(0)>" for factor in factors]
+
+    def _stated(self) -> dict[str, Any]:
+        """The fields, but for a potential that follows from the particles."""
+        names = [field.name for field in fields(self) if field.name != "potential" or not self.by_particle]
+        return {name: getattr(self, name) for name in names}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and self._stated() == other._stated()
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._stated().values()))
+
+    def __repr__(self) -> str:
+        return f"Problem({', '.join(f'{name}={value!r}' for name, value in self._stated().items())})"

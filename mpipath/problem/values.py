@@ -2,10 +2,13 @@
 
 import datetime
 import math
+import numbers
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+
+import sympy
 
 from mpipath.errors import InputError
 from mpipath.formula.names import quoted, spelled, suggestion
@@ -35,6 +38,21 @@ def positive(value: Any) -> float:
     number = real(value)
     if number <= 0:
         raise InputError(f"must be positive, not {number:g}")
+    return number
+
+
+def real_or_infinite(value: Any) -> float:
+    if isinstance(value, str | numbers.Real | sympy.Expr) and not isinstance(value, int):
+        word = str(value).strip().lower().replace("−", "-")
+        if re.fullmatch(r"[-+]?\s*(inf|infinity|∞|oo)", word):
+            return -math.inf if word.startswith("-") else math.inf
+    return real(value)
+
+
+def positive_or_infinite(value: Any) -> float:
+    number = real_or_infinite(value)
+    if number <= 0:
+        raise InputError(f"must be positive, or inf for none, not {number:g}")
     return number
 
 

@@ -47,6 +47,7 @@ class Fit:
     degrees_of_freedom: int
     notes: tuple[str, ...] = ()
     """Which points were left out and why, and whether the error was widened."""
+    time: float | None = None
 
 
 class _Solution(NamedTuple):
@@ -63,12 +64,12 @@ class _Solution(NamedTuple):
 
 
 def fit_levels(results: Iterable[Result]) -> tuple[Fit, ...]:
-    """A fit for each observable and level that has sound results at three or more N."""
+    """A fit for each observable, level and temperature that has sound results at three or more N."""
     scans = defaultdict(list)
     for result in results:
         if result.level is not None:
-            scans[result.observable, result.level].append(result)
-    fits = (_fit_scan(observable, level, scan) for (observable, level), scan in scans.items())
+            scans[result.observable, result.level, result.time].append(result)
+    fits = (_fit_scan(observable, level, scan) for (observable, level, _), scan in scans.items())
     return tuple(fit for fit in fits if fit is not None)
 
 
@@ -103,7 +104,8 @@ def _fit_scan(observable: str, level: int, scan: Sequence[Result]) -> Fit | None
     value, b, c = solution.coefficients
     error = _extrapolation_error(points, level, solution)
     quality = solution.chi_squared, solution.degrees_of_freedom
-    return Fit(observable, level, slices, value, error, b, c, *quality, tuple(filter(notes.get, notes)))
+    remarks = tuple(filter(notes.get, notes))
+    return Fit(observable, level, slices, value, error, b, c, *quality, remarks, scan[0].time)
 
 
 def _extrapolation_error(points: Sequence[_Measurement], level: int, solution: _Solution) -> float:

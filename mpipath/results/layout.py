@@ -6,10 +6,19 @@ from textwrap import fill
 from typing import Any, NamedTuple
 
 from mpipath.problem.job import Job
+from mpipath.results.dimensions import ENERGIES, unit_of
 from mpipath.results.fit import Fit
-from mpipath.results.numbers import MISSING, format_columns, format_count, format_logarithm, format_rough
-from mpipath.results.result import Result
+from mpipath.results.numbers import (
+    MISSING,
+    format_columns,
+    format_count,
+    format_logarithm,
+    format_rough,
+    format_value,
+)
+from mpipath.results.result import ChainDiagnostics, Curve, Diagnostics, Result
 from mpipath.results.table import one_line, render, render_html
+from mpipath.results.title import problem_line, temperature_text
 
 WIDTH = 100
 
@@ -50,42 +59,63 @@ def as_html(sections: Iterable[Section]) -> str:
     return f"<div>{''.join(map(html, sections))}</div>"
 
 
-def problem_line(job: Job) -> str:
-    """The problem in a few words: V = anharmonic, lambda = 10; from 0 to 1; T = 1."""
-    problem = job.problem
-    formulas = [
-        f"{label} = {text if len(text) <= 2 * WIDTH else text[:WIDTH] + ' ...'}"
-        for label, text in (("V", job.potential), ("trap", job.trap), ("pair", job.pair))
-        if text
-    ]
-    parameters = [f"{name} = {_short(value)}" for name, value in job.parameters.items()]
-    parts = [", ".join(formulas + parameters)]
-    if problem.dimension > 1:
-        parts.append(f"{problem.dimension} coordinates")
-    if set(problem.mass) != {1}:
-        parts.append(f"mass {_vector(problem.mass)}")
-    if not problem.closed:
-        parts.append(f"from {_vector(problem.start)} to {_vector(problem.end)}")
-    return "; ".join([*parts, f"T = {_short(problem.time)}"])
+def is_scan(job: Job, results: Sequence[Result]) -> bool:
+    """Whether the rows need their temperatures to be told apart, or from what the job says."""
+    return len({*job.times, *(result.time for result in results if result.time)}) > 1
 
 
-def result_sections(title: str, results: Sequence[Result]) -> list[Section]:
+def place_of(job: Job, result: Result | Curve, *, with_temperature: bool) -> str:
+    """Which point a result belongs to: 300 K, p = 4, N = 16."""
+    point = "continuum" if result.level is None else f"p = {result.level}, N = {result.slices}"
+    return f"{temperature_text(job, result.time)}, {point}" if with_temperature and result.time else point
+
+
+def result_sections(job: Job, results: Sequence[Result]) -> list[Section]:
     """The values, then the diagnostics of each sampled point, which its observables share."""
-    sections = [Section(title, [_result_cells(result) for result in results])]
-    diagnosed: dict[tuple[int | None, int | None], Cells] = {}
+    scan = is_scan(job, results)
+    lines = [_result_cells(job, result, scan) for result in results]
+    sections = [Section(problem_line(job, with_time=not scan), lines, _tail_remarks(job, results))]
+    diagnosed: dict[Any, Cells] = {}
     for result in results:
-        if found := result.diagnostics:
-            cells = _point_cells(result) | {
-                "effective samples": format_rough(found.effective_samples, ".2e"),
-                "largest weight share": format_rough(found.largest_weight_share),
-                "tail index": format_rough(found.tail_index, ".2f"),
-                "stream agreement": format_rough(found.stream_agreement, ".3g"),
-            }
-            diagnosed.setdefault((result.level, result.slices), cells)
-    return [*sections, Section("", list(diagnosed.values()))] if diagnosed else sections
+        if result.diagnostics:
+            cells = _point_cells(job, result, scan) | _diagnostic_cells(result.diagnostics)
+            diagnosed.setdefault(result.point, cells)
+    if diagnosed:
+        sections.append(Section("", list(diagnosed.values())))
+    if names := dict.fromkeys(curve.name for result in results for curve in result.curves):
+        sections.append(Section(f"Curves, for `mpipath plot` and --json: {', '.join(names)}."))
+    return sections
 
 
-def fit_sections(fits: Sequence[Fit]) -> list[Section]:
+def _diagnostic_cells(found: Diagnostics | ChainDiagnostics) -> Cells:
+    cells = {"effective samples": format_rough(found.effective_samples, ".2e")}
+    if isinstance(found, Diagnostics):
+        return cells | {
+            "largest weight share": format_rough(found.largest_weight_share),
+            "tail index": format_rough(found.tail_index, ".2f"),
+            "stream agreement": format_rough(found.stream_agreement, ".3g"),
+        }
+    return cells | {
+        "autocorrelation": format_rough(found.autocorrelation_time, ".3g"),
+        "acceptance": format_rough(found.acceptance, ".2f"),
+        "chain agreement": format_rough(found.chain_agreement, ".3g"),
+        "equilibration": _count(found.equilibration_sweeps),
+        "permutations": _count(found.permutation_changes),
+        "windings": _count(found.winding_changes),
+    }
+
+
+def _tail_remarks(job: Job, results: Sequence[Result]) -> list[str]:
+    """The tail of a uniform fluid is the same at every point, so each distinct one is said once."""
+    tails = dict.fromkeys(
+        f"{row.observable} {row.tail:.6g} {unit_of(job, row.observable)}".strip()
+        for row in results
+        if row.tail
+    )
+    return [f"Included for pairs beyond half the box: {'; '.join(tails)}."] if tails else []
+
+
+def fit_sections(job: Job, fits: Sequence[Fit], *, scan: bool) -> list[Section]:
     """The extrapolations, with each distinct note once as a footnote."""
     if not fits:
         return []
@@ -96,10 +126,12 @@ def fit_sections(fits: Sequence[Fit]) -> list[Section]:
         lines.append(
             {
                 "observable": fit.observable,
+                **(temperature_cells(job, fit.time) if scan else {}),
                 "level": str(fit.level),
                 "slices": f"{fit.slices[0]}..{fit.slices[-1]}",
                 "A": value,
                 "error": error,
+                "unit": unit_of(job, fit.observable),
                 "chi-squared": format_rough(fit.chi_squared, ".3g"),
                 "dof": str(fit.degrees_of_freedom),
                 "notes": "".join(f"[{notes.index(note) + 1}]" for note in fit.notes),
@@ -109,7 +141,7 @@ def fit_sections(fits: Sequence[Fit]) -> list[Section]:
     return [Section("Extrapolated to the continuum by the fit A + B/N^p + C/N^(p+1):", lines, remarks)]
 
 
-def _result_cells(result: Result) -> Cells:
+def _result_cells(job: Job, result: Result, scan: bool) -> Cells:
     if not result.value and result.log_value is not None:
         value, error = format_logarithm(result.log_value, result.relative_error)
     else:
@@ -117,24 +149,36 @@ def _result_cells(result: Result) -> Cells:
     distance = result.discretization_error
     return {
         "observable": result.observable,
-        **_point_cells(result),
-        "samples": "" if result.samples is None else format_count(result.samples),
+        **_point_cells(job, result, scan),
+        "samples": _count(result.samples),
         "value": value,
         "error": error,
         "discretization": "" if distance is None else format_rough(distance),
+        "per particle": _per_particle(job, result),
+        "unit": unit_of(job, result.observable),
         "warnings": ",".join(notice.code for notice in result.warnings),
     }
 
 
-def _point_cells(result: Result) -> Cells:
+def _per_particle(job: Job, result: Result) -> str:
+    count = job.particles or 1
+    extensive = result.observable in (*ENERGIES, "heat_capacity")
+    if job.sampler != "markov" or count == 1 or not extensive or result.value is None:
+        return ""
+    return format_value(result.value / count, result.error and result.error / count)
+
+
+def _point_cells(job: Job, result: Result, scan: bool) -> Cells:
+    cells = temperature_cells(job, result.time) if scan else {}
     if result.level is None:
-        return {"level": "", "slices": "continuum"}
-    return {"level": str(result.level), "slices": str(result.slices)}
+        return cells | {"level": "", "slices": "continuum"}
+    return cells | {"level": str(result.level), "slices": str(result.slices)}
 
 
-def _vector(numbers: Sequence[float]) -> str:
-    return _short(numbers[0]) if len(set(numbers)) == 1 else f"({', '.join(map(_short, numbers))})"
+def temperature_cells(job: Job, time: float | None) -> Cells:
+    header = "kelvin" if job.units else "temperature"
+    return {header: f"{job.temperature_at(time):.8g}" if time else ""}
 
 
-def _short(number: Any) -> str:
-    return f"{number:.12g}" if isinstance(number, float) else str(number)
+def _count(count: int | None) -> str:
+    return "" if count is None else format_count(int(count))

@@ -4,22 +4,36 @@ import csv
 import io
 import json
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Literal
 
 from mpipath.problem.job import Job
+from mpipath.results.dimensions import unit_of
 from mpipath.results.fit import Fit, fit_levels
-from mpipath.results.layout import Section, as_html, as_text, fit_sections, problem_line, result_sections
-from mpipath.results.result import Density, Diagnostics, Notice, Result
+from mpipath.results.layout import Section, as_html, as_text, fit_sections, is_scan, place_of, result_sections
+from mpipath.results.result import ChainDiagnostics, Curve, Density, Diagnostics, Notice, Result
 from mpipath.results.table import one_line
 
-_NESTED = ("warnings", "diagnostics", "density")
+_NESTED = ("warnings", "diagnostics", "density", "curves")
 _NUMBERS = tuple(entry.name for entry in fields(Result) if entry.name not in _NESTED)
 _DIAGNOSTICS = tuple(entry.name for entry in fields(Diagnostics))
-COLUMNS = (*_NUMBERS, *_DIAGNOSTICS, "warnings")
-"""The keys of a flat row."""
+_CHAIN_DIAGNOSTICS = tuple(entry.name for entry in fields(ChainDiagnostics))
+_LATER = ("time", "temperature", "unit", "tail")
+COLUMNS = tuple(
+    dict.fromkeys(
+        [
+            *(name for name in _NUMBERS if name not in _LATER),
+            *_DIAGNOSTICS,
+            "warnings",
+            *_LATER,
+            *_CHAIN_DIAGNOSTICS,
+        ]
+    )
+)
+"""The keys of a flat row. Programs may count columns, so a new one goes last."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,9 +50,19 @@ class Report:
     details: dict[str, Any] = field(default_factory=dict)
     """Further facts as plain JSON values, such as how the file was written."""
 
+    def __post_init__(self) -> None:
+        if len(self.job.times) == 1:
+            timed = (replace(row, time=self.job.time) if row.time is None else row for row in self.results)
+            object.__setattr__(self, "results", tuple(timed))
+
+    @property
+    def curves(self) -> tuple[Curve, ...]:
+        """The correlators and distributions of every point."""
+        return tuple(curve for result in self.results for curve in result.curves)
+
     @cached_property
     def fits(self) -> tuple[Fit, ...]:
-        """The extrapolation to the continuum of each observable and level with three or more N."""
+        """The extrapolation to the continuum of each observable, level and temperature with three or more N."""
         return fit_levels(self.results)
 
     def to_dict(self) -> dict[str, Any]:
@@ -50,7 +74,8 @@ class Report:
                 "complete": self.complete,
                 "ranks": self.ranks,
                 "seconds": self.seconds,
-                "results": [asdict(result) for result in self.results],
+                "results": [_row_dict(result) for result in self.results],
+                "curves": [asdict(curve) for curve in self.curves],
                 "fits": [asdict(fit) for fit in self.fits],
                 "details": self.details,
             }
@@ -62,21 +87,31 @@ class Report:
         rest = {
             key: data[key] for key in ("complete", "ranks", "seconds", "method", "details") if key in data
         }
-        return cls(Job.from_dict(data["job"]), tuple(map(_read_result, data["results"])), **rest)
+        curves: dict[Any, list[Curve]] = defaultdict(list)
+        for curve in map(_read_curve, data.get("curves", ())):
+            curves[curve.time, curve.level, curve.slices].append(curve)
+        rows = map(_read_result, data["results"])
+        results = tuple(replace(row, curves=tuple(curves.pop(row.point, ()))) for row in rows)
+        return cls(Job.from_dict(data["job"]), results, **rest)
 
     def to_json(self) -> str:
         return strict_json(self.to_dict())
 
     def to_rows(self) -> list[dict[str, Any]]:
         """A flat dictionary for each result, ready for `pandas.DataFrame`. Warnings are given by code."""
-        return [
-            _plain(
-                {name: getattr(result, name) for name in _NUMBERS}
-                | {name: getattr(result.diagnostics, name, None) for name in _DIAGNOSTICS}
-                | {"warnings": " ".join(notice.code for notice in result.warnings)}
-            )
-            for result in self.results
-        ]
+        return [self._flat(result) for result in self.results]
+
+    def _flat(self, result: Result) -> dict[str, Any]:
+        cells = {
+            **{name: getattr(result, name) for name in _NUMBERS},
+            **(asdict(result.diagnostics) if result.diagnostics else {}),
+            "warnings": " ".join(notice.code for notice in result.warnings),
+            "temperature": self.job.temperature_at(result.time)
+            if result.time and self.job.problem.closed
+            else None,
+            "unit": unit_of(self.job, result.observable),
+        }
+        return _plain({column: cells.get(column) for column in COLUMNS})
 
     def to_csv(self) -> str:
         return csv_text(COLUMNS, self.to_rows())
@@ -84,8 +119,9 @@ class Report:
     def warning_lines(self) -> list[str]:
         """Each distinct warning once, with the points that it concerns."""
         places: dict[Notice, dict[str, None]] = {}
+        scan = is_scan(self.job, self.results)
         for result in self.results:
-            place = "continuum" if result.level is None else f"p = {result.level}, N = {result.slices}"
+            place = place_of(self.job, result, with_temperature=scan)
             for notice in result.warnings:
                 places.setdefault(notice, {})[place] = None
         return [
@@ -101,8 +137,8 @@ class Report:
 
     def _sections(self) -> list[Section]:
         return [
-            *result_sections(problem_line(self.job), self.results),
-            *fit_sections(self.fits),
+            *result_sections(self.job, self.results),
+            *fit_sections(self.job, self.fits, scan=is_scan(self.job, self.results)),
             Section(self._status()),
         ]
 
@@ -112,7 +148,10 @@ class Report:
             return f"{state}: by quadrature, with no sampling."
         seed = "" if self.job.seed is None else f", seed {self.job.seed}"
         ranks = "1 rank" if self.ranks == 1 else f"{self.ranks} ranks"
-        sampling = f"sampler {self.job.sampler}, sequence {self.job.sequence}{seed}"
+        streams = (
+            f"{self.job.streams} chains" if self.job.sampler == "markov" else f"sequence {self.job.sequence}"
+        )
+        sampling = f"sampler {self.job.sampler}, {streams}{seed}"
         return f"{state}: {sampling}; {self.seconds:.1f} s on {ranks}."
 
 
@@ -147,12 +186,31 @@ def _plain(data: Any) -> Any:
     return None if isinstance(data, float) and not math.isfinite(data) else data
 
 
+def _row_dict(result: Result) -> dict[str, Any]:
+    """Without its curves, which the report lists."""
+    return {key: value for key, value in asdict(replace(result, curves=())).items() if key != "curves"}
+
+
+def _read_curve(entry: Mapping[str, Any]) -> Curve:
+    lists = {
+        key: tuple(math.nan if number is None else number for number in entry.get(key, ()))
+        for key in ("x", "values", "errors", "gaps", "gap_errors")
+    }
+    return Curve(entry["name"], entry["level"], entry["slices"], entry["time"], **lists)
+
+
+def _read_diagnostics(entry: Mapping[str, Any]) -> Diagnostics | ChainDiagnostics:
+    if "autocorrelation_time" in entry:
+        return ChainDiagnostics(*map(entry.get, _CHAIN_DIAGNOSTICS))  # type: ignore[arg-type]
+    return Diagnostics(*map(entry.get, _DIAGNOSTICS))  # type: ignore[arg-type]
+
+
 def _read_result(row: Mapping[str, Any]) -> Result:
     diagnostics, density = row.get("diagnostics"), row.get("density")
     return Result(
         **{name: row.get(name) for name in _NUMBERS},  # type: ignore[arg-type]
         warnings=tuple(Notice(notice["code"], notice["message"]) for notice in row.get("warnings", ())),
-        diagnostics=diagnostics and Diagnostics(*map(diagnostics.get, _DIAGNOSTICS)),
+        diagnostics=diagnostics and _read_diagnostics(diagnostics),
         density=density
         and Density(density["coordinate"], *(tuple(density[key]) for key in ("edges", "values", "errors"))),
     )

@@ -28,6 +28,42 @@ class Diagnostics:
 
 
 @dataclass(frozen=True)
+class ChainDiagnostics:
+    """How far the error bar of a result from Markov chains can be trusted."""
+
+    autocorrelation_time: float
+    """In sweeps."""
+    acceptance: float
+    """The share of the moves that were accepted."""
+    chain_agreement: float | None
+    """How far the chains' means differ, measured by their errors; about 1 if they agree."""
+    effective_samples: float
+    """The number of independent samples that would give the same error."""
+    equilibration_sweeps: int
+    """The sweeps of each chain before it began to measure."""
+    permutation_changes: int | None = None
+    """How often identical particles changed partners."""
+    winding_changes: int | None = None
+    """How often the paths changed their winding around the box."""
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A function that was measured at one point: a correlator, a density or a distribution."""
+
+    name: str
+    level: int | None
+    slices: int | None
+    time: float
+    x: tuple[float, ...]
+    values: tuple[float, ...]
+    errors: tuple[float, ...]
+    gaps: tuple[float, ...] = ()
+    """Of a correlator: the effective gap at each x, or NaN where it has none."""
+    gap_errors: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
 class Density:
     """The thermal probability density along one coordinate, averaged over each bin."""
 
@@ -54,10 +90,21 @@ class Result:
     relative_error: float | None = None
     """error/value of an amplitude or a partition function."""
     discretization_error: float | None = None
-    """An estimate of the distance to the continuum value, given with an error target."""
-    diagnostics: Diagnostics | None = None
+    """An estimate of the distance to the continuum value."""
+    diagnostics: Diagnostics | ChainDiagnostics | None = None
     density: Density | None = None
     """On the `partition` row."""
+    time: float | None = None
+    """The imaginary time, which tells the temperatures of a scan apart. In a report, every row has it."""
+    curves: tuple[Curve, ...] = ()
+    """On the first row of a point."""
+    tail: float | None = None
+    """The part of the value that comes from pairs farther apart than half the box."""
+
+    @property
+    def point(self) -> tuple[float | None, int | None, int | None]:
+        """The time, the level and the slices."""
+        return self.time, self.level, self.slices
 
     def from_logarithm(self, log_value: float, relative_error: float) -> "Result":
         """This row with the value exp(log_value): 0 if that underflows, and None if it overflows."""

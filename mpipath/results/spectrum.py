@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpipath.problem.job import Job
-from mpipath.results.layout import Section, as_html, as_text, problem_line
+from mpipath.results.layout import Section, as_html, as_text
 from mpipath.results.numbers import format_columns
 from mpipath.results.report import strict_json
 from mpipath.results.result import Notice
+from mpipath.results.title import system_line
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,7 @@ class Spectrum:
     @property
     def title(self) -> str:
         """The problem's line without the end points and the time, which mean nothing here."""
-        return "; ".join(
-            part for part in problem_line(self.job).split("; ") if not part.startswith(("from ", "T = "))
-        )
+        return system_line(self.job)
 
     def to_rows(self) -> list[dict[str, Any]]:
         """A flat dictionary for each level, ready for `pandas.DataFrame`."""
@@ -76,12 +75,10 @@ class Spectrum:
         return as_html([*self._sections(), *map(Section, self.warning_lines())])
 
     def _sections(self) -> list[Section]:
+        unit = self.job.units.energy if self.job.units else ""
+        headers = ("n", "energy", "error", "unit")
         lines = [
-            dict(
-                zip(
-                    ("n", "energy", "error"), (str(n), *format_columns(level.value, level.error)), strict=True
-                )
-            )
+            dict(zip(headers, (str(n), *format_columns(level.value, level.error), unit), strict=True))
             for n, level in enumerate(self.levels)
         ]
         method = f"From the amplitude of one step of time {self.step:.3g}, at level {self.action_level}."

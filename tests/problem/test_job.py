@@ -35,8 +35,10 @@ def test_every_key_is_a_field_and_is_documented():
     assert [name for name in [*KEYS, *MODELS] if f"`{name}`" not in manual] == []
 
 
-@pytest.mark.parametrize(("time", "slices"), [(0.01, 1), (0.125, 1), (1, 8), (1.01, 16), (40, 512)])
-def test_default_slices(time, slices):
+@pytest.mark.parametrize(
+    ("time", "slices"), [(0.01, 1), (0.125, 1), (1, 8), (1.01, 16), (40, 512), (1e300, 65536)]
+)
+def test_nominal_slices(time, slices):
     assert Job(potential="free", time=time).slice_counts == (slices,)
 
 
@@ -137,7 +139,7 @@ def test_values(key, given, read):
         ({"time": 0}, "time: must be positive"),
         ({"time": True}, "real number"),
         ({"time": "1 fs"}, "not a number"),
-        ({"time": 1e6}, "slices"),
+        ({"time": [1, 2]}, "under temperature"),
         ({"mass": -1}, "mass: must be positive"),
         ({"end": "0,5"}, "point, not a comma"),
         ({"end": "q=1"}, "not a number"),
@@ -207,10 +209,11 @@ def test_round_trips(keys):
         assert (copy, hash(copy), copy.problem) == (job, hash(job), job.problem)
 
 
-def test_an_error_target_leaves_level_and_slices_open():
+def test_what_the_run_chooses_is_left_open():
     job = Job(potential="free", error=1e-6)
     assert (job.to_dict()["level"], job.to_dict()["slices"], job.sample_limit) == (None, None, 10**15)
-    assert job.replace(slices=4).to_dict()["level"] == [6]
+    stored = job.replace(slices=4, error=None).to_dict()
+    assert (stored["level"], stored["slices"], stored["samples"]) == (None, [4], 10**7)
 
 
 def test_replace_resolves_the_defaults_again():

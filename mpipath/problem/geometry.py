@@ -1,0 +1,122 @@
+"""The keys that hold a number for each coordinate: masses, end points, walls and periods."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from mpipath.errors import InputError
+from mpipath.formula.numeric import value_at
+from mpipath.formula.reading import about
+from mpipath.problem import values
+from mpipath.problem.problem import Problem
+from mpipath.problem.units import converted
+
+_READERS: dict[str, Callable[[Any], float]] = {
+    "mass": values.positive,
+    "start": values.real,
+    "end": values.real,
+    "lower": values.real_or_infinite,
+    "upper": values.real_or_infinite,
+    "period": values.positive_or_infinite,
+}
+FOR_EACH_COORDINATE = tuple(_READERS)
+BOUNDS = ("lower", "upper", "period")
+
+
+class BadEndPoint(InputError):
+    """An amplitude's paths cannot start or end there. The levels of the same problem may well exist."""
+
+
+def for_each_coordinate(key: str, keys: Mapping[str, Any], count: int) -> tuple[float, ...]:
+    """The key's numbers in the job's units, or none if it was left out.
+
+    With particles, a mass may be given for each of them, and a wall or period for each dimension.
+    """
+    if keys[key] is None:
+        return ()
+    particles, dimensions = keys["particles"], keys["dimensions"]
+    with about(key):
+        entries = values.items(keys[key])
+        if particles and key != "mass":
+            entries = _flattened(entries, dimensions)
+        group, size = "", 1
+        if particles and key in ("mass", *BOUNDS):
+            group, size = ("particle or ", particles) if key == "mass" else ("dimension or ", dimensions)
+        if len(entries) not in (1, size, count):
+            comma = " (decimals take a point, not a comma)" if isinstance(keys[key], str) else ""
+            raise InputError(
+                f"{len(entries)} values for {count} coordinate{'s' * (count > 1)}: "
+                f"give one number, or one for each {group}coordinate{comma}"
+            )
+        kinds = ("mass",) if key == "mass" else ("length",)
+        numbers = tuple(_READERS[key](converted(entry, kinds, keys["units"])) for entry in entries)
+    repeats = count // len(numbers)
+    return numbers * repeats if key in BOUNDS else tuple(number for number in numbers for _ in range(repeats))
+
+
+def shortest(key: str, numbers: Sequence[float], dimensions: int | None) -> tuple[float, ...]:
+    """The fewest entries that `for_each_coordinate` reads as these numbers."""
+    size = dimensions or 1
+    if len(set(numbers)) == 1:
+        return (numbers[0],)
+    if key == "mass" and all(numbers[n] == numbers[n - n % size] for n in range(len(numbers))):
+        return tuple(numbers[::size])
+    return tuple(numbers[:size] if key in BOUNDS and _same_for_all(numbers, size) else numbers)
+
+
+def _same_for_all(numbers: Sequence[float], dimensions: int) -> bool:
+    return numbers[dimensions:] == numbers[:-dimensions]
+
+
+def _flattened(entries: list[Any], dimensions: int) -> list[Any]:
+    """The numbers of a plain list, or of one with a position for each particle."""
+    positions = [values.items(entry) for entry in entries]
+    if {len(position) for position in positions} not in ({1}, {dimensions}):
+        raise InputError(f"the position of each particle needs {dimensions} numbers")
+    return [number for position in positions for number in position]
+
+
+def check_bounds(problem: Problem) -> None:
+    """Refuse walls, periods and a box that do not fit together."""
+    for x, low, high, period in zip(
+        problem.coordinates, problem.lower, problem.upper, problem.period, strict=True
+    ):
+        if low >= high:
+            raise InputError(
+                f"lower, {low:g}, must lie below upper, {high:g}, along {x}; "
+                "where there is no wall, lower is -inf and upper is inf"
+            )
+        if math.isfinite(period) and (math.isfinite(low) or math.isfinite(high)):
+            raise InputError(
+                f"{x} has both a period and a wall: keep one, and write inf for a coordinate that has none"
+            )
+    particles = problem.particles
+    if particles is None:
+        return
+    if particles.box and (problem.has_walls or problem.has_rings):
+        raise InputError("a box is periodic in every dimension: remove lower, upper and period, or the box")
+    identical = particles.statistics != "distinguishable"
+    for key in BOUNDS if identical else ("period",) if problem.by_particle else ():
+        if not _same_for_all(getattr(problem, key), particles.dimensions):
+            raise InputError(f"{key} must be the same for all these particles: give one for each dimension")
+
+
+def check_end_points(problem: Problem) -> None:
+    """Refuse an amplitude whose paths would start or end where none can be."""
+    for key, position in (("start", problem.start), ("end", problem.end)):
+        point = dict(zip(problem.coordinates, position, strict=True))
+        for (x, value), low, high in zip(point.items(), problem.lower, problem.upper, strict=True):
+            if not low < value < high:
+                raise BadEndPoint(
+                    f"the {key}, {x} = {value:g}, is not between the walls, so the amplitude is 0: "
+                    f"move {key}, or give a temperature for thermal quantities"
+                )
+        try:
+            value_at(problem.potential, point)
+        except InputError as error:
+            place = ", ".join(f"{name} = {value:g}" for name, value in list(point.items())[:6])
+            raise BadEndPoint(
+                f"the potential is not real, finite and smooth at the {key}, {place}{', ...' * (len(point) > 6)} "
+                f"({error}): move {key}, or change the formula. "
+                "Thermal quantities and levels need no ends: for them give a temperature, or a wall with lower"
+            ) from None

@@ -1,0 +1,94 @@
+"""Which method can do a job: the sampler that an omitted key stands for, and what each method refuses."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mpipath import limits
+from mpipath.errors import InputError
+from mpipath.formula.functions import ROUNDING_ADVICE
+from mpipath.formula.reading import about
+from mpipath.formula.shape import is_smooth
+from mpipath.problem import values
+from mpipath.problem.pairs import divergence_at_contact
+from mpipath.problem.physics import THERMAL_FIX
+from mpipath.problem.problem import Problem
+
+MARKOV_LEVELS = (2, 4)
+"""The primitive action and Chin's."""
+DEFAULT_STREAMS = 4096
+DEFAULT_CHAINS = 32
+
+
+def _only_for_chains(problem: Problem) -> tuple[str, str] | None:
+    """What the problem has that only Markov chains honour, and how to do without it."""
+    particles = problem.particles
+    if particles and particles.box:
+        return "a periodic box", "remove box and number_density"
+    if particles and particles.statistics != "distinguishable":
+        return f"{particles.statistics} statistics", "remove statistics"
+    if problem.dimension > limits.MAX_COORDINATES:
+        return (
+            f"{problem.dimension} coordinates (its limit is {limits.MAX_COORDINATES})",
+            "use fewer particles",
+        )
+    if not is_smooth(problem.representative_potential):
+        return "a potential that is not smooth", ROUNDING_ADVICE
+    return None
+
+
+def _contact(problem: Problem) -> int:
+    particles = problem.particles
+    return 0 if particles is None or particles.pair is None else divergence_at_contact(particles.pair)
+
+
+def refuse_what_only_chains_do(problem: Problem, method: str) -> None:
+    if found := _only_for_chains(problem):
+        feature, otherwise = found
+        chains = "use `mpipath run --sampler markov`" + ("" if problem.closed else " with a temperature")
+        raise InputError(f"{method} cannot take {feature}: {chains}, or {otherwise}")
+
+
+def resolve_sampling(problem: Problem, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """`sampler` and `streams`, as given or as the problem needs them, checked against the other keys."""
+    sampler = keys["sampler"] or _default_sampler(problem, keys)
+    if sampler == "markov":
+        _check_chains(problem, keys)
+        return {"sampler": sampler, "streams": keys["streams"] or DEFAULT_CHAINS}
+    refuse_what_only_chains_do(problem, f"the {sampler} sampler" if keys["sampler"] else "this method")
+    with about("streams"):
+        streams = values.power_of_two(
+            keys["streams"] or DEFAULT_STREAMS, limits.MIN_STREAMS, limits.MAX_STREAMS
+        )
+    if keys["scrambles"] > streams:
+        raise InputError(f"scrambles: {keys['scrambles']} is more than the {streams} streams: raise streams")
+    return {"sampler": sampler, "streams": streams}
+
+
+def _default_sampler(problem: Problem, keys: Mapping[str, Any]) -> str:
+    """Independent paths can try a singular pair, with warnings, so a job that is set up for them keeps them."""
+    if problem.closed and (_only_for_chains(problem) or (_contact(problem) and not _unfit_for_chains(keys))):
+        return "markov"
+    return "guided"
+
+
+def _unfit_for_chains(keys: Mapping[str, Any]) -> str | None:
+    if not set(keys["level"] or ()) <= set(MARKOV_LEVELS):
+        return (
+            "level: Markov chains have 4, for Chin's action, or 2, for the primitive one: choose from these"
+        )
+    if keys["sequence"] == "sobol":
+        return "sequence: Markov chains need random numbers, not Sobol points: remove sequence"
+    return None
+
+
+def _check_chains(problem: Problem, keys: Mapping[str, Any]) -> None:
+    if not problem.closed:
+        raise InputError(f"Markov chains give thermal quantities, and no amplitude: {THERMAL_FIX}")
+    if fault := _unfit_for_chains(keys):
+        needed = None if keys["sampler"] else _only_for_chains(problem)
+        raise InputError(fault + (f" (this job needs them for {needed[0]})" if needed else ""))
+    if _contact(problem) < 0:
+        raise InputError(
+            "pair: it falls to -inf at r = 0, where the discretized action has no lower bound and paths would "
+            "collapse: soften it, as -1/sqrt(r^2 + 0.01) does for -1/r, or add a repulsive core"
+        )

@@ -1,0 +1,94 @@
+"""The named pair potentials, and how a pair behaves at contact and far away."""
+
+from typing import Any, NamedTuple
+
+import sympy
+
+from mpipath.errors import InputError
+from mpipath.formula.numeric import unbounded_value_at
+from mpipath.problem.models import Model, named
+from mpipath.problem.units import Units, converted
+
+R = sympy.Symbol("r")
+"""The distance within a pair, or from the centre of the trap."""
+
+LENNARD_JONES = Model("lennard-jones", "4 epsilon ((sigma/r)^12 - (sigma/r)^6)", {"epsilon": 1, "sigma": 1})
+
+
+class Aziz(NamedTuple):
+    """Helium: V = e [A exp(-αx + bx²) - F (C6/x⁶ + C8/x⁸ + C10/x¹⁰)], x = r/r_m, F = exp(-max(D/x - 1, 0)²)."""
+
+    e: str
+    r_m: str
+    a: float
+    alpha: float
+    b: float
+    d: float
+    c6: float
+    c8: float
+    c10: float
+
+    def formula(self, units: Units) -> str:
+        e, r_m = converted(self.e, ("energy",), units), converted(self.r_m, ("length",), units)
+        x = f"(r/{r_m})"
+        repulsion = f"{self.a} * exp(-{self.alpha} * {x} + {self.b} * {x}^2)"
+        damping = f"exp(-max({self.d}/{x} - 1, 0)^2)"
+        return f"{e} * ({repulsion} - {damping} * ({self.c6}/{x}^6 + {self.c8}/{x}^8 + {self.c10}/{x}^10))"
+
+
+AZIZ = {
+    "aziz-1979": Aziz("10.8 K", "2.9673 Å", 544850.4, 13.353384, 0, 1.241314, 1.3732412, 0.4253785, 0.1781),
+    "aziz-1995": Aziz(
+        "10.956 K", "2.9683 Å", 186924.404, 10.5717543, -2.07758779, 1.438, 1.35186623, 0.41495143, 0.17151143
+    ),
+}
+PAIRS = (LENNARD_JONES.name, *AZIZ)
+
+
+def pair_name(text: str) -> str | None:
+    """The named pair that `text` stands for, in any case and spelling."""
+    return LENNARD_JONES.name if text.lower() == "lj" else named(text, PAIRS)
+
+
+def pair_model(text: str, units: Units | None) -> Model | None:
+    """A named pair in the job's units. With units, no value is a natural default for ε or σ."""
+    if text == LENNARD_JONES.name:
+        return LENNARD_JONES._replace(defaults={}) if units else LENNARD_JONES
+    if text not in AZIZ:
+        return None
+    if units is None:
+        raise InputError(
+            f"{text} has its own depth and range, so it needs units: set --units K,angstrom,dalton"
+        )
+    return Model(text, AZIZ[text].formula(units), {})
+
+
+_NEAR, _FAR = (1e-100, 1e-150, 1e-200), (1e100, 1e200)
+"""Distances beyond every scale that a formula's numbers can set, in any units in use."""
+
+
+def _values(pair: sympy.Expr, distances: tuple[float, ...]) -> list[Any]:
+    return [unbounded_value_at(pair, {R: distance}) for distance in distances]
+
+
+def divergence_at_contact(pair: sympy.Expr) -> int:
+    """1 if the pair rises without bound as r → 0, -1 if it falls without bound, and otherwise 0.
+
+    Even a logarithm, the slowest, changes as much over the last fifty decades as over those before.
+    """
+    try:
+        first, second, last = _values(pair, _NEAR)
+    except InputError:  # It is not real there, which the samplers report if paths get so close.
+        return 0
+    if 2 * abs(last - second) <= abs(second - first):
+        return 0
+    return 1 if last > second else -1
+
+
+def has_finite_tail(pair: sympy.Expr, dimensions: int) -> bool:
+    """Whether ∫ pair(r) r^(d-1) dr converges far away, as it does if pair(r) r^d → 0."""
+    try:
+        nearer, farther = (abs(value) for value in _values(pair * R**dimensions, _FAR))
+    except InputError:
+        return False
+    return bool(1000 * farther <= nearer)

@@ -1,0 +1,87 @@
+"""The keys of a job whose reading takes more than a plain value: names, and numbers that may have units."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mpipath.errors import InputError
+from mpipath.formula.hints import with_explicit_products
+from mpipath.formula.names import spelled
+from mpipath.formula.reading import about, formula_text
+from mpipath.problem import values
+from mpipath.problem.models import find_model, named
+from mpipath.problem.pairs import AZIZ, pair_name
+from mpipath.problem.particles import AXES
+from mpipath.problem.units import Units, converted
+
+_STATISTICS = {
+    **dict.fromkeys(["distinguishable", "boltzmann", "boltzmannons", "maxwell-boltzmann"], "distinguishable"),
+    **dict.fromkeys(["bose", "boson", "bosons", "bosonic", "bose-einstein"], "bose"),
+    **dict.fromkeys(["fermi", "fermion", "fermions", "fermionic", "fermi-dirac"], "fermi"),
+}
+
+
+def potential_text(potential: Any) -> str:
+    text = formula_text(potential)
+    model = find_model(text)
+    return model.name if model else text
+
+
+def pair_text(pair: Any) -> str:
+    text = formula_text(pair)
+    return pair_name(text) or text
+
+
+def statistics(value: Any) -> str:
+    word = named(value, _STATISTICS) if isinstance(value, str) else None
+    return _STATISTICS[word] if word else values.choice(value, tuple(dict.fromkeys(_STATISTICS.values())))
+
+
+def time(value: Any) -> float:
+    if isinstance(value, list | tuple):
+        raise InputError("give one number; for a scan, list the temperatures under temperature")
+    return values.positive(value)
+
+
+def reciprocal(units: Units | None, number: float) -> float:
+    """The time of a temperature, or the temperature of a time: their product with k_B is 1."""
+    return 1 / (number * units.kelvin if units else number)
+
+
+def read_with_units(keys: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """`temperature`, with the keys that it implies, `box` and `parameters`."""
+    units, read = keys["units"], dict[str, Any]()
+    if keys["temperature"] is not None:
+        if "time" in given:
+            raise InputError("time is the inverse of the temperature: give one of them")
+        if given.get("observable") and keys["observable"] != "partition":
+            raise InputError("an amplitude has a time and no temperature: give time, or remove observable")
+        with about("temperature"):
+            temperatures = tuple(dict.fromkeys(_positives(keys["temperature"], "temperature", units)))
+            times = [values.positive(reciprocal(units, temperature)) for temperature in temperatures]
+        read.update(temperature=temperatures, time=times[0], observable="partition")
+    if keys["box"] is not None:
+        with about("box"):
+            read["box"] = _positives(keys["box"], "length", units)
+    if isinstance(keys["parameters"], Mapping):
+        read["parameters"] = {}
+        for name, value in keys["parameters"].items():
+            with about(f"parameter {name}"):
+                read["parameters"][name] = converted(value, ("energy", "length"), units)
+    if units and keys["pair"] in AZIZ and "mass" not in given:
+        raise InputError(f"{keys['pair']} serves both isotopes: give mass, 4.0026 dalton for helium-4")
+    return read
+
+
+def _positives(value: Any, kind: str, units: Units | None) -> tuple[float, ...]:
+    return tuple(values.positive(converted(entry, (kind,), units)) for entry in values.items(value))
+
+
+def from_first_version(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """A job as mpipath 1.0 stored it, for which g(2) was a product."""
+    keys = dict(stored)
+    known = {*map(spelled, [*(keys["parameters"] or ()), *(keys["coordinates"] or ())]), *AXES, "r"}
+    for key in ("potential", "trap", "pair"):
+        if isinstance(keys[key], str):
+            keys[key] = with_explicit_products(keys[key], known)
+    keys["average"] = [with_explicit_products(text, known) for text in values.formulas(keys["average"] or ())]
+    return keys

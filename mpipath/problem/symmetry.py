@@ -1,0 +1,131 @@
+"""The symmetries that rings, boxes and identical particles demand of a problem's formulas."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import sympy
+
+from mpipath.errors import InputError
+from mpipath.formula import algebra
+from mpipath.formula.names import quoted
+from mpipath.formula.numeric import unbounded_value_at
+from mpipath.problem.particles import axis_symbols
+from mpipath.problem.problem import Problem
+
+Point = dict[sympy.Symbol, float]
+
+TRIALS = 12
+TOLERANCE = 1e-6
+"""The mismatch that a symmetry may have, as a share of the formula's variation: 6.283185 passes for 2π."""
+_GOLDEN = (math.sqrt(5) - 1) / 2
+"""Its multiples fill an interval evenly, and fall on no special place."""
+
+
+def check_periods(problem: Problem) -> None:
+    """Refuse a formula that has no one value on a ring, or in a periodic box."""
+    particles = problem.particles
+    if particles and particles.box:
+        name, periods = "box", particles.box * particles.count
+        sides = dict(zip(axis_symbols(particles.dimensions), particles.box, strict=True))
+        if particles.trap is not None:
+            _require_periods("trap", particles.trap, sides, name, problem)
+    else:
+        name, periods = "period", problem.period
+    rings = {x: length for x, length in zip(problem.coordinates, periods, strict=True) if length < math.inf}
+    if rings and name == "period":
+        _require_periods("the potential", problem.representative_potential, rings, name, problem)
+    for key, formulas in (("average", problem.averages), ("correlation", problem.correlations)):
+        for text, formula in formulas:
+            _require_periods(f"the {key} {quoted(text)}", formula, rings, name, problem)
+
+
+def _require_periods(subject: str, formula: sympy.Expr, rings: Point, key: str, problem: Problem) -> None:
+    held = formula.free_symbols
+    for x, length in rings.items():
+        if x in held and not _has_period(_softened(formula), x, length, problem):
+            raise InputError(
+                f"{subject} does not repeat when {x} grows by the {key}, {length:.10g}: write it with functions "
+                f'such as cos(2 pi {x}/{length:.10g}), or correct the {key}, which may be a formula such as "2 pi"'
+            )
+
+
+def _softened(formula: sympy.Expr) -> sympy.Expr:
+    """The formula with arsinh for each step, so that a narrow region cannot slip between the trial points."""
+    if not formula.has(*algebra.STEPS):
+        return formula
+    arguments = [_softened(argument) for argument in formula.args]
+    if isinstance(formula, algebra.STEPS):
+        return sympy.asinh(arguments[0], evaluate=False)
+    return formula.func(*arguments, evaluate=False)
+
+
+def _has_period(formula: sympy.Expr, x: sympy.Symbol, length: float, problem: Problem) -> bool:
+    """Each term is tried alone, so that a large one hides no small one, and those that fail are tried together."""
+    others = next(_trial_points(formula, problem))
+    points = [others | {x: length * (n * _GOLDEN % 1 - 0.5)} for n in range(1, TRIALS + 1)]
+
+    def repeats(part: sympy.Expr) -> bool:
+        return _is_invariant(part, points, lambda point: point | {x: point[x] + length})
+
+    failing = [term for term in sympy.Add.make_args(formula) if term.has(x) and not repeats(term)]
+    return not failing or repeats(algebra.add(failing))
+
+
+def check_exchange(problem: Problem) -> None:
+    """Refuse identical particles that the problem tells apart."""
+    particles = problem.particles
+    if particles is None or particles.statistics == "distinguishable":
+        return
+    size, fix = particles.dimensions, f"{particles.statistics} statistics needs identical particles"
+    if len(set(problem.mass)) > 1:
+        raise InputError(f"{fix}: give one mass")
+    # One exchange and one rotation of all the particles generate every permutation.
+    names = problem.coordinates
+    for order in (names[size : 2 * size] + names[:size] + names[2 * size :], names[size:] + names[:size]):
+        if particles.typed and not _is_unchanged_by(dict(zip(names, order, strict=True)), problem):
+            raise InputError(f"{fix}, and the potential changes when two trade places: use trap and pair")
+
+
+def _is_unchanged_by(renaming: dict[sympy.Symbol, sympy.Symbol], problem: Problem) -> bool:
+    points = list(_trial_points(sympy.Tuple(*problem.coordinates), problem))
+    return _is_invariant(problem.potential, points, lambda point: {x: point[renaming[x]] for x in point})
+
+
+def _trial_points(formula: sympy.Basic, problem: Problem) -> Iterator[Point]:
+    """Unremarkable places between the walls, for the formula's symbols."""
+    walls = dict(zip(problem.coordinates, zip(problem.lower, problem.upper, strict=True), strict=True))
+    symbols = sorted(formula.free_symbols, key=str)
+    for trial in range(1, TRIALS + 1):
+        shares = (trial * (n + 1) ** 2 * _GOLDEN % 1 for n in range(len(symbols)))
+        yield {
+            x: _between(*walls.get(x, (-math.inf, math.inf)), share)
+            for x, share in zip(symbols, shares, strict=True)
+        }
+
+
+def _between(low: float, high: float, share: float) -> float:
+    if math.isfinite(high - low):
+        return low + share * (high - low)
+    if math.isfinite(low):
+        return low + share * (abs(low) or 1)
+    return high - share * (abs(high) or 1) if math.isfinite(high) else share
+
+
+def _is_invariant(formula: sympy.Expr, points: list[Point], move: Callable[[Point], Point]) -> bool:
+    """Whether the formula has the same value, or the same lack of one, at each point and where it moves to."""
+    pairs = [(_value(formula, point), _value(formula, move(point))) for point in points]
+    if any((here is None) != (there is None) for here, there in pairs):
+        return False
+    known = [(here, there) for here, there in pairs if here is not None and there is not None]
+    if not known:
+        return True
+    heights = [here for here, _ in known]
+    rounding = 1e-40 * max(map(abs, heights))
+    return all(abs(a - b) <= TOLERANCE * (max(heights) - min(heights)) + rounding for a, b in known)
+
+
+def _value(formula: sympy.Expr, point: Point) -> float | None:
+    try:
+        return unbounded_value_at(formula, point)
+    except InputError:
+        return None

@@ -1,0 +1,68 @@
+"""A job's problem in a few words, to head a table or a figure."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from mpipath.problem.job import Job
+
+LONGEST_FORMULA = 200
+MOST_NUMBERS = 12
+
+
+def problem_line(job: Job, *, with_time: bool = True) -> str:
+    """V = anharmonic, lambda = 10; from 0 to 1; T = 1."""
+    parts = [system_line(job)]
+    if not job.problem.closed:
+        parts.append(f"from {_vector(job.start)} to {_vector(job.end)}")
+    if with_time and len(job.times) == 1:
+        per_energy = f" per {job.units.energy}" if job.units else ""
+        parts.append(
+            temperature_text(job, job.time) if job.temperature else f"T = {_short(job.time)}{per_energy}"
+        )
+    return "; ".join(parts)
+
+
+def system_line(job: Job) -> str:
+    """The Hamiltonian and its geometry, without what is asked of them."""
+    formulas = [
+        f"{label} = {text if len(text) <= LONGEST_FORMULA else text[: LONGEST_FORMULA // 2] + ' ...'}"
+        for label, text in (("V", job.potential), ("trap", job.trap), ("pair", job.pair))
+        if text
+    ]
+    parameters = [f"{name} = {_short(value)}" for name, value in job.parameters.items()]
+    parts = [", ".join(formulas + parameters) or "no forces", *_size(job)]
+    if job.units or set(job.mass) != {1}:
+        parts.append(f"mass {_vector(job.mass)}")
+    for label, numbers in (("lower", job.lower), ("upper", job.upper), ("period", job.period)):
+        if numbers and any(map(math.isfinite, numbers)):
+            parts.append(f"{label} {_vector(numbers)}")
+    if job.units:
+        parts.append(f"in {', '.join(job.units)}")
+    return "; ".join(parts)
+
+
+def temperature_text(job: Job, time: float) -> str:
+    temperature = f"{job.temperature_at(time):.8g}"
+    return f"{temperature} K" if job.units else f"temperature {temperature}"
+
+
+def _size(job: Job) -> list[str]:
+    particles = job.problem.particles
+    if particles is None:
+        return [f"{len(job.coordinates)} coordinates"] * (len(job.coordinates) > 1)
+    kind = {"bose": "boson", "fermi": "fermion"}.get(particles.statistics, "particle")
+    parts = [f"{particles.count} {kind}{'s' * (particles.count > 1)} in {particles.dimensions}-D"]
+    if job.number_density:
+        return [*parts, f"number density {_short(job.number_density)}"]
+    return [*parts, f"box {_vector(particles.box)}"] if particles.box else parts
+
+
+def _vector(numbers: Sequence[float]) -> str:
+    if len(set(numbers)) == 1:
+        return _short(numbers[0])
+    return f"({', '.join(map(_short, numbers[:MOST_NUMBERS]))}{', ...' * (len(numbers) > MOST_NUMBERS)})"
+
+
+def _short(number: Any) -> str:
+    return f"{number:.12g}" if isinstance(number, float) else str(number)
