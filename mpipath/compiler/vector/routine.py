@@ -24,6 +24,10 @@ def _cpu() -> tuple[str, str]:
     return name, binding.get_host_cpu_features().flatten()
 
 
+def processor_name() -> str:
+    return _cpu()[0]
+
+
 def register_bits() -> int:
     """The width of this CPU's vector registers."""
     features = _cpu()[1].split(",")
