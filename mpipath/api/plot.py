@@ -8,20 +8,30 @@ from typing import TYPE_CHECKING
 from mpipath.api.files import load
 from mpipath.errors import InputError, MpipathError
 from mpipath.figures.convergence import Reference, convergence_figure
+from mpipath.figures.curves import curves_figure
 from mpipath.figures.density import density_figure
 from mpipath.figures.style import check_figure_path, save_figure
+from mpipath.figures.temperature import temperature_figure
+from mpipath.formula.reading import about
+from mpipath.problem.job import Job
+from mpipath.problem.methods import keeps_its_order
+from mpipath.problem.readers import positives
+from mpipath.results import selection
+from mpipath.results.dimensions import unit_of
 from mpipath.results.fit import fit_levels
 from mpipath.results.report import Report
 from mpipath.results.result import Result
-from mpipath.results.title import problem_line
+from mpipath.results.title import problem_line, system_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Source = Report | str | os.PathLike[str]
 
-_FREE_TO_DIFFER = {"sampler", "sequence", "average", "density"}
+_FREE_TO_DIFFER = {"sampler", "sequence", "average", "correlation", "density"}
 """Keys that change how a problem is sampled or what else is measured, but not its answers."""
+
+_THERMAL_PANELS = ("energy", "heat_capacity", "superfluid_fraction", "sign")
 
 
 def plot(
@@ -29,33 +39,88 @@ def plot(
     output: str | os.PathLike[str] | None = None,
     observable: str | None = None,
     density: bool = False,
+    curve: str | None = None,
+    temperature: float | str | Sequence[float] | None = None,
 ) -> "Figure":
-    """Draw how the results of one problem approach the continuum, or else its thermal density.
+    """Draw the results of one problem, from reports or result files.
 
-    The sources are reports or result files. `observable` names the rows to draw, by default the first.
-    The density is drawn when asked for, and for a partition function with a single point.
+    An `observable` is drawn against the temperature if there are several, and otherwise as it approaches the
+    continuum. `curve` names a correlator by its formula, `pair_distribution`, `cycle_lengths` or `density`.
+    A single thermal point gives a curve by default. `temperature` keeps only those of a scan.
     The figure is returned, and saved to `output` if that is given: PNG, PDF or SVG, by its ending.
 
     >>> mpipath.plot("scan.h5", output="convergence.pdf")
     """
     if output is not None:
         check_figure_path(output)
-    if density and observable is not None:
-        raise InputError("a figure shows either the density or an observable: ask for one of them")
+    if density + (observable is not None) + (curve is not None) > 1:
+        raise InputError("a figure shows the density, a curve or an observable: ask for one of them")
     reports = _reports_of_one_problem(sources)
-    title = problem_line(reports[0].job)
-    results = [result for report in reports for result in report.results]
-    points = {(result.level, result.slices) for result in results if result.level is not None}
-    if density or (observable is None and len(points) == 1 and any(result.density for result in results)):
-        figure = density_figure(title, _densities(results))
+    job, results = reports[0].job, [result for report in reports for result in report.results]
+    if temperature is not None:
+        with about("temperature"):
+            results = selection.at_temperatures(
+                job, results, positives(temperature, "temperature", job.units)
+            )
+    if not results:
+        raise InputError("there are no results to plot yet: let the run go on")
+    times = {result.time or job.time for result in results}
+    title = problem_line(job.at(*times)) if len(times) == 1 else system_line(job)
+
+    if observable is not None and observable in selection.curve_names(results):
+        observable, curve = None, observable
+    if density or curve is not None:
+        figure = _curve_figure(job, title, results, curve or "density")
+    elif len(times) > 1:
+        figure = _temperature_figure(job, title, results, observable)
+    elif observable is None and (default := selection.default_curve(job, results)):
+        figure = _curve_figure(job, title, results, default)
     else:
-        name = _observable_name(results, observable)
-        rows = [result for result in results if result.observable == name]
-        scan = _best_of_each_point(rows)
-        figure = convergence_figure(title, scan, _reference(reports, rows, scan))
+        figure = _convergence_figure(reports, title, results, observable)
     if output is not None:
         save_figure(figure, output)
     return figure
+
+
+def _curve_figure(job: Job, title: str, results: Sequence[Result], asked: str) -> "Figure":
+    name = selection.curve_name(results, asked)
+    if name == "density" and (binned := [result for result in results if result.density]):
+        if len({result.density.coordinate for result in binned if result.density}) > 1:
+            raise InputError("these densities lie along different coordinates: plot them one at a time")
+        return density_figure(job, title, selection.finest(binned))
+    rows = selection.finest(row for row in results if any(curve.name == name for curve in row.curves))
+    curves = [curve for row in rows for curve in row.curves if curve.name == name]
+    return curves_figure(job, title, curves, [bool(row.warnings) for row in rows])
+
+
+def _temperature_figure(job: Job, title: str, results: Sequence[Result], asked: str | None) -> "Figure":
+    present = {result.observable for result in results}
+    names = (
+        [selection.observable_name(results, asked)]
+        if asked
+        else filter(present.__contains__, _THERMAL_PANELS)
+    )
+    scans = {
+        name: selection.best_of_each_time(row for row in results if row.observable == name) for name in names
+    }
+    if not any(scans.values()):
+        raise InputError("there is nothing to plot: no result has a value within the range of a float")
+    return temperature_figure(job, title, {name: rows for name, rows in scans.items() if rows})
+
+
+def _convergence_figure(
+    reports: Sequence[Report], title: str, results: Sequence[Result], asked: str | None
+) -> "Figure":
+    name = selection.observable_name(results, asked)
+    rows = [result for result in results if result.observable == name]
+    scan = selection.best_of_each_point(rows)
+    sources = [report for report in reports if any(row is point for row in report.results for point in scan)]
+    if len({report.job.sampler == "markov" and report.method != "quadrature" for report in sources}) > 1:
+        raise InputError(
+            "Markov chains have other actions than the other methods: plot their convergence apart"
+        )
+    job = sources[0].job.at(scan[0].time or sources[0].job.time)
+    return convergence_figure(title, scan, _reference(job, rows, scan), unit_of(job, name))
 
 
 def _reports_of_one_problem(sources: Sequence[Source | list[Source] | tuple[Source, ...]]) -> list[Report]:
@@ -66,8 +131,9 @@ def _reports_of_one_problem(sources: Sequence[Source | list[Source] | tuple[Sour
     names = [
         f"report {n}" if isinstance(source, Report) else f"'{source}'" for n, source in enumerate(flat, 1)
     ]
+    free = _FREE_TO_DIFFER | ({"time"} if reports[0].job.problem.closed else set())
     for name, report in zip(names, reports, strict=True):
-        if keys := [key for key in reports[0].job.differences(report.job) if key not in _FREE_TO_DIFFER]:
+        if keys := [key for key in reports[0].job.differences(report.job) if key not in free]:
             raise InputError(
                 f"{names[0]} and {name} hold different problems (they differ in {', '.join(keys)}): "
                 "plot them one at a time"
@@ -75,48 +141,11 @@ def _reports_of_one_problem(sources: Sequence[Source | list[Source] | tuple[Sour
     return reports
 
 
-def _observable_name(results: Sequence[Result], asked: str | None) -> str:
-    """An average may be named as typed, with or without its angle brackets."""
-    names = list(dict.fromkeys(result.observable for result in results))
-    for name in names:
-        if asked is None or "".join(name.split()).strip("<>") == "".join(asked.split()).strip("<>"):
-            return name
-    if not names:
-        raise InputError("there are no results to plot yet: let the run go on")
-    raise InputError(f"there is no observable {asked!r} in these results: choose from {', '.join(names)}")
-
-
-def _best_of_each_point(rows: Iterable[Result]) -> list[Result]:
-    """Where a point comes twice, sampling goes before quadrature, and then the smaller error wins."""
-    usable = [
-        row for row in rows if row.level is not None and row.value is not None and row.error is not None
-    ]
-    if not usable:
-        raise InputError(
-            "there is nothing to plot: no result has a level, slices and a value within the range of a float"
-        )
-    usable.sort(key=lambda row: (not row.samples, bool(row.warnings), row.error), reverse=True)
-    return list({(row.level, row.slices): row for row in usable}.values())
-
-
-def _densities(results: Iterable[Result]) -> list[Result]:
-    """The density at the finest N of each level."""
-    found = sorted((result for result in results if result.density), key=lambda row: (row.level, row.slices))
-    if not found:
-        raise InputError(
-            'these results hold no density: it comes from `mpipath run` with observable "partition"'
-        )
-    if len({result.density.coordinate for result in found if result.density}) > 1:
-        raise InputError("these densities lie along different coordinates: plot them one at a time")
-    return list({result.level: result for result in found}.values())
-
-
-def _reference(reports: Sequence[Report], rows: Sequence[Result], scan: Sequence[Result]) -> Reference:
-    """The continuum value: from the files, else by quadrature, else from the fit with the least error."""
+def _reference(job: Job, rows: Sequence[Result], scan: Sequence[Result]) -> Reference:
+    """The continuum value: from the files, else by quadrature, else from the best fit, else the best point."""
     observable = scan[0].observable
     if found := _continuum(rows, observable, "the stored continuum value"):
         return found
-    job = next(report.job for report in reports if any(row is scan[0] for row in report.results))
     if job.problem.dimension == 1:
         from mpipath.api.exact import exact
 
@@ -124,9 +153,12 @@ def _reference(reports: Sequence[Report], rows: Sequence[Result], scan: Sequence
             continuum = exact(job.replace(level=None, slices=None, output=None)).results
             if found := _continuum(continuum, observable, "by quadrature in the continuum"):
                 return found
-    if fits := fit_levels(scan):
-        best = min(fits, key=lambda fit: fit.error)
-        return Reference(best.value, best.error, f"extrapolated from p = {best.level}")
+    if keeps_its_order(job.problem, job.sampler) and (fits := fit_levels(scan)):
+        fit = min(fits, key=lambda fit: fit.error)
+        return Reference(fit.value, fit.error, f"extrapolated from p = {fit.level}")
+    (best,) = selection.best_of_each_time(scan)
+    if len(scan) > 1 and best.discretization_error is not None and not best.warnings:
+        return Reference(best.value or 0, best.total_error or 0, f"from p = {best.level}, N = {best.slices}")
     raise InputError(
         "there is no continuum value to measure deviations from: "
         "run one level at three or more slice counts above 1, so that it can be extrapolated"

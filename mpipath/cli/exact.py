@@ -4,12 +4,13 @@ from typing import Any
 
 import click
 
-from mpipath.cli.options import build_job, job_options, json_option
+from mpipath.cli.options import build_job, json_option, options_for
 from mpipath.cli.show import print_report
+from mpipath.problem.keys import CHAIN_KEYS, KEYS, SAMPLING_KEYS
 
 
 @click.command("exact")
-@job_options
+@options_for(list(KEYS), hidden={*SAMPLING_KEYS, *CHAIN_KEYS})
 @click.option("--overwrite", is_flag=True, help="Replace the output file if it exists.")
 @json_option
 def command(overwrite: bool, as_json: bool, **keys: Any) -> None:
@@ -19,7 +20,8 @@ def command(overwrite: bool, as_json: bool, **keys: Any) -> None:
     sampling are ignored, so a job file serves both `run` and `exact`.
 
     \b
-    Example:
+    Examples:
+      mpipath exact --potential "1 - cos(x)" --period 2pi --temperature 0.5,1,2
       mpipath exact --potential anharmonic --param lambda=10 --end 1 --level 1,6 --slices 4,8
     """
     from mpipath.api.exact import exact

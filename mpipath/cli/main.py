@@ -12,6 +12,7 @@ import click
 from mpipath.cluster.launcher_env import launcher_rank
 from mpipath.errors import InputError, MpipathError
 from mpipath.formula.names import quoted, suggestion
+from mpipath.problem.keys import KEYS, OTHER_WORDS, flag_of, plain_key
 from mpipath.version import VERSION
 
 COMMANDS = ("run", "show", "merge", "exact", "plot", "action", "euler", "spectrum", "doctor")
@@ -71,10 +72,11 @@ class _Program(click.Group):
 )
 @click.version_option(VERSION, "--version", message="%(prog)s %(version)s")
 def main() -> None:
-    """Path-integral Monte Carlo with effective actions whose error falls as 1/N^p.
+    """Quantum amplitudes, thermodynamics and levels by path-integral Monte Carlo.
 
     \b
-    Example:
+    Examples:
+      mpipath run --potential "2 (x^2 - 1)^2" --units eV,angstrom,dalton --temperature 300,600
       mpipath run --potential "q^2/2 + lambda/24 * q^4" --param lambda=10 --end 1
     """
 
@@ -89,7 +91,29 @@ def _prepare_process() -> None:
 
 def _usage_message(error: click.ClickException) -> str:
     context = getattr(error, "ctx", None)
-    return error.format_message() + (f"\nSee `{context.command_path} --help`." if context else "")
+    message = error.format_message()
+    if context and isinstance(error, click.NoSuchOption) and (fix := _flag_fix(error, context.command)):
+        message = f"there is no flag {quoted(error.option_name)}: {fix}"
+    return message + (f"\nSee `{context.command_path} --help`." if context else "")
+
+
+def _flag_fix(error: click.NoSuchOption, command: click.Command) -> str | None:
+    """What to write in this command for a flag that is another word for a key, or a name in the formula."""
+    name = error.option_name.lstrip("-")
+    flags = {flag for parameter in command.params for flag in parameter.opts}
+    key = OTHER_WORDS.get(name.lower()) or plain_key(name)
+    as_parameter = (
+        f"for a name in the formula write --param {name[:60]}=VALUE" if "--param" in flags else None
+    )
+    if key not in KEYS:
+        near = f"did you mean {' or '.join(error.possibilities)}? " if error.possibilities else ""
+        return f"{near}Otherwise, {as_parameter}" if near and as_parameter else as_parameter
+    fix = (
+        f"write {flag_of(key)}"
+        if flag_of(key) in flags
+        else f"{command.name} does not use {key}, so leave it out"
+    )
+    return f"{fix}; or, {as_parameter}" if as_parameter and name.lower() in OTHER_WORDS else fix
 
 
 def _drop_unwritable_output() -> None:

@@ -1,13 +1,13 @@
 """The flags that commands share, and the job that they describe."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from mpipath.errors import InputError
 from mpipath.formula.names import quoted
-from mpipath.problem.keys import KEYS
+from mpipath.problem.keys import KEYS, flag_of
 
 if TYPE_CHECKING:
     from mpipath.problem.job import Job
@@ -41,11 +41,12 @@ _REPEATABLE: dict[str, dict[str, Any]] = {
 }
 
 
-def key_option(key: str) -> Callable[[Command], Command]:
+def key_option(key: str, *, hidden: bool = False) -> Callable[[Command], Command]:
     """The flag for a job key. The command gets its text under the key's name, or None."""
-    flag = "--param" if key == "parameters" else f"--{key.replace('_', '-')}"
     placeholder, meaning = KEYS[key]
-    return click.option(flag, key, metavar=placeholder, help=meaning, **_REPEATABLE.get(key, {}))
+    return click.option(
+        flag_of(key), key, metavar=placeholder, help=meaning, hidden=hidden, **_REPEATABLE.get(key, {})
+    )
 
 
 param_option = key_option("parameters")
@@ -53,11 +54,20 @@ param_option = key_option("parameters")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the results as JSON.")
 
 
+def options_for(keys: Sequence[str], hidden: Collection[str] = ()) -> Callable[[Command], Command]:
+    """Gives a command `job_file` and a flag for each of these keys, all to be handed to `build_job`."""
+
+    def decorate(command: Command) -> Command:
+        for key in reversed(keys):
+            command = key_option(key, hidden=key in hidden)(command)
+        return click.argument("job_file", metavar="[JOB.toml]", required=False)(command)
+
+    return decorate
+
+
 def job_options(command: Command) -> Command:
-    """Gives a command `job_file` and a flag for each job key, all to be handed to `build_job`."""
-    for key in reversed(KEYS):
-        command = key_option(key)(command)
-    return click.argument("job_file", metavar="[JOB.toml]", required=False)(command)
+    """A flag for every job key."""
+    return options_for(list(KEYS))(command)
 
 
 def build_job(job_file: str | None = None, **flags: Any) -> "Job":

@@ -1,23 +1,30 @@
 """`mpipath plot`: figures from result files."""
 
+from typing import Any
+
 import click
 
 
 @click.command("plot")
 @click.argument("files", metavar="FILE.h5...", nargs=-1, required=True)
 @click.option("--output", metavar="FIG.png", required=True, help="The figure: .png, .pdf or .svg.")
-@click.option("--observable", metavar="NAME", help="Such as energy or q^2. [default: amplitude or partition]")
-@click.option("--density", is_flag=True, help="Draw the thermal density instead.")
-def command(files: tuple[str, ...], output: str, observable: str | None, density: bool) -> None:
-    """Draw the convergence to the continuum, or the thermal density.
+@click.option("--observable", metavar="NAME", help="The row to draw, such as energy, heat_capacity or q^2.")
+@click.option("--curve", metavar="NAME", help="A correlation's formula, pair_distribution or cycle_lengths.")
+@click.option("--density", is_flag=True, help="Draw the thermal density.")
+@click.option("--temperature", metavar="NUMBERS", help="Draw only these temperatures of a scan.")
+def command(files: tuple[str, ...], **choices: Any) -> None:
+    """Draw results against the temperature or the slices, or a correlator or a distribution.
 
-    The files must hold one problem. A partition function with a single point gives the density.
+    The files must hold one problem. By default, several temperatures give the energy and the heat capacity
+    against them; one thermal point gives its correlator, pair distribution or density; and several points give
+    their convergence to the continuum.
 
     \b
-    Example:
-      mpipath run jobs/figure.toml --output figure.h5
+    Examples:
       mpipath plot figure.h5 --output convergence.png
+      mpipath plot scan.h5 --observable heat_capacity --output heat.pdf
+      mpipath plot liquid.h5 --curve pair_distribution --temperature 4 --output g.png
     """
     from mpipath.api.plot import plot
 
-    plot(*files, output=output, observable=observable, density=density)
+    plot(*files, **choices)

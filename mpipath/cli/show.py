@@ -15,27 +15,30 @@ if TYPE_CHECKING:
 @click.argument("files", metavar="FILE.h5...", nargs=-1, required=True)
 @json_option
 @click.option("--csv", "as_csv", is_flag=True, help="Print the results as CSV.")
-def command(files: tuple[str, ...], as_json: bool, as_csv: bool) -> None:
+@click.option("--curves", is_flag=True, help="Print the correlators and distributions as CSV.")
+def command(files: tuple[str, ...], as_json: bool, as_csv: bool, curves: bool) -> None:
     """Print the results and the progress in files, also of a run that is going on.
 
-    With several files, --json prints one object that lists their reports, and --csv gains a column `file`.
+    With several files, --json prints one object that lists their reports, and CSV gains a column `file`.
 
     \b
     Example:
       mpipath show run.h5 --csv
     """
-    if as_json and as_csv:
-        raise InputError("--json and --csv exclude each other: choose one")
+    if as_json and (as_csv or curves):
+        raise InputError(f"--json and {'--csv' if as_csv else '--curves'} exclude each other: choose one")
     from mpipath.api.files import load
+    from mpipath.results.table import one_line
 
     reports = {name: load(name) for name in files}
-    if len(reports) > 1:
-        _print_several(reports, as_json, as_csv)
-    elif as_csv:
-        click.echo(reports[files[0]].to_csv(), nl=False)
-        _warn(reports[files[0]])
+    if as_csv or curves:
+        click.echo(_csv(reports, curves), nl=False)
+    elif len(reports) > 1:
+        click.echo(_several(reports, as_json))
     else:
-        print_report(reports[files[0]], as_json)
+        click.echo(reports[files[0]].to_json() if as_json else _text(reports[files[0]]))
+    for name, report in reports.items():
+        _warn(report, f"{one_line(name)}: " * (len(reports) > 1))
 
 
 def print_report(report: "Report", as_json: bool) -> None:
@@ -44,21 +47,26 @@ def print_report(report: "Report", as_json: bool) -> None:
     _warn(report)
 
 
-def _print_several(reports: dict[str, "Report"], as_json: bool, as_csv: bool) -> None:
-    from mpipath.results.report import COLUMNS, csv_text, strict_json
+def _csv(reports: dict[str, "Report"], curves: bool) -> str:
+    from mpipath.results.report import COLUMNS, CURVE_COLUMNS, csv_text
+
+    rows = [
+        {"file": name} | row
+        for name, report in reports.items()
+        for row in (report.curve_rows() if curves else report.to_rows())
+    ]
+    if curves and not rows:
+        raise InputError("these results hold no curve: run the job with --correlation, or with Markov chains")
+    return csv_text((*["file"] * (len(reports) > 1), *(CURVE_COLUMNS if curves else COLUMNS)), rows)
+
+
+def _several(reports: dict[str, "Report"], as_json: bool) -> str:
+    from mpipath.results.report import strict_json
     from mpipath.results.table import one_line
 
     if as_json:
-        click.echo(
-            strict_json({"files": [{"file": name} | report.to_dict() for name, report in reports.items()]})
-        )
-    elif as_csv:
-        rows = [{"file": name} | row for name, report in reports.items() for row in report.to_rows()]
-        click.echo(csv_text(("file", *COLUMNS), rows), nl=False)
-    else:
-        click.echo("\n\n".join(f"== {one_line(name)}\n{_text(report)}" for name, report in reports.items()))
-    for name, report in reports.items():
-        _warn(report, f"{one_line(name)}: ")
+        return strict_json({"files": [{"file": name} | report.to_dict() for name, report in reports.items()]})
+    return "\n\n".join(f"== {one_line(name)}\n{_text(report)}" for name, report in reports.items())
 
 
 def _warn(report: "Report", prefix: str = "") -> None:
@@ -68,20 +76,6 @@ def _warn(report: "Report", prefix: str = "") -> None:
 
 def _text(report: "Report") -> str:
     """The report's table, and under it how far each unfinished point has got."""
-    from mpipath.results.numbers import MISSING, format_count
-    from mpipath.results.table import render
+    from mpipath.results.layout import as_text, progress_sections
 
-    rows = [
-        [
-            point["level"],
-            point["slices"],
-            format_count(point["samples"]),
-            format_count(point["expected"]),
-            f"{point['samples'] / point['expected']:.1%}" if point["expected"] else MISSING,
-        ]
-        for point in report.details.get("progress", ())
-        if point["expected"] is None or point["samples"] < point["expected"]
-    ]
-    return (
-        f"{report}\n\n{render(['level', 'slices', 'samples', 'of', 'done'], rows)}" if rows else str(report)
-    )
+    return "\n\n".join(filter(None, [str(report), as_text(progress_sections(report.job, report.details))]))

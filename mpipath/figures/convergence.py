@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mpipath.figures.style import COLOURS, MARKERS, journal_figure, set_title
+from mpipath.figures.style import COLOURS, MARKERS, journal_figure, set_title, unit_label
 from mpipath.results.fit import ROUNDING
 from mpipath.results.numbers import format_value
 from mpipath.results.result import Result
@@ -55,7 +55,7 @@ class _Deviation(NamedTuple):
         return abs(self.signed)
 
 
-def convergence_figure(title: str, results: Sequence[Result], reference: Reference) -> "Figure":
+def convergence_figure(title: str, results: Sequence[Result], reference: Reference, unit: str) -> "Figure":
     """Draw results of one observable, which all have a level, slices and a value."""
     observable = results[0].observable
     symbol = _SYMBOLS.get(observable, "O")
@@ -71,12 +71,11 @@ def convergence_figure(title: str, results: Sequence[Result], reference: Referen
             if kind in kinds:
                 axes.plot([], [], color="0.25", **look)
         _mark_slices(axes, sorted({result.slices or 0 for result in results}))
-        axes.set_ylabel(rf"$|{symbol}_N^{{(p)}} - {symbol}\,|$")
+        axes.set_ylabel(unit_label(rf"$|{symbol}_N^{{(p)}} - {symbol}\,|$", unit))
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, handlelength=1.8)
         name = symbol if observable in _SYMBOLS else f"{symbol} = {observable}"
-        set_title(
-            axes, title, f"{name} = {format_value(reference.value, reference.error)}, {reference.origin}"
-        )
+        value = f"{format_value(reference.value, reference.error)} {unit}".strip()
+        set_title(axes, title, f"{name} = {value}, {reference.origin}")
     return figure
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from textwrap import fill
+from textwrap import fill, shorten
 from typing import TYPE_CHECKING, Any
 
 from mpipath.errors import ComputationError, InputError
@@ -72,6 +72,27 @@ def set_title(axes: "Axes", *lines: str) -> None:
     text = re.sub(r"[A-Za-z]+", lambda word: _GREEK.get(word[0], word[0]), text)
     text = re.sub(r" \* (?=[^\W\d])", " ", text).replace(" - ", " − ")
     axes.set_title(re.sub(r"(?:\^|\*\*)([0-9]+)(?![\w.^]|\*\*)", r"$^{\1}$", text), loc="left")
+
+
+def verbatim(text: str) -> str:
+    """A user's text, short enough for an axis and with no sign that would start a formula."""
+    return shorten(one_line(re.sub(r"[$\\]", "", text)), 60, placeholder=" ...")
+
+
+def unit_label(quantity: str, unit: str) -> str:
+    """The name of an axis with its unit, if there is one: energy (cm⁻¹)."""
+    symbols = unit.replace("angstrom", "Å").replace("cm-1", "cm^-1").replace("k_B", "$k_B$")
+    raised = re.sub(r"\^\(?([-0-9/]+)\)?", r"$^{\1}$", symbols)
+    return f"{quantity} ({raised})" if unit else quantity
+
+
+def colours(count: int) -> list[str]:
+    """The palette or, for more curves than it has, shades in order."""
+    if count <= len(COLOURS):
+        return list(COLOURS[:count])
+    from matplotlib import colormaps, colors
+
+    return [colors.to_hex(colormaps["viridis"](0.9 * n / (count - 1))) for n in range(count)]
 
 
 def check_figure_path(path: str | os.PathLike[str]) -> Path:

@@ -37,19 +37,20 @@ def _as_product(name: str, known: Collection[str]) -> str | None:
     return None
 
 
-def is_indexed(tokens: Sequence[Token], place: int) -> bool:
-    """Whether the name at this place is followed by a lone number in brackets, as in x(0) or x[-1]."""
+def is_indexed(tokens: Sequence[Token], place: int, known: Collection[str]) -> bool:
+    """Whether the name at this place is followed by a lone number or time in brackets: x(0), x[-1], x(tau)."""
     after = list(tokens[place + 1 : place + 5])
     if len(after) > 1 and after[1].text in ("+", "-"):
         del after[1]
-    return len(after) > 2 and after[1].kind == "number" and CLOSING.get(after[0].text) == after[2].text
+    if len(after) < 3 or CLOSING.get(after[0].text) != after[2].text:
+        return False
+    return after[1].kind == "number" or (after[1].text in ("t", "tau") and after[1].text not in known)
 
 
 def index_advice(name: str) -> str:
     return (
-        f"a number in brackets after {name} is ambiguous. For a product write *; for a path at two times, "
-        f"<{name}(tau) {name}(0)>, give `mpipath run` --correlation {name}; "
-        f"and give several coordinates names of their own, such as {name}1 and {name}2"
+        f"this bracket after {name} is ambiguous. For a product write *; give several coordinates names of their "
+        f"own, such as {name}1 and {name}2; and for a correlator <f(tau) f(0)> use `mpipath run --correlation f`"
     )
 
 
@@ -57,6 +58,6 @@ def with_explicit_products(text: str, known: Collection[str]) -> str:
     """The formula with g*(2) in place of g(2), for each of the `known` names."""
     tokens = tokenize(text, known)
     for place, token in reversed(list(enumerate(tokens))):
-        if token.kind == "name" and token.text in known and is_indexed(tokens, place):
+        if token.kind == "name" and token.text in known and is_indexed(tokens, place, known):
             text = f"{text[: token.stop]}*{text[token.stop :]}"
     return text

@@ -222,7 +222,7 @@ class Parser:
     def _named(self, token: Token) -> sympy.Expr:
         name, lower = token.text, token.text.lower()
         if token.kind == "name" and name in self.meanings:
-            if is_indexed(self.tokens, self.index - 1):
+            if is_indexed(self.tokens, self.index - 1, self.meanings):
                 raise self._error(index_advice(name), token)
             return self.meanings[name]
         if lower == "pi":

@@ -64,9 +64,19 @@ KEYS = {
     "checkpoint_every": Key("DURATION", "Such as 90s, 15m or 2h. [default: 60s]"),
     "wall_time": Key("DURATION", "Save and stop after this long, such as 2h or 1-12:00:00."),
 }
+SYSTEM_KEYS = list(KEYS)[: list(KEYS).index("observable")]
+"""Those that state the Hamiltonian."""
+CHAIN_KEYS = ("box", "number_density", "statistics")
+"""Those that only Markov chains honour."""
+SAMPLING_KEYS = frozenset(list(KEYS)[list(KEYS).index("samples") :]) - {"output"}
 FIRST_KEYS = frozenset(KEYS) - {
-    *("units", "temperature", "lower", "upper", "period", "correlation"),
-    *("box", "number_density", "statistics"),
+    "units",
+    "temperature",
+    "lower",
+    "upper",
+    "period",
+    "correlation",
+    *CHAIN_KEYS,
 }
 """The keys of mpipath 1.0, whose jobs may use the names of the others for parameters."""
 
@@ -87,6 +97,10 @@ OTHER_WORDS = {
     "paths": "samples",
     "tolerance": "error",
 }
+
+
+def flag_of(key: str) -> str:
+    return "--param" if key == "parameters" else f"--{key.replace('_', '-')}"
 
 
 def plain_key(key: object) -> str:

@@ -28,7 +28,7 @@ def _only_for_chains(problem: Problem) -> tuple[str, str] | None:
         return f"{particles.statistics} statistics", "remove statistics"
     if problem.dimension > limits.MAX_COORDINATES:
         return (
-            f"{problem.dimension} coordinates (its limit is {limits.MAX_COORDINATES})",
+            f"{problem.dimension} coordinates (without chains the limit is {limits.MAX_COORDINATES})",
             "use fewer particles",
         )
     if not is_smooth(problem.representative_potential):
@@ -41,11 +41,18 @@ def _contact(problem: Problem) -> int:
     return 0 if particles is None or particles.pair is None else divergence_at_contact(particles.pair)
 
 
-def refuse_what_only_chains_do(problem: Problem, method: str) -> None:
+def keeps_its_order(problem: Problem, sampler: str) -> bool:
+    """Whether the discretization error is sure to fall as 1/N^p. A wall, a corner or a pole may lower the power."""
+    rough = sampler == "markov" and (_contact(problem) or not is_smooth(problem.representative_potential))
+    return not (problem.has_walls or rough)
+
+
+def refuse_what_only_chains_do(problem: Problem, method: str | None) -> None:
     if found := _only_for_chains(problem):
         feature, otherwise = found
         chains = "use `mpipath run --sampler markov`" + ("" if problem.closed else " with a temperature")
-        raise InputError(f"{method} cannot take {feature}: {chains}, or {otherwise}")
+        refusal = f"{method} cannot take" if method else "only Markov chains, for thermal quantities, take"
+        raise InputError(f"{refusal} {feature}: {chains}, or {otherwise}")
 
 
 def resolve_sampling(problem: Problem, keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -54,7 +61,7 @@ def resolve_sampling(problem: Problem, keys: Mapping[str, Any]) -> dict[str, Any
     if sampler == "markov":
         _check_chains(problem, keys)
         return {"sampler": sampler, "streams": keys["streams"] or DEFAULT_CHAINS}
-    refuse_what_only_chains_do(problem, f"the {sampler} sampler" if keys["sampler"] else "this method")
+    refuse_what_only_chains_do(problem, f"the {sampler} sampler" if keys["sampler"] else None)
     with about("streams"):
         streams = values.power_of_two(
             keys["streams"] or DEFAULT_STREAMS, limits.MIN_STREAMS, limits.MAX_STREAMS

@@ -6,12 +6,12 @@ from typing import Any
 
 from mpipath.formula.reading import about, formula_text
 from mpipath.problem import values
+from mpipath.problem.keys import CHAIN_KEYS
 from mpipath.problem.models import find_model
 from mpipath.problem.pairs import LENNARD_JONES, pair_name
 from mpipath.problem.parameters import names_in, parameter_table
 
 _FORMULA_KEYS = ("potential", "trap", "pair", "average", "correlation")
-_PARTICLE_KEYS = ("particles", "dimensions", "box", "number_density", "statistics")
 _ALTERNATIVES = {
     "time": "temperature",
     "temperature": "time",
@@ -40,7 +40,9 @@ def _displaced(changes: Mapping[str, Any]) -> tuple[str, ...]:
         with about("potential"):
             names = names_in([formula_text(changes["potential"])])
         keeps_particles = any(re.fullmatch(r"[xyz][0-9]+", name) for name in names)
-        return ("trap", "pair") if keeps_particles else ("trap", "pair", *_PARTICLE_KEYS)
+        return (
+            ("trap", "pair") if keeps_particles else ("trap", "pair", "particles", "dimensions", *CHAIN_KEYS)
+        )
     return ("potential", "coordinates") if "trap" in changes or "pair" in changes else ()
 
 

@@ -9,7 +9,7 @@ from mpipath.errors import InputError
 from mpipath.formula.names import checked_name, quoted, spelled, suggestion
 from mpipath.formula.reading import about, formula_text, parse_constant
 from mpipath.formula.tokens import tokenize
-from mpipath.problem.keys import KEYS, plain_key
+from mpipath.problem.keys import KEYS, flag_of, plain_key
 from mpipath.problem.values import scalar
 
 Parameters = dict[str, int | float | str]
@@ -61,8 +61,8 @@ def _other_case(name: str, unset: Collection[str]) -> str | None:
 def _unused(name: str, used: Collection[str]) -> InputError:
     if (key := plain_key(name)) in KEYS:
         return InputError(
-            f"{quoted(name)} is a job key, not a parameter: in a job file move it above [parameters], "
-            f"and as a flag write --{key.replace('_', '-')}"
+            f"{quoted(name)} is a job key, and no formula uses it as a parameter: in a job file move it above "
+            f"[parameters]; on the command line remove it, or write {flag_of(key)} if the command has that flag"
         )
     listing = f"remove it, or use one of {', '.join(sorted(used))}" if used else "remove it"
     return InputError(f"no formula uses the parameter {quoted(name)}: {suggestion(name, used, listing)}")

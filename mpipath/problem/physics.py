@@ -91,7 +91,14 @@ def _system(keys: Mapping[str, Any], allow: Roughness) -> _System:
             "for a typed potential: state it as a trap and a pair"
         )
     measured = {key: keys[key] for key in ("average", "correlation")}
-    typed = resolve_potential(keys["potential"], keys["parameters"], names, allow=allow, measured=measured)
+    typed = resolve_potential(
+        keys["potential"],
+        keys["parameters"],
+        names,
+        allow=allow,
+        fixed_names=bool(keys["particles"]),
+        measured=measured,
+    )
     if not keys["particles"]:
         return _System(*typed, None)
     count, dimensions = keys["particles"], keys["dimensions"]

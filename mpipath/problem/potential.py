@@ -39,12 +39,14 @@ def resolve_potential(
     *,
     keep_free: bool = False,
     allow: Roughness = Roughness.SMOOTH,
+    fixed_names: bool = False,
     measured: Mapping[str, Sequence[str]] | None = None,
 ) -> Potential:
     """The potential that a model's name or a formula stands for.
 
     With `keep_free`, a name without a value stays a symbol, and a model's defaults are not filled in.
     A parameter must occur in the potential or in a formula that is `measured`, which lists them by job key.
+    With `fixed_names`, as particles have, the user cannot name other coordinates.
     """
     given = parameter_table(parameters)
     names = None if coordinates is None else coordinate_names(coordinates)
@@ -64,6 +66,8 @@ def resolve_potential(
     with about("potential"):
         if model:
             formula = _model_formula(model, names, values, keep_free)
+        elif fixed_names:
+            formula = parse_formula(text, names, values, allow=allow)
         else:
             formula = _typed_formula(text, names, values, keep_free, allow)
     return Potential(formula, tuple(map(sympy.Symbol, names)), values)
@@ -109,6 +113,7 @@ def _refuse_unknown_model(text: str) -> None:
 def _typed_formula(
     text: str, names: Sequence[str], values: Parameters, keep_free: bool, allow: Roughness
 ) -> sympy.Expr:
+    """An unknown name may be meant as a coordinate, and then the message says how to make it one."""
     try:
         return parse_formula(text, names, values, keep_free=keep_free, allow=allow)
     except UnknownName as error:

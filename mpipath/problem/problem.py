@@ -15,6 +15,12 @@ Formulas = tuple[tuple[str, sympy.Expr], ...]
 """For each formula, its text as typed and its meaning."""
 
 
+def correlator_name(text: str) -> str:
+    """<q(tau) q(0)> for q, and <(x - y)(tau) (x - y)(0)> for x - y."""
+    factor = text if re.fullmatch(r"[\w^²]+", text) else f"({text})"
+    return f"<{factor}(tau) {factor}(0)>"
+
+
 class _SummedOnFirstUse:
     """The field `potential`. Given as None, it is the particles' sum, which Markov chains never ask for."""
 
@@ -105,9 +111,8 @@ class Problem:
 
     @property
     def correlator_names(self) -> list[str]:
-        """The names of the curves of the correlations: <q(tau) q(0)>, or <(x - y)(tau) (x - y)(0)>."""
-        factors = [text if re.fullmatch(r"[\w^²]+", text) else f"({text})" for text, _ in self.correlations]
-        return [f"<{factor}(tau) {factor}(0)>" for factor in factors]
+        """The names of the correlations' curves."""
+        return [correlator_name(text) for text, _ in self.correlations]
 
     def _stated(self) -> dict[str, Any]:
         """The fields, but for a potential that follows from the particles."""

@@ -56,12 +56,12 @@ def read_with_units(keys: Mapping[str, Any], given: Mapping[str, Any]) -> dict[s
         if given.get("observable") and keys["observable"] != "partition":
             raise InputError("an amplitude has a time and no temperature: give time, or remove observable")
         with about("temperature"):
-            temperatures = tuple(dict.fromkeys(_positives(keys["temperature"], "temperature", units)))
+            temperatures = tuple(dict.fromkeys(positives(keys["temperature"], "temperature", units)))
             times = [values.positive(reciprocal(units, temperature)) for temperature in temperatures]
         read.update(temperature=temperatures, time=times[0], observable="partition")
     if keys["box"] is not None:
         with about("box"):
-            read["box"] = _positives(keys["box"], "length", units)
+            read["box"] = positives(keys["box"], "length", units)
     if isinstance(keys["parameters"], Mapping):
         read["parameters"] = {}
         for name, value in keys["parameters"].items():
@@ -72,7 +72,7 @@ def read_with_units(keys: Mapping[str, Any], given: Mapping[str, Any]) -> dict[s
     return read
 
 
-def _positives(value: Any, kind: str, units: Units | None) -> tuple[float, ...]:
+def positives(value: Any, kind: str, units: Units | None) -> tuple[float, ...]:
     return tuple(values.positive(converted(entry, (kind,), units)) for entry in values.items(value))
 
 

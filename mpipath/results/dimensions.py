@@ -1,4 +1,4 @@
-"""The unit of each result of a job that has `units`."""
+"""The unit of each result of a job that has `units`, and which results are shared among particles."""
 
 from fractions import Fraction
 
@@ -27,6 +27,22 @@ def unit_of(job: Job, name: str) -> str:
     for curve, (text, formula) in zip(problem.correlator_names, problem.correlations, strict=True):
         powers[curve] = 2 * _length_power(job, text, formula)
     return _power(length, powers.get(name, 0))
+
+
+def argument_unit(job: Job, curve: str) -> str:
+    """The unit of a curve's x."""
+    if job.units is None or curve == "cycle_lengths":
+        return ""
+    return job.units.length if curve in ("density", "pair_distribution") else _reciprocal(job.units.energy)
+
+
+def _reciprocal(energy: str) -> str:
+    return {"cm-1": "cm", "kJ/mol": "mol/kJ", "kcal/mol": "mol/kcal"}.get(energy, f"1/{energy}")
+
+
+def sharing_particles(job: Job, name: str) -> int:
+    """What to divide a row by to show it for each particle: 1 unless it is a total over Markov chains' particles."""
+    return (job.particles or 1) if job.sampler == "markov" and name in (*ENERGIES, "heat_capacity") else 1
 
 
 def _power(unit: str, exponent: Fraction | int) -> str:

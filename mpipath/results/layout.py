@@ -1,12 +1,12 @@
 """What a report shows to a reader: a few titled tables, the same in a terminal and in a notebook."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from textwrap import fill
 from typing import Any, NamedTuple
 
 from mpipath.problem.job import Job
-from mpipath.results.dimensions import ENERGIES, unit_of
+from mpipath.results.dimensions import sharing_particles, unit_of
 from mpipath.results.fit import Fit
 from mpipath.results.numbers import (
     MISSING,
@@ -83,7 +83,9 @@ def result_sections(job: Job, results: Sequence[Result]) -> list[Section]:
     if diagnosed:
         sections.append(Section("", list(diagnosed.values())))
     if names := dict.fromkeys(curve.name for result in results for curve in result.curves):
-        sections.append(Section(f"Curves, for `mpipath plot` and --json: {', '.join(names)}."))
+        sections.append(
+            Section(f"Curves, for `mpipath plot`, `show --curves` and --json: {', '.join(names)}.")
+        )
     return sections
 
 
@@ -141,6 +143,25 @@ def fit_sections(job: Job, fits: Sequence[Fit], *, scan: bool) -> list[Section]:
     return [Section("Extrapolated to the continuum by the fit A + B/N^p + C/N^(p+1):", lines, remarks)]
 
 
+def progress_sections(job: Job, details: Mapping[str, Any]) -> list[Section]:
+    """How far each unfinished point has got."""
+    points = details.get("progress", ())
+    scan = len({*job.times, *(point.get("time") or job.time for point in points)}) > 1
+    lines = [
+        {
+            **(temperature_cells(job, point.get("time")) if scan else {}),
+            "level": _count(point["level"]),
+            "slices": _count(point["slices"]),
+            "samples": format_count(point["samples"]),
+            "of": format_count(point["expected"]),
+            "done": f"{point['samples'] / point['expected']:.1%}" if point["expected"] else MISSING,
+        }
+        for point in points
+        if point["expected"] is None or point["samples"] < point["expected"]
+    ]
+    return [Section("", lines)] if lines else []
+
+
 def _result_cells(job: Job, result: Result, scan: bool) -> Cells:
     if not result.value and result.log_value is not None:
         value, error = format_logarithm(result.log_value, result.relative_error)
@@ -161,9 +182,8 @@ def _result_cells(job: Job, result: Result, scan: bool) -> Cells:
 
 
 def _per_particle(job: Job, result: Result) -> str:
-    count = job.particles or 1
-    extensive = result.observable in (*ENERGIES, "heat_capacity")
-    if job.sampler != "markov" or count == 1 or not extensive or result.value is None:
+    count = sharing_particles(job, result.observable)
+    if count == 1 or result.value is None:
         return ""
     return format_value(result.value / count, result.error and result.error / count)
 

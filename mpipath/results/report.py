@@ -8,10 +8,12 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any, Literal
 
 from mpipath.problem.job import Job
-from mpipath.results.dimensions import unit_of
+from mpipath.problem.methods import keeps_its_order
+from mpipath.results.dimensions import argument_unit, unit_of
 from mpipath.results.fit import Fit, fit_levels
 from mpipath.results.layout import Section, as_html, as_text, fit_sections, is_scan, place_of, result_sections
 from mpipath.results.result import ChainDiagnostics, Curve, Density, Diagnostics, Notice, Result
@@ -34,6 +36,10 @@ COLUMNS = tuple(
     )
 )
 """The keys of a flat row. Programs may count columns, so a new one goes last."""
+CURVE_COLUMNS = (
+    *("name", "level", "slices", "time", "temperature", "x_unit", "unit", "gap_unit"),
+    *("x", "value", "error", "gap", "gap_error"),
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,7 +69,7 @@ class Report:
     @cached_property
     def fits(self) -> tuple[Fit, ...]:
         """The extrapolation to the continuum of each observable, level and temperature with three or more N."""
-        return fit_levels(self.results)
+        return fit_levels(self.results) if keeps_its_order(self.job.problem, self.job.sampler) else ()
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values, with None for any number that is not finite."""
@@ -115,6 +121,25 @@ class Report:
 
     def to_csv(self) -> str:
         return csv_text(COLUMNS, self.to_rows())
+
+    def curve_rows(self) -> list[dict[str, Any]]:
+        """A flat dictionary for each x of each curve."""
+        return [
+            _plain(dict(zip(CURVE_COLUMNS, (*self._curve_cells(curve), *numbers), strict=True)))
+            for curve in self.curves
+            for numbers in zip_longest(curve.x, curve.values, curve.errors, curve.gaps, curve.gap_errors)
+        ]
+
+    def _curve_cells(self, curve: Curve) -> tuple[Any, ...]:
+        point = curve.level, curve.slices, curve.time, self.job.temperature_at(curve.time)
+        gap_unit = unit_of(self.job, "energy") if curve.gaps else ""
+        return (
+            curve.name,
+            *point,
+            argument_unit(self.job, curve.name),
+            unit_of(self.job, curve.name),
+            gap_unit,
+        )
 
     def warning_lines(self) -> list[str]:
         """Each distinct warning once, with the points that it concerns."""

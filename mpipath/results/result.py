@@ -2,7 +2,7 @@
 
 import sys
 from dataclasses import dataclass, replace
-from math import exp, log
+from math import exp, hypot, log
 
 
 @dataclass(frozen=True)
@@ -105,6 +105,11 @@ class Result:
     def point(self) -> tuple[float | None, int | None, int | None]:
         """The time, the level and the slices."""
         return self.time, self.level, self.slices
+
+    @property
+    def total_error(self) -> float | None:
+        """The sampling and the discretization error, in quadrature."""
+        return None if self.error is None else hypot(self.error, self.discretization_error or 0)
 
     def from_logarithm(self, log_value: float, relative_error: float) -> "Result":
         """This row with the value exp(log_value): 0 if that underflows, and None if it overflows."""

@@ -13,7 +13,7 @@ import sympy
 from sympy import Rational, cosh, exp
 
 from mpipath import InputError, Job
-from mpipath.problem.keys import KEYS
+from mpipath.problem.keys import FIRST_KEYS, KEYS
 from mpipath.problem.models import MODELS
 from mpipath.problem.potential import resolve_potential
 
@@ -122,7 +122,8 @@ def test_values(key, given, read):
         ({"potential": None}, "potential is missing"),
         ({"potential": "anharmonc"}, "did you mean 'anharmonic'"),
         ({"potential": "morse", "coordinates": "x,y"}, "one coordinate"),
-        ({"potential": "x^2 + y^2"}, "coordinates"),
+        ({"potential": "x^2 + y^2"}, "--coordinates x,y"),
+        ({"potential": "(R - 1)^2"}, "has no q, so name its coordinate with --coordinates R"),
         ({"potential": "1/q"}, "at the start, q = 0 .division by zero"),
         ({"potential": "sqrt(q)", "start": 1, "end": -1}, "at the end, q = -1 .*complex"),
         ({"potential": "exp(q^2)", "end": 30}, "too large"),
@@ -214,6 +215,15 @@ def test_what_the_run_chooses_is_left_open():
     assert (job.to_dict()["level"], job.to_dict()["slices"], job.sample_limit) == (None, None, 10**15)
     stored = job.replace(slices=4, error=None).to_dict()
     assert (stored["level"], stored["slices"], stored["samples"]) == (None, [4], 10**7)
+
+
+def test_a_job_of_the_first_version_keeps_its_meaning():
+    job = Job(
+        potential="g*(2) x^2", parameters={"g": 3}, observable="partition", average="x*(2)", sampler="guided"
+    )
+    stored = {key: value for key, value in job.to_dict().items() if key in FIRST_KEYS}
+    read = Job.from_dict(stored | {"potential": "g(2) x^2", "average": ["x(2)"], "level": [6], "slices": [8]})
+    assert (len(stored), read) == (27, job.replace(level=6, slices=8))
 
 
 def test_replace_resolves_the_defaults_again():

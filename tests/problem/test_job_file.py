@@ -63,6 +63,7 @@ def test_spellings(saved, clean, typed):
     ("content", "cause"),
     [
         (CLEAN + "time = 2\n", r"below \[parameters\]"),
+        (CLEAN + "temperature = 2\n", r"move it above \[parameters\]"),
         (CLEAN + "end = 2\n", r"move it above \[parameters\]"),
         ('potential = "mass q^2"\n[parameters]\nmass = 2\n', r"below \[parameters\]"),
         ('potential = "g q^2"\ng = 2\n', r"under \[parameters\]"),
@@ -81,6 +82,21 @@ def test_spellings(saved, clean, typed):
 def test_faulty_files(saved, content, cause):
     with pytest.raises(InputError, match=cause):
         Job.from_file(saved(content))
+
+
+def test_parameters_may_have_the_names_of_later_keys(saved):
+    text = 'potential = "temperature q^2 + box cos(q/period)"\n[parameters]\ntemperature = 3\nperiod = 2\nbox = 5\n'
+    job = Job.from_file(saved(text))
+    assert job.differences(Job(potential="3 q^2 + 5 cos(q/2)")) == []
+    assert (job.temperature, job.period, job.box, job.observable) == (None, None, None, "amplitude")
+
+
+def test_the_new_keys_as_people_type_them(saved):
+    text = "Potential = free\nUnits = cm^-1, Å, amu\nTemperature = 300 K\nlower = -inf\nUpper = 0.2 nm\n"
+    expected = Job(
+        potential="free", units=["cm-1", "angstrom", "dalton"], temperature=300, lower="-inf", upper=2
+    )
+    assert Job.from_file(saved(text)) == expected
 
 
 def test_a_missing_file_suggests_its_neighbour(saved):

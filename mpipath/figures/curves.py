@@ -1,0 +1,93 @@
+"""Measured functions: a correlator with its effective gap, a density or a distribution."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mpipath.figures.style import colours, journal_figure, set_title, unit_label, verbatim
+from mpipath.problem.job import Job
+from mpipath.results.dimensions import argument_unit, unit_of
+from mpipath.results.layout import place_of
+from mpipath.results.result import Curve
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MOST_MARKERS = 70
+"""A curve with more points is a line in a band of one error."""
+
+RESOLVED = 0.2
+"""An effective gap sets the range of its axis only if its error is below this share of it."""
+
+
+def curves_figure(job: Job, title: str, curves: Sequence[Curve], warned: Sequence[bool]) -> "Figure":
+    """Draw curves of one name, each of another point."""
+    name = curves[0].name
+    scan = len({curve.time for curve in curves}) > 1
+    with_gap = any(np.isfinite(curve.gaps).any() for curve in curves)
+    with journal_figure(6.0, 6.0 if with_gap else 4.4) as figure:
+        panels = figure.subplots(1 + with_gap, sharex=True, squeeze=False)[:, 0]
+        for curve, colour, warning in zip(curves, colours(len(curves)), warned, strict=True):
+            label = place_of(job, curve, with_temperature=scan) + " (has a warning)" * warning
+            _draw(panels[0], curve, curve.values, curve.errors, colour, label)
+            if with_gap and curve.gaps:
+                _draw(panels[1], curve, curve.gaps, curve.gap_errors, colour, label)
+        abscissa, ordinate = _axis_names(job, name)
+        panels[-1].set_xlabel(unit_label(abscissa, argument_unit(job, name)))
+        panels[0].set_ylabel(unit_label(ordinate, unit_of(job, name)))
+        _choose_scale(panels[0], curves)
+        if with_gap:
+            panels[1].set_ylabel(unit_label("effective gap", unit_of(job, "energy")))
+            _frame_gaps(panels[1], curves)
+        panels[0].legend()
+        set_title(panels[0], title)
+    return figure
+
+
+def _axis_names(job: Job, name: str) -> tuple[str, str]:
+    if name == "pair_distribution":
+        return "$r$", "$g(r)$" if job.box or job.number_density else "pair distribution"
+    if name == "cycle_lengths":
+        return "particles in the cycle", "probability"
+    if name == "density":
+        return verbatim(job.density or ""), "probability density"
+    return r"$\tau$", verbatim(name).replace("(tau)", "(τ)").replace("<", "⟨", 1).removesuffix(">") + "⟩"
+
+
+def _draw(
+    axes: "Axes", curve: Curve, values: Sequence[float], errors: Sequence[float], colour: str, label: str
+) -> None:
+    y, spread = np.array([values, errors], dtype=float)
+    if curve.level is None or len(y) > MOST_MARKERS:
+        axes.plot(curve.x, y, color=colour, label=label)
+        axes.fill_between(curve.x, y - spread, y + spread, color=colour, alpha=0.25, linewidth=0)
+    else:
+        axes.errorbar(curve.x, y, spread, fmt="o", markersize=2.5, color=colour, elinewidth=0.8, label=label)
+
+
+def _choose_scale(axes: "Axes", curves: Sequence[Curve]) -> None:
+    """What decays over a decade or more is a straight line on a logarithmic axis."""
+    values = np.concatenate([curve.values for curve in curves])
+    errors = np.concatenate([curve.errors for curve in curves])
+    if curves[0].name in ("density", "pair_distribution"):
+        axes.set_ylim(bottom=0)
+        return
+    clear = values[values > errors]
+    if len(clear) and clear.max() > 10 * clear.min():
+        axes.set_yscale("log")
+        axes.set_ylim(clear.min() / 2, clear.max() * 2)
+    if curves[0].name == "cycle_lengths":
+        axes.locator_params(axis="x", integer=True)
+
+
+def _frame_gaps(axes: "Axes", curves: Sequence[Curve]) -> None:
+    """The noise at long times would otherwise flatten the plateau."""
+    gaps = np.concatenate([curve.gaps for curve in curves])
+    errors = np.concatenate([curve.gap_errors for curve in curves])
+    sharp = errors < RESOLVED * gaps
+    if sharp.any():
+        low, high = (gaps - errors)[sharp].min(), (gaps + errors)[sharp].max()
+        margin = 0.1 * (high - low) or 0.01 * high
+        axes.set_ylim(low - margin, high + margin)

@@ -1,0 +1,110 @@
+"""Picking, from the rows of several reports, those that a figure shows."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from mpipath.errors import InputError
+from mpipath.formula.names import quoted, suggestion
+from mpipath.problem.job import Job
+from mpipath.problem.problem import correlator_name
+from mpipath.results.result import Result
+
+TYPED_DIGITS = 1e-6
+"""A temperature that is this close, relatively, to a stored one means that one."""
+
+
+def at_temperatures(job: Job, results: Sequence[Result], temperatures: Sequence[float]) -> list[Result]:
+    if not job.problem.closed:
+        raise InputError("an amplitude has none: leave it out")
+    stored = {row.time: job.temperature_at(row.time) for row in results if row.time}
+    times: set[float] = set()
+    for wanted in temperatures:
+        found = {time for time, there in stored.items() if math.isclose(there, wanted, rel_tol=TYPED_DIGITS)}
+        if not found:
+            listing = ", ".join(f"{there:.8g}" for there in sorted(stored.values()))
+            raise InputError(f"there are no results at {wanted:g}: choose from {listing}")
+        times |= found
+    return [row for row in results if row.time in times]
+
+
+def _bare(name: str) -> str:
+    return "".join(name.split()).removeprefix("<").removesuffix(">")
+
+
+def _matching(names: Iterable[str], asked: str) -> str | None:
+    """A formula is named as typed, with or without its angle brackets; a word in any case, and with - or _."""
+    word = asked.strip().lower().replace("-", "_").replace(" ", "_")
+    return next((name for name in names if _bare(name) == _bare(asked) or name == word), None)
+
+
+def observable_name(results: Sequence[Result], asked: str | None) -> str:
+    names = list(dict.fromkeys(result.observable for result in results))
+    if name := names[0] if asked is None else _matching(names, asked):
+        return name
+    curves = "; with --curve, from " + ", ".join(curve_names(results)) if curve_names(results) else ""
+    raise InputError(
+        f"there is no observable {asked!r} in these results: choose from {', '.join(names)}{curves}"
+    )
+
+
+def curve_names(results: Sequence[Result]) -> list[str]:
+    """With the binned density of independent paths."""
+    names = [curve.name for result in results for curve in result.curves]
+    return list(dict.fromkeys(names + ["density" for result in results if result.density]))
+
+
+def curve_name(results: Sequence[Result], asked: str) -> str:
+    names = curve_names(results)
+    if name := _matching(names, asked) or _matching(names, correlator_name(asked.strip())):
+        return name
+    if asked == "density":
+        raise InputError("these results hold no density: it comes from `mpipath run` with a temperature")
+    listing = (
+        f"choose from {', '.join(names)}" if names else "run the job with a temperature and --correlation"
+    )
+    raise InputError(
+        f"there is no curve {quoted(asked)} in these results: {suggestion(asked, names, listing)}"
+    )
+
+
+def default_curve(job: Job, results: Sequence[Result]) -> str | None:
+    """For a single point: its first correlator, else the pair distribution of a fluid, else the density."""
+    if len({result.point for result in results if result.level is not None}) > 1:
+        return None
+    names = curve_names(results)
+    fluid = ["pair_distribution"] if job.box or job.number_density else []
+    preferred = [*(name for name in names if name.startswith("<")), *fluid, "density", *names]
+    return next((name for name in preferred if name in names), None)
+
+
+def finest(rows: Iterable[Result]) -> list[Result]:
+    """The row with the most slices for each temperature and level, from cold to hot."""
+    ordered = sorted(rows, key=lambda row: (-(row.time or 0), row.level or math.inf, row.slices or 0))
+    return list({(row.time, row.level): row for row in ordered}.values())
+
+
+def _with_values(rows: Iterable[Result]) -> list[Result]:
+    return [row for row in rows if row.value is not None and row.error is not None]
+
+
+def best_of_each_point(rows: Iterable[Result]) -> list[Result]:
+    """Where a point comes twice, sampling goes before quadrature, and then the smaller error wins."""
+    usable = [row for row in _with_values(rows) if row.level is not None]
+    if not usable:
+        raise InputError(
+            "there is nothing to plot: no result has a level, slices and a value within the range of a float"
+        )
+    usable.sort(key=lambda row: (not row.samples, bool(row.warnings), row.error), reverse=True)
+    return list({row.point: row for row in usable}.values())
+
+
+def best_of_each_time(rows: Iterable[Result]) -> list[Result]:
+    """For each temperature, the continuum value and the discretized one that lies closest to it by its errors."""
+
+    def doubt(row: Result) -> tuple[float, ...]:
+        if row.discretization_error is None:
+            return bool(row.warnings), math.inf, -(row.level or 0), -(row.slices or 0)
+        return bool(row.warnings), row.total_error or 0
+
+    usable = sorted(_with_values(rows), key=doubt, reverse=True)
+    return list({(row.time, row.level is None): row for row in usable}.values())
