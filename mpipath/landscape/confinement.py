@@ -9,6 +9,8 @@ import sympy
 from mpipath.activity import doing
 from mpipath.errors import InputError
 from mpipath.landscape.escape import LEVELS_OFF, Escape, find_escape
+from mpipath.landscape.particles import pair_alone, particles_escape, trap_alone
+from mpipath.landscape.singularities import require_bounded_below
 from mpipath.problem.problem import Problem
 
 
@@ -16,8 +18,18 @@ from mpipath.problem.problem import Problem
 @doing("checking that the potential confines")
 def require_confining(problem: Problem) -> None:
     """Raise InputError, with the direction and the reason, if the partition function does not exist."""
-    if escape := find_escape(problem):
+    if escape := (particles_escape if problem.by_particle else find_escape)(problem):
         raise InputError(_refusal(problem, escape))
+
+
+def require_sound_particles(problem: Problem) -> None:
+    """Raise InputError unless the particles are confined, and neither trap nor pair falls to -∞ anywhere."""
+    if problem.by_particle:
+        require_bounded_below(pair_alone(problem), "the pair potential")
+        require_bounded_below(trap_alone(problem), "the trap")
+    else:
+        require_bounded_below(problem)
+    require_confining(problem)
 
 
 def _refusal(problem: Problem, escape: Escape) -> str:
@@ -25,7 +37,9 @@ def _refusal(problem: Problem, escape: Escape) -> str:
     leading = int(np.abs(direction).argmax())
     coordinate, wall = problem.coordinates[leading], "upper" if direction[leading] > 0 else "lower"
     fixes = f"put a wall there with `{wall}`, add a trap such as {coordinate}^2/2, or ask for the amplitude"
-    if escape.reason == LEVELS_OFF and _in_a_phase(problem.potential, coordinate):
+    if problem.by_particle:
+        fixes = "hold the particles with a `trap` such as r^2/2, with walls (`lower`, `upper`), or in a `box`"
+    elif escape.reason == LEVELS_OFF and _in_a_phase(problem.potential, coordinate):
         fixes = f"if {coordinate} is an angle, give its `period`; otherwise {fixes}"
     return (
         "the partition function does not exist, because the potential does not confine: "
@@ -41,7 +55,7 @@ def _in_a_phase(formula: sympy.Expr, coordinate: sympy.Symbol) -> bool:
 
 
 def _where(names: Sequence[sympy.Symbol], direction: np.ndarray) -> str:
-    moving = [(name, part) for name, part in zip(names, direction, strict=True) if abs(part) > 0.005]
+    moving = [(name, part) for name, part in zip(names, direction, strict=False) if abs(part) > 0.005]
     if len(names) == 1:
         return f"as {names[0]} goes to {'+' if direction[0] > 0 else '-'}infinity"
     return "far out in the direction " + ", ".join(f"{name} = {part:.2g}" for name, part in moving)

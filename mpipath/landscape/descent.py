@@ -34,7 +34,7 @@ def descend(surface: Surface, points: Array, reach: Array, tolerance: float, ite
         good = (heights == lowest) | (heights <= lowest + ROUNDING * np.abs(lowest))
         best = good.argmax(axis=0), np.arange(len(moving))
         gain, moved = heights[1] - heights[best], np.linalg.norm(trials[best] - here, axis=1)
-        points[moving], reach[moving] = trials[best], moved
+        points[moving], reach[moving] = surface.wrapped(trials[best]), moved
         moving = moving[(gain * moved**2 > tolerance) & (gain > ROUNDING * np.abs(lowest))]
     return points
 

@@ -28,7 +28,6 @@ from mpipath.landscape.surface import (
     Surface,
     by_coordinate,
     exact_point,
-    geometry,
     offsets,
     relative,
 )
@@ -212,9 +211,6 @@ def _restate(
         )
 
     nowhere = (0.0,) * problem.dimension
-    lower, upper, period = geometry(problem)
-    extra = {"lower": position(lower), "upper": position(upper), "period": tuple((period / length).tolist())}
-    extra["correlations"] = measured(getattr(problem, "correlations", ()))
     restated = replace(
         problem,
         potential=algebra.add([potential, -floor]),
@@ -223,6 +219,10 @@ def _restate(
         end=nowhere if timeless or problem.closed else position(problem.end),
         time=1.0 if timeless else float(exact(problem.time) * energy),
         averages=measured(problem.averages),
-        **{name: value for name, value in extra.items() if hasattr(problem, name)},
+        correlations=measured(problem.correlations),
+        lower=position(problem.lower),
+        upper=position(problem.upper),
+        period=tuple((problem.period / length).tolist()),
+        particles=None,
     )
     return restated, mpq(offset.p, offset.q)

@@ -11,10 +11,13 @@ from mpipath.compiler.graph import Graph
 from mpipath.compiler.translate import Translator, formula_program
 from mpipath.errors import InputError
 from mpipath.formula.algebra import never_negative
+from mpipath.formula.shape import parity
 from mpipath.landscape.natural import Natural, natural_units
+from mpipath.landscape.particles import pair_alone, trap_alone
 from mpipath.landscape.scan import ray_directions
 from mpipath.landscape.surface import ROUNDING, Array, geometry
 from mpipath.landscape.zeros import zeros
+from mpipath.problem.pairs import R
 from mpipath.problem.problem import Problem
 
 STARTS, ITERATIONS = 64, 40
@@ -129,7 +132,10 @@ def _anywhere(natural: Natural) -> Iterator[Array]:
 
 
 def is_singular(problem: Problem) -> bool:
-    """Whether V lacks derivatives anywhere between the walls or on one."""
+    """Whether V lacks derivatives anywhere between the walls or on one. A pair that is odd in r has a cusp."""
+    if problem.by_particle:
+        pair = pair_alone(problem)
+        return parity(pair.potential, R) != 1 or is_singular(pair) or is_singular(trap_alone(problem))
     return bool(_guards(problem.potential)) and next(_anywhere(natural_units(problem)), None) is not None
 
 
@@ -152,29 +158,19 @@ def _divergence(problem: Problem, points: Array) -> tuple[Array, Array]:
     return sign, np.where(endless, np.inf, power * growing)
 
 
-def attractive_point(problem: Problem) -> Array | None:
-    """A singular point at which V falls to -∞, between the walls or on one."""
-    if _guards(problem.potential):
-        natural = natural_units(problem)
-        for points in _anywhere(natural):
-            attractive = (_divergence(natural.problem, points)[0] < 0).any(axis=1)
-            if attractive.any():
-                return _shown(natural, points[attractive][0])
-    return None
-
-
-def require_bounded_below(problem: Problem) -> None:
-    """Raise InputError if V has an attractive singularity, into which a Markov chain would fall for good."""
-    if (point := attractive_point(problem)) is not None:
-        raise InputError(attraction_refusal("the potential", problem, point))
-
-
-def attraction_refusal(subject: str, problem: Problem, point: Array) -> str:
-    place = ", ".join(f"{name} = {x:.6g}" for name, x in zip(problem.coordinates[:6], point, strict=False))
-    return (
-        f"{subject} falls to -infinity at {place}{', ...' * (len(point) > 6)}, so the discretized action has no "
-        "lower bound and the paths would collapse there: soften it, as -1/sqrt(r^2 + a^2) does for -1/r"
-    )
+def require_bounded_below(problem: Problem, subject: str = "the potential") -> None:
+    """Raise InputError if V falls to -∞ between the walls or on one: a Markov chain would stay there for good."""
+    if not _guards(problem.potential):
+        return
+    natural = natural_units(problem)
+    for points in _anywhere(natural):
+        for point in _shown(natural, points[(_divergence(natural.problem, points)[0] < 0).any(axis=1)]):
+            place = [f"{name} = {x:.6g}" for name, x in zip(problem.coordinates, point, strict=True)]
+            raise InputError(
+                f"{subject} falls to -infinity at {', '.join(place[:6])}{', ...' * (len(place) > 6)}, so the "
+                "action has no lower bound and the paths would collapse there: soften it, as "
+                "-1/sqrt(r^2 + a^2) does for -1/r"
+            )
 
 
 @lru_cache(maxsize=8)

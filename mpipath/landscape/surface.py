@@ -24,12 +24,7 @@ ROUNDING = 1e-14
 
 def geometry(problem: Problem) -> tuple[Array, Array, Array]:
     """The lower walls, the upper walls and the periods, infinite where there are none."""
-    d = problem.dimension
-    return (
-        np.array(getattr(problem, "lower", None) or [-np.inf] * d),
-        np.array(getattr(problem, "upper", None) or [np.inf] * d),
-        np.array(getattr(problem, "period", None) or [np.inf] * d),
-    )
+    return np.array(problem.lower), np.array(problem.upper), np.array(problem.period)
 
 
 def exact_point(position: Sequence[float]) -> Point:
@@ -93,6 +88,10 @@ class Surface:
         heights = self.unwalled(points)
         inside = ((self.low <= points) & (points <= self.high)).all(axis=-1)
         return np.where(inside & ~np.isnan(heights), heights, np.inf)
+
+    def wrapped(self, points: Array) -> Array:
+        """On a ring, the copies within half a period of 0."""
+        return points - np.nan_to_num(np.round(points / self.period) * self.period)
 
     def gradient(self, points: Array) -> Array:
         return np.moveaxis(self.values(self._gradient, points), 0, -1) / self.root_mass

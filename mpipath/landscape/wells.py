@@ -161,8 +161,7 @@ def _distinct(home: Surface, wells: list[Well]) -> list[Well]:
     """Each well once, with the lowest of its copies. On a ring, copies may be whole periods apart."""
     wells = sorted(wells, key=lambda well: well.height)
     points = home.local([well.position for well in wells])
-    gaps = points[:, None] - points
-    gaps = np.abs(gaps - np.nan_to_num(np.round(gaps / home.period) * home.period))
+    gaps = np.abs(home.wrapped(points[:, None] - points))
     widths = np.reshape([well.widths for well in wells], points.shape)
     repeated = np.tril((gaps <= SAME * widths).all(axis=2), -1).any(axis=1)
     return [well for well, again in zip(wells, repeated, strict=True) if not again]
