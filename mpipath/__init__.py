@@ -18,11 +18,12 @@ if TYPE_CHECKING:
     from mpipath.api.spectrum import spectrum
     from mpipath.problem.job import Job
     from mpipath.results.report import Report
-    from mpipath.results.result import Result
+    from mpipath.results.result import Curve, Result
 
 __version__ = VERSION
 __all__ = [
     "ComputationError",
+    "Curve",
     "InputError",
     "Job",
     "MpipathError",
@@ -39,6 +40,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Curve": "results.result",
     "Job": "problem.job",
     "Report": "results.report",
     "Result": "results.result",

@@ -23,13 +23,15 @@ def pytest_addoption(parser):
         action="store_true",
         help="also test the SLURM that SLURM_CONF names, demand the mpio writer, and fail where a test skips",
     )
+    parser.addoption("--hosts", action="store_true", help="also test on network namespaces, which needs root")
 
 
 def pytest_collection_modifyitems(config, items):
-    """Nothing is submitted to a SLURM unasked."""
-    if not config.getoption("--cluster"):
-        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slurm")])
-        items[:] = [item for item in items if not item.get_closest_marker("slurm")]
+    """Nothing is submitted to a SLURM, and no network is made, unasked."""
+    for option, marker in (("--cluster", "slurm"), ("--hosts", "hosts")):
+        if not config.getoption(option):
+            config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker(marker)])
+            items[:] = [item for item in items if not item.get_closest_marker(marker)]
 
 
 @pytest.hookimpl(wrapper=True)
@@ -54,6 +56,13 @@ def writer(request) -> str:
     import h5py
 
     return "mpio" if request.config.getoption("--cluster") or h5py.get_config().mpi else "serial"
+
+
+@pytest.fixture(params=["serial", "mpio"])
+def each_writer(request, writer) -> str:
+    if request.param == "mpio" != writer:
+        pytest.skip("this h5py is serial")
+    return request.param
 
 
 @pytest.fixture

@@ -18,6 +18,12 @@ PATH = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
 """This environment's own programs come first, such as the mpiexec of the mpich package."""
 
 
+def environment() -> dict[str, str]:
+    """For a process that the tests start, which can then import their helpers."""
+    helpers = os.pathsep.join([str(CHECKOUT / "tests"), *filter(None, [os.environ.get("PYTHONPATH")])])
+    return os.environ | {"PATH": PATH, "PYTHONPATH": helpers}
+
+
 def mpiexec() -> str:
     return shutil.which("mpiexec", path=PATH) or pytest.skip("there is no mpiexec: install the mpich extra")
 
@@ -36,11 +42,14 @@ class Launcher:
 
     def start(self, *arguments: object, ranks: int = 0, **variables: str) -> subprocess.Popen[str]:
         """Python with these arguments: under mpiexec if `ranks` is given, and else alone."""
-        prefix = [mpiexec(), "-n", str(ranks)] if ranks else []
+        prefix = [mpiexec(), "-n", ranks] if ranks else []
+        return self.spawn(*prefix, sys.executable, *arguments, **variables)
+
+    def spawn(self, *command: object, **variables: str) -> subprocess.Popen[str]:
         process = subprocess.Popen(
-            [*prefix, sys.executable, *map(str, arguments)],
+            list(map(str, command)),
             cwd=self._folder,
-            env=os.environ | {"PATH": PATH} | variables,
+            env=environment() | variables,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
@@ -49,8 +58,10 @@ class Launcher:
         self._started.append(process)
         return process
 
-    def finish(self, process: subprocess.Popen[str]) -> subprocess.CompletedProcess[str]:
-        stdout, stderr = process.communicate(timeout=TIME_OUT)
+    def finish(
+        self, process: subprocess.Popen[str], within: float = TIME_OUT
+    ) -> subprocess.CompletedProcess[str]:
+        stdout, stderr = process.communicate(timeout=within)
         return subprocess.CompletedProcess(process.args, process.returncode, stdout, stderr)
 
     def run(self, *arguments: object, ranks: int = 0, **variables: str) -> subprocess.CompletedProcess[str]:

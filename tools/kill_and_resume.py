@@ -1,9 +1,10 @@
 """Kill a run with SIGKILL again and again, resume it on 1, 2 and 3 ranks, and compare it with a calm run.
 
-    tools/in-venv python tools/kill_and_resume.py --kills 100
+    tools/in-venv python tools/kill_and_resume.py --kills 300
 
-Each kill costs one start of mpipath, a few seconds. Whenever the run gets to its end, it is compared and
-begun afresh. The counts are printed as JSON, and any loss or difference ends the script with an error.
+Each start is the real command under mpiexec, but its ranks are forks of one process that has the imports and the
+compiled code already (tools/warm_start.py). Whenever the run gets to its end, it is compared and begun afresh.
+The counts are printed as JSON, and any loss or difference ends the script with an error.
 """
 
 import json
@@ -16,44 +17,109 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
 
 import click
 
+from mpipath.sampling.protocol import DONE
 from mpipath.storage.record import read_record
 
 MOMENTS = ("writing", "sampling", "writing", "sampling, one rank", "start-up")
 TIME_OUT = 180
-JOB = (
-    "--potential anharmonic --param lambda=10 --end 1 --level 4,6 --slices 8 --seed 7 --checkpoint-every 0.02"
-)
+JOBS = {
+    "paths": "--potential anharmonic --param lambda=10 --end 1 --level 4,6 --slices 8 --samples 5e7",
+}
+WARM_START = str(Path(__file__).with_name("warm_start.py"))
 
 
-def start(ranks: int, samples: str, output: Path) -> subprocess.Popen[bytes]:
-    mpiexec = shutil.which(
-        "mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
-    )
-    command = [str(mpiexec), "-n", str(ranks), sys.executable, "-m", "mpipath", "run", *JOB.split()]
-    # What a killed Open MPI leaves behind goes away with the folder.
-    scratch = dict.fromkeys(("TMPDIR", "OMPI_MCA_btl_vader_backing_directory"), str(output.parent))
-    with output.with_name("log").open("wb") as log:
-        return subprocess.Popen(
-            [*command, "--samples", samples, "--output", str(output)],
-            stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=log,
-            env=os.environ | scratch | {"OMPI_MCA_rmaps_base_oversubscribe": "1"},
-        )
+@dataclass
+class Bench:
+    """A job, its calm result, and the process that its ranks are forked from."""
+
+    folder: Path
+    arguments: list[str]
+    server: subprocess.Popen[str]
+
+    @property
+    def output(self) -> Path:
+        return self.folder / "run.h5"
+
+    def start(self, ranks: int) -> subprocess.Popen[bytes]:
+        path = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
+        launch = [str(shutil.which("mpiexec", path=path)), "-n", str(ranks)]
+        command = [sys.executable, "-S", WARM_START, "ask", str(self.folder / "socket"), *self.arguments]
+        # What a killed Open MPI leaves behind goes away with the folder.
+        scratch = dict.fromkeys(("TMPDIR", "OMPI_MCA_btl_vader_backing_directory"), str(self.folder))
+        with (self.folder / "log").open("wb") as log:
+            return subprocess.Popen(
+                [*launch, *command, "--checkpoint-every", "0.02", "--output", str(self.output)],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env=os.environ | scratch | {"OMPI_MCA_rmaps_base_oversubscribe": "1"},
+            )
+
+    def ranks(self) -> list[int]:
+        """The server's grandchildren."""
+        parents = process_parents()
+        return [pid for pid, parent in parents.items() if parents.get(parent) == self.server.pid]
+
+    def drafts(self) -> set[Path]:
+        return set(self.folder.glob(f".{self.output.name}.*.tmp"))
+
+    def version(self) -> int | None:
+        return self.output.stat().st_mtime_ns if self.output.exists() else None
+
+    def saved(self) -> tuple[int, int]:
+        """The samples and all the work in the file. Reading checks its checksums too."""
+        if not self.output.exists():
+            return 0, 0
+        record = read_record(str(self.output))
+        samples = sum(point["samples"] for point in record.report.details["progress"])
+        return samples, int(sum(point.rows[:, DONE].sum() for point in record.points.values()))
+
+    def compare(self, run: subprocess.Popen[bytes]) -> None:
+        wait_for(run, lambda: False)
+        if run.returncode:
+            sys.exit(f"a run failed:\n{(self.folder / 'log').read_text()}")
+        if bits(self.output) != bits(self.folder / "calm.h5"):
+            sys.exit("a resumed run differs from the undisturbed one")
+        self.output.unlink()
+
+
+@contextmanager
+def bench_for(arguments: list[str]) -> Iterator[Bench]:
+    with tempfile.TemporaryDirectory() as name:
+        command = [
+            sys.executable,
+            WARM_START,
+            "serve",
+            f"{name}/socket",
+            *arguments,
+            "--output",
+            f"{name}/calm.h5",
+        ]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+            try:
+                if "ready\n" not in server.stdout:
+                    sys.exit("the undisturbed run failed")
+                yield Bench(Path(name), arguments, server)
+            finally:
+                send(family(server.pid), signal.SIGKILL)
+
+
+def process_parents() -> dict[int, int]:
+    listing = subprocess.check_output(["ps", "-A", "-o", "pid=", "-o", "ppid="], text=True)
+    return {int(child): int(parent) for child, parent in map(str.split, listing.splitlines())}
 
 
 def family(pid: int) -> list[int]:
     """A process and its descendants, parents first. Launchers put their ranks in other process groups."""
-    listing = subprocess.check_output(["ps", "-A", "-o", "pid=", "-o", "ppid="], text=True)
-    parents = {int(child): int(parent) for child, parent in map(str.split, listing.splitlines())}
-    found = [pid]
+    parents, found = process_parents(), [pid]
     for member in found:
         found += [child for child, parent in parents.items() if parent == member]
     return found
@@ -74,87 +140,72 @@ def wait_for(run: subprocess.Popen[bytes], condition: Callable[[], object], nap:
         time.sleep(nap)
 
 
-def drafts(output: Path) -> set[Path]:
-    return set(output.parent.glob(f".{output.name}.*.tmp"))
-
-
-def kill(run: subprocess.Popen[bytes], moment: str, output: Path, chance: random.Random) -> None:
+def kill(bench: Bench, run: subprocess.Popen[bytes], moment: str, chance: random.Random) -> None:
     """Send SIGKILL at the given kind of moment, unless the run ends first."""
 
-    def version() -> int | None:
-        return output.stat().st_mtime_ns if output.exists() else None
-
     def frozen_in_write() -> bool:
-        if drafts(output):
-            send(victims, signal.SIGSTOP)
+        if bench.drafts():
+            time.sleep(chance.uniform(0, 0.02))
+            send(ranks, signal.SIGSTOP)
             time.sleep(0.01)
-            if drafts(output):
+            if bench.drafts():
                 return True
-            send(victims, signal.SIGCONT)
+            send(ranks, signal.SIGCONT)
         return False
 
-    if moment == "start-up":
-        time.sleep(chance.uniform(0.5, 3))
+    if moment == "start-up":  # From the claim on the output, as nothing before it touches a file.
+        lock = bench.output.with_name(f".{bench.output.name}.lock")
+        began = time.time()
+        wait_for(run, lambda: lock.exists() and lock.stat().st_mtime >= began)
     else:
-        before = version()
-        wait_for(run, lambda: version() != before)
-    victims = family(run.pid)[::-1] if run.poll() is None else []
-    time.sleep(chance.uniform(0, 0.1))
+        before = bench.version()
+        wait_for(run, lambda: bench.version() != before)
+    ranks, launchers = bench.ranks(), family(run.pid) if run.poll() is None else []
+    time.sleep(chance.uniform(0, 0.05))
     if moment == "writing":
         wait_for(run, frozen_in_write, nap=0.0002)
-    if run.poll() is None:
-        send(victims[:1] if moment == "sampling, one rank" else victims, signal.SIGKILL)
+    if run.poll() is None and ranks:
+        send([chance.choice(ranks)] if moment == "sampling, one rank" else ranks + launchers, signal.SIGKILL)
     wait_for(run, lambda: False)
+    while bench.ranks():
+        time.sleep(0.01)
 
 
 def bits(output: Path) -> tuple[object, ...]:
+    """The digests of the configurations are among the arrays."""
     record = read_record(str(output))
-    rows = {pair: point.rows.tobytes() for pair, point in record.points.items()}
-    return record.report.complete, record.report.results, rows
-
-
-def samples_in(output: Path) -> int:
-    """Reading checks the checksum too."""
-    results = read_record(str(output)).report.results if output.exists() else ()
-    return sum(result.samples or 0 for result in results)
-
-
-def finish(run: subprocess.Popen[bytes], output: Path) -> None:
-    wait_for(run, lambda: False)
-    if run.returncode:
-        sys.exit(f"a run failed:\n{output.with_name('log').read_text()}")
+    points = {name: array.tobytes() for name, array in record.arrays().items() if name.startswith("points/")}
+    return record.report.complete, record.report.to_dict()["results"], points
 
 
 @click.command(help=__doc__)
-@click.option("--kills", default=100, show_default=True)
-@click.option("--samples", default="5e7", show_default=True, help="For each of the two points.")
+@click.option("--kills", default=300, show_default=True)
+@click.option("--job", type=click.Choice(list(JOBS)), default="paths", show_default=True)
+@click.option("--writer", default="auto", show_default=True)
+@click.option("--samples", help="For each of the job's two points, in place of its own.")
 @click.option("--seed", default=1, show_default=True, help="Of the delays before the kills.")
-def main(kills: int, samples: str, seed: int) -> None:
+def main(kills: int, job: str, writer: str, samples: str | None, seed: int) -> None:
     chance, counts = random.Random(seed), Counter[str]()
     rank_counts, moments = cycle((1, 2, 3)), cycle(MOMENTS)
-    with tempfile.TemporaryDirectory() as folder:
-        calm, output = Path(folder, "calm.h5"), Path(folder, "run.h5")
-        finish(start(1, samples, calm), calm)
-
-        def compare(run: subprocess.Popen[bytes]) -> None:
-            finish(run, output)
-            if bits(output) != bits(calm):
-                sys.exit("a resumed run differs from the undisturbed one")
-            counts["runs with equal bits"] += 1
-            output.unlink()
-
+    arguments = ["run", *JOBS[job].split(), "--seed", "7", "--writer", writer]
+    with bench_for(arguments + (["--samples", samples] if samples else [])) as bench:
+        saved = bench.saved()
         while counts["kills"] < kills:
-            saved, leftovers, moment = samples_in(output), drafts(output), next(moments)
-            run = start(next(rank_counts), samples, output)
-            kill(run, moment, output, chance)
+            leftovers, moment = bench.drafts(), next(moments)
+            run = bench.start(next(rank_counts))
+            kill(bench, run, moment, chance)
             if run.returncode in (0, 1, 2):  # It ended by itself.
-                compare(run)
+                bench.compare(run)
+                counts["runs with equal bits"] += 1
+                saved = bench.saved()
                 continue
+            before, saved = saved, bench.saved()
+            if saved < before:
+                sys.exit("a kill lost work that had been saved")
             counts.update(["kills", f"kills at {moment}"])
-            counts["writes cut short"] += bool(drafts(output) - leftovers)
-            if samples_in(output) < saved:
-                sys.exit("a kill lost samples that had been saved")
-        compare(start(2, samples, output))
+            counts["writes cut short"] += bool(bench.drafts() - leftovers)
+        bench.compare(bench.start(2))
+        counts["runs with equal bits"] += 1
     print(json.dumps(dict(sorted(counts.items())), indent=2))
 
 

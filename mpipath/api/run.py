@@ -6,12 +6,16 @@ from typing import TYPE_CHECKING
 from threadpoolctl import threadpool_limits
 
 from mpipath.cluster.ranks import assemble
+from mpipath.cluster.silence import SILENCE_LIMIT
 from mpipath.driver.progress import Progress
 from mpipath.driver.simulation import Simulation
 from mpipath.errors import InputError
+from mpipath.formula.reading import about
+from mpipath.problem import values
 from mpipath.problem.job import Job
 from mpipath.results.report import Report
-from mpipath.storage.output import checkpointing
+from mpipath.storage.checkpoints import WRITERS, checkpointing
+from mpipath.storage.hdf5 import has_mpio
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -23,6 +27,8 @@ def run(
     *,
     overwrite: bool = False,
     progress: Callable[[Progress], None] | None = None,
+    writer: str = "auto",
+    silence_limit: float = SILENCE_LIMIT,
 ) -> Report:
     """Sample every point of a job. If its `output` exists, carry on from there, unless `overwrite` is set.
 
@@ -30,11 +36,29 @@ def run(
     that the launcher started; with no launcher the run is one plain process. `progress` is called on rank 0,
     a few times a second. Ctrl-C, SIGUSR1, SIGTERM or the wall time give a report that is not `complete`.
 
+    `writer="serial"` keeps MPI-IO away from the output. A rank that is silent for `silence_limit` seconds
+    is taken for frozen, and then all ranks are aborted.
+
     >>> run(Job(potential="anharmonic", parameters={"lambda": 10}, end=1, samples=1e8)).results[0].value
     """
     if not isinstance(job, Job):
         raise InputError(
             'run takes a Job: make one with mpipath.Job(potential=...) or Job.from_file("job.toml")'
         )
-    with assemble(comm) as ranks, threadpool_limits(1), checkpointing(ranks.world, job.output) as checkpoints:
-        return Simulation(ranks, job, checkpoints, overwrite, progress).run()
+    with about("silence_limit"):
+        seconds = values.duration(silence_limit)
+    with assemble(comm, seconds) as ranks, threadpool_limits(1):
+        ranks.stop.set_clocks(job.wall_time, watch_slurm=ranks.world.is_root)
+        ranks.world.everywhere(lambda: _check(job, writer))
+        ranks.world.require_same(
+            job.to_dict() | {"output": None}, "jobs", "give all the same, or pass comm=MPI.COMM_SELF to each"
+        )
+        with checkpointing(ranks, job.output, writer) as checkpoints:
+            return Simulation(ranks, job, checkpoints, overwrite, progress).run()
+
+
+def _check(job: Job, writer: str) -> None:
+    job.check_for("run")
+    with about("writer"):
+        if values.choice(writer, choices=WRITERS) == "mpio" and not has_mpio():
+            raise InputError("this h5py is serial: leave the writer out, or see tools/install-on-cluster")

@@ -22,10 +22,11 @@ def command(as_json: bool) -> None:
       mpiexec -n 2 mpipath doctor
     """
     from mpipath.driver.installation import diagnose
+
+    found = diagnose()
     from mpipath.results.report import strict_json
     from mpipath.results.table import render
 
-    found = diagnose()
     if launcher_rank() > 0:
         return
     facts = [

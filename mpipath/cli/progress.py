@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import timedelta
 
-from mpipath.cluster.launch import launcher_name
+from mpipath.cluster.launcher_env import launcher_name
+from mpipath.cluster.processors import differing_processors
 from mpipath.driver.progress import Progress
 from mpipath.results.numbers import format_logarithm, format_value
 
@@ -38,7 +39,10 @@ def _with_notes(show: Display) -> Display:
             _say(_opening(progress))
             if (idle := progress.ranks - progress.job.streams) > 0:
                 _say(f"warning: {idle} ranks are idle, as a rank needs a stream to itself: raise --streams")
-        ahead = progress.seconds_left + progress.points_left * progress.expected / progress.rate
+            if len(progress.processors) > 1:
+                _say(f"warning: {differing_processors(progress.processors)}")
+        samples_left = progress.expected - progress.samples + progress.points_left * progress.expected
+        ahead = samples_left / progress.rate if progress.rate else 0
         if progress.writer is None and not warned and time.monotonic() - began + ahead > LONG_RUN_SECONDS:
             warned = True
             _say("warning: this run is long and nothing is saved: with --output run.h5 it could be resumed")
@@ -84,7 +88,7 @@ def _opening(progress: Progress) -> str:
     if progress.writer is None:
         return f"{line}."
     how = (
-        "mpio writer: each rank writes its rows"
+        "mpio writer: each rank writes its streams"
         if progress.writer == "mpio"
         else "serial writer: rank 0 writes"
     )
@@ -92,12 +96,14 @@ def _opening(progress: Progress) -> str:
 
 
 def _point(progress: Progress) -> str:
-    return f"p={progress.level} N={progress.slices}" + (
-        f" ({progress.points_left} more)" if progress.points_left else ""
-    )
+    job, more = progress.job, f" ({progress.points_left} more)" if progress.points_left else ""
+    temperature = f"temperature {job.temperature_at(progress.time):g}, " if len(job.times) > 1 else ""
+    return f"{temperature}p={progress.level} N={progress.slices}{more}"
 
 
 def _state(progress: Progress) -> str:
+    if not progress.rate:
+        return "equilibrating"
     result = progress.results()[0]
     if not result.value and result.log_value is not None:
         estimate = " ± ".join(format_logarithm(result.log_value, result.relative_error))

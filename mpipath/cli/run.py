@@ -4,17 +4,19 @@ import atexit
 import gc
 import os
 import signal
-import sys
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from mpipath.cli.options import build_job, job_options, json_option
 from mpipath.cli.show import print_report
+from mpipath.cluster.launch import disconnect
+from mpipath.cluster.launcher_env import launcher_name
+from mpipath.cluster.platforms import require_unix
 from mpipath.cluster.ranks import assemble, left_running
+from mpipath.cluster.silence import LIMIT_WHEN_STOPPING, SILENCE_LIMIT
 
 if TYPE_CHECKING:
-    from mpipath.cluster.world import World
     from mpipath.results.report import Report
 
 STOPPED_EARLY = 75
@@ -23,8 +25,23 @@ STOPPED_EARLY = 75
 @click.command("run")
 @job_options
 @click.option("--overwrite", is_flag=True, help="Replace the output instead of resuming it.")
+@click.option(
+    "--writer",
+    metavar="auto|serial|mpio",
+    default="auto",
+    envvar="MPIPATH_WRITER",
+    help="Who writes the output: rank 0, or all ranks through MPI-IO. [default: mpio if h5py has it]",
+)
+@click.option(
+    "--silence-limit",
+    metavar="SECONDS",
+    type=click.FloatRange(min=1),
+    default=SILENCE_LIMIT,
+    envvar="MPIPATH_SILENCE_LIMIT",
+    help=f"End the run if a rank does not answer for this long. [default: {SILENCE_LIMIT:.0f}]",
+)
 @json_option
-def command(overwrite: bool, as_json: bool, **keys: Any) -> None:
+def command(overwrite: bool, writer: str, silence_limit: float, as_json: bool, **keys: Any) -> None:
     """Sample the amplitude or the partition function by Monte Carlo.
 
     The command is the same alone, under mpiexec and under srun. Given an --output that exists, it resumes.
@@ -35,24 +52,50 @@ def command(overwrite: bool, as_json: bool, **keys: Any) -> None:
       mpipath run --potential anharmonic --param lambda=10 --end 1 --samples 1e8
       mpiexec -n 2 mpipath run jobs/anharmonic.toml --samples 1e10 --output run.h5
     """
+    require_unix()
     signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # What is restored afterwards: a late one must not kill.
     atexit.register(gc.freeze)  # Or Python spends half a second on sympy's and numba's garbage as it exits.
-    with assemble() as ranks:  # Before the slow imports, so that a signal during them is kept.
+    with assemble(
+        None, silence_limit
+    ) as ranks:  # Before the slow imports, so that a signal during them is kept.
+        world = ranks.world
+        world.require_same(
+            _flags(), "flags", "one command is one run, so for several seeds see jobs/submit-seeds"
+        )
         from mpipath.api.run import run
         from mpipath.cli.progress import progress_display
 
-        world = ranks.world
-        job = world.from_root(lambda: build_job(**keys))
+        job = ranks.from_root(lambda: build_job(**keys), stoppable=False)
         with progress_display() as progress:
-            report = run(job, world.comm, overwrite=overwrite, progress=progress)
-    if world.is_root:
-        print_report(report, as_json)
-        if not report.complete:
-            click.echo(_farewell(report), err=True)
-    code = 0 if report.complete else STOPPED_EARLY
-    if code and left_running():
-        _leave_at_once(world, code)
-    raise click.exceptions.Exit(code)
+            report = run(
+                job,
+                world.comm,
+                overwrite=overwrite,
+                progress=progress,
+                writer=writer,
+                silence_limit=silence_limit,
+            )
+        ranks.on_root(lambda: _print(report, as_json), stoppable=False)
+    if world.size > 1:
+        disconnect(LIMIT_WHEN_STOPPING)
+    if not report.complete and left_running():
+        # Python's own exit would wait for a derivation that nobody needs any more. MPICH's mpiexec takes this
+        # one for a crash, and gives the code of whichever rank is first.
+        os._exit(STOPPED_EARLY if world.is_root or launcher_name() != "srun" else 0)
+    # Only rank 0 tells of a stop, as srun may kill the others at the first code that is not 0.
+    raise click.exceptions.Exit(STOPPED_EARLY if world.is_root and not report.complete else 0)
+
+
+def _flags() -> dict[str, Any]:
+    """The value of each, by the name that the user types."""
+    context = click.get_current_context()
+    return {flag.opts[0]: context.params.get(str(flag.name)) for flag in context.command.params}
+
+
+def _print(report: "Report", as_json: bool) -> None:
+    print_report(report, as_json)
+    if not report.complete:
+        click.echo(_farewell(report), err=True)
 
 
 def _farewell(report: "Report") -> str:
@@ -60,13 +103,3 @@ def _farewell(report: "Report") -> str:
     if report.job.output is None:
         return f"{stopped}. Nothing is saved: with --output, a run can be resumed."
     return f"{stopped}, and saved in {report.job.output!r}: run the same command again to go on."
-
-
-def _leave_at_once(world: "World", code: int) -> NoReturn:
-    """Python's own exit would wait for a derivation or a compilation that nobody needs any more."""
-    sys.stdout.flush()
-    if world.comm is not None:
-        from mpi4py import MPI
-
-        MPI.Finalize()
-    os._exit(code)

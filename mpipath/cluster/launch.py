@@ -7,33 +7,34 @@ import sys
 import warnings
 from typing import TYPE_CHECKING
 
-from mpipath.cluster.launcher_env import launcher_size
+from mpipath.cluster.launcher_env import HYDRA, launcher_name, launcher_size
+from mpipath.cluster.silence import ended_after
 from mpipath.cluster.stopping import signals_held
-from mpipath.cluster.world import World
 from mpipath.errors import InputError
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-_HYDRA = "MPICH's mpiexec"
 INSTALL_MPI = (
     "load the cluster's MPI module or, on a laptop, install the extra: "
     "pip install \".[mpich]\" in mpipath's folder, and use that environment's mpiexec"
 )
 
 
-def connect(comm: "Intracomm | None" = None) -> World:
-    """The ranks of `comm`, of the launcher or of an MPI that is running; or else this process alone."""
-    if comm is not None:
-        if not hasattr(comm, "Iallgatherv") or not comm or comm.Is_inter():
-            raise InputError(
-                "comm must be an mpi4py communicator that holds this rank, such as MPI.COMM_WORLD"
-            )
-        return World(comm)
+def connect(comm: "Intracomm | None", silence_limit: float) -> "Intracomm | None":
+    """The ranks of `comm`, of the launcher or of an MPI that is running; or None, if this process is alone."""
+    if comm is None:
+        comm = _launched_ranks(silence_limit)
+    elif not hasattr(comm, "Iallgatherv") or not comm or comm.Is_inter():
+        raise InputError("comm must be an mpi4py communicator that holds this rank, such as MPI.COMM_WORLD")
+    return comm if comm is not None and comm.Get_size() > 1 else None
+
+
+def _launched_ranks(silence_limit: float) -> "Intracomm | None":
     launched = launcher_size()
     running = "mpi4py.MPI" in sys.modules and sys.modules["mpi4py.MPI"].Is_initialized()
     if not running and (launched == 1 or launcher_name() is None):
-        return World()
+        return None
     library = mpi_library()
     if library is None:
         raise InputError(f"{launcher_name()} started mpipath, but there is no MPI library: {INSTALL_MPI}")
@@ -42,14 +43,26 @@ def connect(comm: "Intracomm | None" = None) -> World:
     from mpi4py import MPI
 
     if not running:
-        with (
-            signals_held(),
-            warnings.catch_warnings(action="ignore"),
-        ):  # mpi4py's, of a mismatch, on each rank.
-            MPI.Init_thread(MPI.THREAD_SERIALIZED)
+        _wait_for_all_ranks_to_start(silence_limit)
     if MPI.COMM_WORLD.Get_size() == 1 and (launched or 1) > 1:
         raise InputError(_mismatch(library))
-    return World(MPI.COMM_WORLD)
+    return MPI.COMM_WORLD
+
+
+def _wait_for_all_ranks_to_start(seconds: float) -> None:
+    """The warnings that are ignored are mpi4py's, of a mismatch, on each rank."""
+    from mpi4py import MPI
+
+    with signals_held(), ended_after(seconds), warnings.catch_warnings(action="ignore"):
+        MPI.Init_thread(MPI.THREAD_SERIALIZED)
+
+
+def disconnect(seconds: float) -> None:
+    """End MPI, which waits for all ranks; or else end the process after so many seconds."""
+    from mpi4py import MPI
+
+    with ended_after(seconds):
+        MPI.Finalize()
 
 
 def mpi_library() -> str | None:
@@ -66,17 +79,6 @@ def mpi_library() -> str | None:
     return f"{name} {'.'.join(map(str, version))}"
 
 
-def launcher_name() -> str | None:
-    """What started this process, or None if no launcher did."""
-    if "OMPI_COMM_WORLD_SIZE" in os.environ:
-        return "Open MPI's mpirun"
-    if "MPI_LOCALNRANKS" in os.environ:
-        return _HYDRA
-    if "SLURM_STEP_NUM_TASKS" in os.environ:
-        return "srun"
-    return "a launcher" if {"PMI_RANK", "PMIX_RANK"} & os.environ.keys() else None
-
-
 def srun_interface(library: str) -> str:
     """The value of srun's --mpi that the library needs."""
     return "pmix" if library.startswith("Open MPI") else "pmi2"
@@ -89,13 +91,13 @@ def _cannot_join(library: str) -> bool:
     """
     from mpi4py import MPI
 
-    pmi, pmix = "PMI_RANK" in os.environ, "PMIX_RANK" in os.environ
+    pmi, pmix = bool({"PMI_RANK", "PMI_ID"} & os.environ.keys()), "PMIX_RANK" in os.environ
     if not library.startswith("Open MPI"):
         build = MPI.Get_library_version().lower()
         return pmix and not pmi and "mpich configure:" in build and "pmix" not in build
     if launcher_name() == "srun":
         return not pmix and not (pmi and _open_mpi_may_have_pmi())
-    return launcher_name() == _HYDRA
+    return launcher_name() == HYDRA or ("PMI_ID" in os.environ and not pmix)
 
 
 def _open_mpi_may_have_pmi() -> bool:
@@ -114,7 +116,9 @@ def _mismatch(library: str) -> str:
     if launcher_name() == "srun":
         fix = f"use srun --mpi={srun_interface(library)} (see srun --mpi=list)"
         if "SLURM_PTY_PORT" in os.environ:
-            fix += "; or, to run alone in the shell of srun --pty, unset SLURM_STEP_NUM_TASKS"
+            fix += (
+                "; or, to run alone in a job that was submitted from srun --pty, unset SLURM_STEP_NUM_TASKS"
+            )
     elif os.path.exists(own):
         fix = f"launch with {own}, or else pip uninstall mpich to use the launcher's own MPI"
     else:

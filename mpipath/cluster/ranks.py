@@ -1,4 +1,4 @@
-"""Ranks that stop together, also in the middle of a long step of start-up."""
+"""Ranks that stop together, and keep in touch, also in the middle of a long step."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
 
 from mpipath.cluster.launch import connect
+from mpipath.cluster.silence import SILENCE_LIMIT, Watch
 from mpipath.cluster.stopping import Stop, Stopped, listening
 from mpipath.cluster.world import Value, World
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 POLL_SECONDS = 0.2
+"""During a long step the ranks exchange a word this often, so a busy rank is never taken for a frozen one."""
 STACK_BYTES = 64 * 2**20
 """Compilers recurse deeply, and under `ulimit -s unlimited` a thread gets only 2 MB."""
 _tasks: WeakSet[Future[Any]] = WeakSet()
@@ -33,30 +35,43 @@ class Ranks:
         if self.world.any(self.stop.reason is not None):
             raise Stopped
 
-    def everywhere(self, task: Callable[[], Value]) -> Value:
-        """As `World.everywhere`, for a task too long to wait out.
+    def everywhere(self, task: Callable[[], Value], *, stoppable: bool = True) -> Value:
+        """As `World.everywhere`, for a long task that makes no call to MPI.
 
         Nothing can interrupt a compiler, so the task gets a thread, which a stop leaves to run out alone.
         """
-        self.check_stop()
+        if stoppable:
+            self.check_stop()
         future = _in_thread(task)
         _tasks.add(future)
         while self.world.any(not wait([future], POLL_SECONDS).done):
-            self.check_stop()
+            if stoppable:
+                self.check_stop()
         return self.world.everywhere(future.result)
 
-    def from_root(self, task: Callable[[], Value]) -> Value:
-        """As `World.from_root`, for a task too long to wait out."""
-        value: Any = self.everywhere(lambda: task() if self.world.is_root else None)
-        return self.world.broadcast(value)
+    def on_root(self, task: Callable[[], Value], *, stoppable: bool = True) -> Any:
+        """A long task for rank 0 alone, which gets its value. The others get None, or its failure."""
+        return self.everywhere(lambda: task() if self.world.is_root else None, stoppable=stoppable)
+
+    def from_root(self, task: Callable[[], Value], *, stoppable: bool = True) -> Value:
+        """As `World.from_root`, for a long task."""
+        value: Value = self.world.broadcast(self.on_root(task, stoppable=stoppable))
+        return value
+
+    def blocking(self, call: Callable[[], Value], name: str) -> Value:
+        """Make a collective call that blocks in MPI, while this thread hears signals and watches the clock."""
+        future = _in_thread(call)
+        self.world.watch.wait(future.done, busy_with=name)
+        return future.result()
 
 
 @contextmanager
-def assemble(comm: "Intracomm | None" = None) -> Iterator[Ranks]:
-    """The ranks, listening for signals, and sure to end together if one fails."""
+def assemble(comm: "Intracomm | None" = None, silence_limit: float = SILENCE_LIMIT) -> Iterator[Ranks]:
+    """The ranks, listening for signals, and sure to end together if one fails or falls silent."""
     with listening() as stop:
-        world = connect(comm)
-        with world.ending_together():
+        comm = connect(comm, silence_limit)
+        world = World(comm, Watch(0 if comm is None else comm.Get_rank(), stop, silence_limit))
+        with world.together():
             yield Ranks(world, stop)
 
 
@@ -66,7 +81,7 @@ def left_running() -> bool:
 
 
 def _in_thread(task: Callable[[], Value]) -> Future[Value]:
-    pool = ThreadPoolExecutor(1, "mpipath-start-up")
+    pool = ThreadPoolExecutor(1, "mpipath-long-step")
     usual = threading.stack_size(STACK_BYTES)
     try:
         return pool.submit(task)

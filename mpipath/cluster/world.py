@@ -2,70 +2,74 @@
 
 import os
 import pickle
-import sys
+import socket
 import time
 import traceback
 from array import array
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
-from mpipath.errors import MpipathError
+from mpipath.cluster.silence import RANK_LOST, Silence, Watch, say
+from mpipath.errors import InputError, MpipathError
 
 if TYPE_CHECKING:
-    import numpy as np
     from mpi4py.MPI import Intracomm, Request
-    from numpy.typing import NDArray
 
 Value = TypeVar("Value")
 
-BUSY_SECONDS = 0.002
-LONGEST_NAP = 0.005
-
 
 class World:
-    """Every method is collective: all ranks call it, in the same order."""
+    """Every method but `wait` is collective: all ranks call it, in the same order. None blocks in MPI."""
 
-    def __init__(self, comm: "Intracomm | None" = None) -> None:
-        self.comm = comm
+    def __init__(self, comm: "Intracomm | None", watch: Watch) -> None:
+        self.comm, self.watch = comm, watch
         self.rank, self.size = (0, 1) if comm is None else (comm.Get_rank(), comm.Get_size())
 
     @property
     def is_root(self) -> bool:
         return self.rank == 0
 
+    def wait(self, *requests: "Request") -> None:
+        from mpi4py import MPI
+
+        self.watch.wait(lambda: MPI.Request.Testall(requests))
+
     def broadcast(self, value: Value, source: int = 0) -> Value:
         """The value that rank `source` gave."""
-        if self.comm is None or self.size == 1:
+        if self.comm is None:
             return value
         data = bytearray(pickle.dumps(value) if self.rank == source else b"")
         length = array("q", [len(data)])
-        _wait(self.comm.Ibcast(length, source))
+        self.wait(self.comm.Ibcast(length, source))
         data = data or bytearray(length[0])
-        _wait(self.comm.Ibcast(data, source))
+        self.wait(self.comm.Ibcast(data, source))
         return value if self.rank == source else pickle.loads(data)
 
-    def gather(self, number: float) -> Sequence[float]:
-        """Each rank's number, on every rank."""
-        numbers = array("d", [number]) * self.size
-        if self.comm is not None:
-            mine = array("d", [number])
-            _wait(self.comm.Iallgather(mine, numbers))
-        return numbers
+    def gather(self, value: Value) -> list[Value]:
+        """On rank 0, each rank's value; on the others, nothing."""
+        if self.comm is None:
+            return [value]
+        data, lengths = pickle.dumps(value), array("q", [0] * self.size if self.is_root else [])
+        length = array("q", [len(data)])
+        self.wait(self.comm.Igather(length, lengths))
+        joined = bytearray(sum(lengths))
+        self.wait(self.comm.Igatherv(data, (joined, lengths.tolist()) if self.is_root else None))
+        return [pickle.loads(joined[start:end]) for start, end in pairwise(accumulate(lengths, initial=0))]
 
-    def any(self, flag: bool) -> bool:
-        """Whether any rank says yes."""
-        return self._lowest_rank(flag) < self.size
-
-    def share_rows(self, rows: "NDArray[np.float64]", bounds: Sequence[int]) -> None:
-        """Give every rank the rows from bounds[r] up to bounds[r + 1] as rank r has them."""
+    def totals(self, *counts: int) -> list[int]:
+        """Each count summed over the ranks. Whole numbers, so that all ranks get the same."""
+        sums = array("q", counts)
         if self.comm is not None:
             from mpi4py import MPI
 
-            starts = [int(bound) * rows.shape[1] for bound in bounds]
-            counts = [end - start for start, end in pairwise(starts)]
-            _wait(self.comm.Iallgatherv(MPI.IN_PLACE, [rows, counts, starts[:-1], MPI.DOUBLE]))
+            self.wait(self.comm.Iallreduce(MPI.IN_PLACE, sums, MPI.SUM))
+        return sums.tolist()
+
+    def any(self, flag: bool) -> bool:
+        """Whether any rank says yes."""
+        return self.totals(flag)[0] > 0
 
     def everywhere(self, task: Callable[[], Value]) -> Value:
         """Do a task on each rank. If it fails on any in a way that mpipath explains, it fails on all."""
@@ -73,57 +77,58 @@ class World:
             value, error = task(), None
         except MpipathError as failure:
             error = failure
-        source = self._lowest_rank(error is not None)
-        if source < self.size:
-            shared = self.broadcast(error, source)
-            assert shared is not None
-            self.fail(shared)
+        if self.any(error is not None):
+            self.share_failure(error)
         return value
-
-    def fail(self, error: MpipathError) -> NoReturn:
-        """Raise an error that all ranks raise at once, so that none is left waiting."""
-        vars(error)["on_all_ranks"] = True
-        raise error
 
     def from_root(self, task: Callable[[], Value]) -> Value:
         """Do a task on rank 0, and give every rank its value or its failure."""
         value: Any = self.everywhere(lambda: task() if self.is_root else None)
         return self.broadcast(value)
 
+    def require_same(self, settings: Mapping[str, Any], what: str, fix: str) -> None:
+        """Refuse, on all ranks, settings that differ between them."""
+        first = self.broadcast(settings)
+        differing = [key for key in first if settings[key] != first[key]]
+        if self.any(bool(differing)):
+            message = f"the ranks were given different {what}: rank {self.rank} differs from rank 0 in"
+            self.share_failure(InputError(f"{message} {', '.join(differing)}; {fix}") if differing else None)
+
+    def share_failure(self, error: MpipathError | None) -> NoReturn:
+        """Raise on all ranks the error of the lowest rank that has one, so that none is left waiting."""
+        errors = [error for error in self.gather(error) if error is not None]
+        shared = self.broadcast(errors[0] if errors else None)
+        assert shared is not None
+        vars(shared)["on_all_ranks"] = True
+        raise shared
+
     @contextmanager
-    def ending_together(self) -> Iterator[None]:
-        """End all ranks at a failure that the others do not know of, since they would wait for ever."""
+    def together(self) -> Iterator[None]:
+        """Talk on a private communicator, and end all ranks at a failure that the others do not know of."""
+        if (given := self.comm) is None:
+            yield
+            return
         try:
+            private, request = given.Idup()
+            self.wait(request)
+            self.comm = private
+            hosts = self.gather(socket.gethostname())
+            first = self.broadcast(hosts[:1])
+            self.watch.introduce(private, dict(enumerate(hosts or first)))
             yield
         except BaseException as error:
-            if self.comm is None or self.size == 1 or hasattr(error, "on_all_ranks"):
-                raise
-            sys.stderr.write(
-                f"{traceback.format_exc()}error: rank {self.rank} failed, which ends all ranks\n"
-            )
-            sys.stderr.flush()
-            time.sleep(0.2)  # A launcher drops the output that it has not yet passed on.
-            self.comm.Abort(1)
+            if not hasattr(error, "on_all_ranks"):
+                self._abort(given, error)
+            raise
+        finally:
+            self.comm = given
+            private.Free()
 
-    def _lowest_rank(self, flag: bool) -> int:
-        """The lowest rank that says yes, or the number of ranks if none does."""
-        lowest = array("q", [self.rank if flag else self.size])
-        if self.comm is not None:
-            from mpi4py import MPI
-
-            _wait(self.comm.Iallreduce(MPI.IN_PLACE, lowest, MPI.MIN))
-        return lowest[0]
-
-
-def _wait(request: "Request") -> None:
-    """MPI's own wait spins, which starves working ranks on a shared core and holds back Python's signals.
-
-    Naps of a twentieth of the time already waited lengthen no wait by more than that.
-    """
-    began = time.monotonic()
-    while not request.Test():
-        waited = time.monotonic() - began
-        if waited < BUSY_SECONDS:
-            os.sched_yield()
-        else:
-            time.sleep(min(waited / 20, LONGEST_NAP))
+    def _abort(self, comm: "Intracomm", error: BaseException) -> NoReturn:
+        if not isinstance(error, Silence):
+            say(f"{traceback.format_exc()}error: rank {self.rank} failed, which ends all ranks")
+        time.sleep(0.2)  # A launcher drops the output that it has not yet passed on.
+        code = RANK_LOST if isinstance(error, Silence) else 1
+        with suppress(Exception):
+            comm.Abort(code)
+        os._exit(code)  # MPICH's Abort only asks the launcher, which may be out of reach.

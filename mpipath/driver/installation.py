@@ -8,12 +8,11 @@ import subprocess
 from collections import Counter
 from dataclasses import dataclass, field
 
-import h5py
-
-from mpipath.cluster.launch import INSTALL_MPI, connect, launcher_name, mpi_library, srun_interface
-from mpipath.compiler.vector.routine import register_bits
+from mpipath.cluster.launch import INSTALL_MPI, mpi_library, srun_interface
+from mpipath.cluster.launcher_env import launcher_name
+from mpipath.cluster.processors import differing_processors, processor_kinds
+from mpipath.cluster.ranks import assemble
 from mpipath.errors import InputError
-from mpipath.storage.hdf5 import has_mpio
 from mpipath.version import VERSION
 
 _Seat = tuple[str, set[int], int]
@@ -25,6 +24,8 @@ class Diagnosis:
     mpipath: str
     python: str
     mpi_library: str | None
+    srun_mpi: str | None
+    """The value of srun's --mpi that the library needs."""
     launcher: str | None
     ranks: int
     hosts: dict[str, int]
@@ -38,18 +39,26 @@ class Diagnosis:
 
 
 def diagnose() -> Diagnosis:
-    """Collective, if a launcher started this process."""
-    seat, problems = _seat(), []
+    """Collective, if a launcher started this process. Only rank 0 learns of all ranks.
+
+    MPI starts before the slow imports, since under srun MPICH aborts if the nodes come to it far apart.
+    """
     try:
-        comm = connect().comm
+        with assemble() as ranks:
+            seats, kinds, problems = ranks.world.gather(_seat()), processor_kinds(ranks.world), []
     except InputError as error:
-        comm, problems = None, [str(error)]
-    seats: list[_Seat] = [seat] if comm is None else comm.allgather(seat)
+        seats, kinds, problems = [], (), [str(error)]
+    import h5py
+
+    from mpipath.storage.hdf5 import has_mpio
+
+    seats = seats or [_seat()]
     library = mpi_library()
     found = Diagnosis(
         mpipath=VERSION,
         python=platform.python_version(),
         mpi_library=library,
+        srun_mpi=library and srun_interface(library),
         launcher=launcher_name(),
         ranks=len(seats),
         hosts=dict(Counter(host for host, _, _ in seats)),
@@ -57,7 +66,7 @@ def diagnose() -> Diagnosis:
         parallel_hdf5=has_mpio(),
         vector_bits=min(bits for _, _, bits in seats),
         problems=problems,
-        advice=_on_seats(seats),
+        advice=_on_seats(seats) + ([differing_processors(kinds)] if len(kinds) > 1 else []),
     )
     if found.launcher is None:
         found.advice += _on_launching(library)
@@ -70,6 +79,8 @@ def diagnose() -> Diagnosis:
 
 
 def _seat() -> _Seat:
+    from mpipath.compiler.vector.routine import register_bits
+
     cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
     return socket.gethostname(), cores, register_bits()
 
@@ -78,14 +89,11 @@ def _on_seats(seats: list[_Seat]) -> list[str]:
     cores: dict[str, set[int]] = {}
     for host, usable, _ in seats:
         cores.setdefault(host, set()).update(usable)
-    advice = [
+    return [
         f"{ranks} ranks share {len(cores[host])} cores on {host}: start fewer, or check their binding"
         for host, ranks in Counter(host for host, _, _ in seats).items()
         if ranks > len(cores[host])
     ][:3]
-    if len({bits for _, _, bits in seats}) > 1:
-        advice.append("the ranks' processors differ, so a rerun may differ in its last bits: use one kind")
-    return advice
 
 
 def _on_launching(library: str | None) -> list[str]:

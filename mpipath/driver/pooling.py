@@ -3,40 +3,42 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mpipath.driver.run_state import describe
+from mpipath.activity import doing
+from mpipath.driver.run_state import analysed, describe, in_order
 from mpipath.errors import InputError
 from mpipath.limits import MAX_SAMPLES
 from mpipath.problem.job import Job
 from mpipath.results.report import Report
 from mpipath.sampling.protocol import Point, Sampler
 from mpipath.sampling.samplers import sampler_for
-from mpipath.storage.record import Pair, Record, read_record
+from mpipath.storage.record import PointKey, Record, read_record
 
 
 def pooled(names: Sequence[str], output: str | None) -> Record:
     """The files are read one at a time, so that an array of thousands needs no more memory than two."""
-    points: dict[Pair, Point] = {}
-    origins: dict[Pair, dict[int, str]] = {}
+    points: dict[PointKey, Point] = {}
+    origins: dict[PointKey, dict[int, str]] = {}
     reports: list[Report] = []
     for name in names:
-        record = read_record(name)
+        with doing(f"reading {name!r}"):
+            record = read_record(name)
         reports.append(replace(record.report, results=()))
         _require_same_problem(names[0], reports[0].job, name, record)
-        sampler = sampler_for(record.report.job)
-        for pair, point in record.points.items():
+        for key, point in record.points.items():
+            sampler = sampler_for(record.report.job.at(key.time))
             if sampler.progress(point).samples:
-                _require_new_seeds(origins.setdefault(pair, {}), pair, record.seeds[pair], name)
-                points[pair] = _joined(sampler, points[pair], point, name) if pair in points else point
+                _require_new_seeds(origins.setdefault(key, {}), key, record.seeds[key], name)
+                points[key] = _joined(sampler, points[key], point, name) if key in points else point
     if not points:
         raise InputError("these files hold no samples yet: let their runs go on")
 
     job = _merged_job([report.job for report in reports], points, output)
-    plan, seeds = sorted(points), {pair: sorted(origins[pair]) for pair in points}
-    sampler = sampler_for(job)
-    points = {pair: sampler.pool([point]) for pair, point in points.items()}
+    plan, seeds = in_order(points), {key: sorted(origins[key]) for key in points}
+    samplers = {time: sampler_for(job.at(time)) for time in {key.time for key in plan}}
+    points = {key: samplers[key.time].pool([point]) for key, point in points.items()}
     report = Report(
         job,
-        tuple(result for pair in plan for result in sampler.analyse(points[pair])),
+        tuple(result for key in plan for result in analysed(samplers[key.time], key, points[key])),
         complete=all(report.complete for report in reports),
         ranks=max(report.ranks for report in reports),
         seconds=sum(report.seconds for report in reports),
@@ -55,12 +57,12 @@ def _require_same_problem(first_name: str, first: Job, name: str, record: Record
         )
 
 
-def _require_new_seeds(origins: dict[int, str], pair: Pair, seeds: list[int], name: str) -> None:
+def _require_new_seeds(origins: dict[int, str], key: PointKey, seeds: list[int], name: str) -> None:
     for seed in seeds:
         if seed in origins:
             raise InputError(
-                f"{origins[seed]!r} and {name!r} both hold samples of seed {seed} at level {pair[0]} with "
-                f"{pair[1]} slices, which would count twice: leave one out, and give each run its own seed"
+                f"{origins[seed]!r} and {name!r} both hold samples of seed {seed} at level {key.level} with "
+                f"{key.slices} slices, which would count twice: leave one out, and give each run its own seed"
             )
         origins[seed] = name
 
@@ -75,12 +77,22 @@ def _joined(sampler: Sampler, first: Point, second: Point, name: str) -> Point:
         ) from None
 
 
-def _merged_job(jobs: Sequence[Job], points: dict[Pair, Point], output: str | None) -> Job:
+def _merged_job(jobs: Sequence[Job], points: dict[PointKey, Point], output: str | None) -> Job:
     """The first job, with what now describes the whole in place of what belonged to one run."""
-    return jobs[0].replace(
+    first = jobs[0]
+    listed = {
+        time: temperature
+        for job in jobs
+        for time, temperature in zip(job.times, job.temperature or (), strict=False)
+    }
+    temperatures = first.temperature and sorted(
+        {listed.get(key.time) or first.temperature_at(key.time) for key in points}
+    )
+    return first.replace(
+        temperature=temperatures,
         **dict.fromkeys(("seed", "error", "relative_error", "wall_time", "checkpoint_every")),
-        level=sorted({level for level, _ in points}),
-        slices=sorted({slices for _, slices in points}),
+        level=sorted({key.level for key in points}),
+        slices=sorted({key.slices for key in points}),
         samples=min(max(point.goal for point in points.values()), MAX_SAMPLES),
         streams=min(job.streams for job in jobs),
         scrambles=min(job.scrambles for job in jobs),

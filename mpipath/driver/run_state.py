@@ -1,16 +1,19 @@
 """What a run has sampled so far, starting from its file if it has one, and the report on that."""
 
 import secrets
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mpipath.errors import InputError
+from mpipath.limits import MAX_SAMPLES
 from mpipath.problem.job import Job
 from mpipath.results.report import Report
 from mpipath.results.result import Result
 from mpipath.sampling.protocol import DONE, Point, Sampler
 from mpipath.sampling.samplers import sampler_for
-from mpipath.storage.record import Pair, Record, read_record
+from mpipath.storage.record import PointKey, Record
 
 SEED_BITS = 53
 """A fresh seed fits a float, so that it survives any reader of JSON."""
@@ -21,27 +24,34 @@ _START_AFRESH = "name another output, or pass --overwrite to replace it"
 class RunState:
     job: Job
     """The job with its seed."""
-    plan: list[Pair] = field(default_factory=list)
-    """The job's points; empty while an error target has yet to choose them."""
-    points: dict[Pair, Point] = field(default_factory=dict)
+    plans: dict[float, list[PointKey]] = field(default_factory=dict)
+    """The job's points at each of its times for which they have been settled."""
+    points: dict[PointKey, Point] = field(default_factory=dict)
     seconds: float = 0.0
     unsaved: bool = True
-    _analysed: dict[Pair, tuple[Any, list[Result]]] = field(default_factory=dict)
+    _inherited: list[PointKey] = field(default_factory=list)
+    """The file's points that stand in for what the job leaves to be chosen."""
+    _samplers: dict[float, Sampler] = field(default_factory=dict)
+    _analysed: dict[PointKey, tuple[Any, list[Result]]] = field(default_factory=dict)
 
     @classmethod
     def fresh(cls, job: Job) -> "RunState":
-        seeded = job.replace(seed=secrets.randbits(SEED_BITS)) if job.seed is None else job
-        return cls(seeded, [] if _is_open(job) else job.points)
+        state = cls(job.replace(seed=secrets.randbits(SEED_BITS)) if job.seed is None else job)
+        if job.level and job.slices:
+            state.plans = {time: [PointKey(time, *pair) for pair in job.points] for time in job.times}
+        return state
 
     @classmethod
-    def resumed(cls, job: Job, path: str) -> "RunState":
-        """Carry on from a file, which must hold a run of this job, with whatever samples and points."""
-        record = read_record(path)
-        stored = record.report.job
+    def resumed(cls, job: Job, record: Record) -> "RunState":
+        """Carry on from the output, which must hold a run of this job, with whatever samples and points."""
+        stored, path = record.report.job, job.output
         if record.kind != "run":
             made = "merged runs" if record.kind == "merged" else "the results of `mpipath exact`"
             raise InputError(f"{path!r} holds {made}, which a run cannot carry on: {_START_AFRESH}")
         job = job.replace(seed=stored.seed) if job.seed is None else job
+        if job.sampler_is_default and job.sampler != stored.sampler:
+            with suppress(InputError):  # A job that rules that sampler out is another job, as is said below.
+                job = job.replace(sampler=stored.sampler)
         streaming = [
             key for key in ("seed", "streams", "scrambles") if getattr(job, key) != getattr(stored, key)
         ]
@@ -50,56 +60,119 @@ class RunState:
                 f"{path!r} holds a different job: {describe(keys, stored, job)}; {_START_AFRESH}"
             )
         state = cls.fresh(job)
-        if _is_open(job) and _choice(job) == _choice(stored):
-            state.plan = list(record.plan)
-        state.points, state.seconds, state.unsaved = record.points, record.report.seconds, job != stored
+        state.points, state.seconds, state.unsaved = dict(record.points), record.report.seconds, job != stored
+        new_target = job.has_target and (job.error, job.relative_error) != (
+            stored.error,
+            stored.relative_error,
+        )
+        if record.points and (job.slices or not new_target):
+            planned_times = {key.time for key in record.plan}
+            state._inherited = [
+                *record.plan,
+                *(key for key in record.points if key.time not in planned_times),
+            ]
+        for time in set(job.times) - state.plans.keys():
+            if (kept := state._kept(time)) and not state._not_covered(kept):
+                state.plans[time] = kept
         return state
 
     @property
-    def sampler(self) -> Sampler:
-        return sampler_for(self.job)
+    def plan(self) -> list[PointKey]:
+        return [key for time in self.job.times for key in self.plans.get(time, ())]
 
-    def unfinished(self) -> list[Pair]:
+    def unplanned(self) -> list[float]:
+        return [time for time in self.job.times if time not in self.plans]
+
+    def choose_points(self, time: float) -> list[PointKey]:
+        """Those that the file has, and the sampler's choice for the rest. This may take seconds."""
+        kept = self._kept(time)
+        job = self.job.at(time).replace(**self._not_covered(kept)) if kept else self.job.at(time)
+        return kept + [PointKey(time, *pair) for pair in sampler_for(job).choose_points()]
+
+    def sampler(self, time: float) -> Sampler:
+        if time not in self._samplers:
+            self._samplers[time] = sampler_for(self.job.at(time))
+        return self._samplers[time]
+
+    def unfinished(self) -> list[PointKey]:
         """The highest level comes first, so that an action too large to build is refused before any work."""
-        return sorted((pair for pair in self.plan if not self._is_finished(pair)), key=lambda pair: -pair[0])
+        return sorted((key for key in self.plan if not self._is_finished(key)), key=lambda key: -key.level)
 
-    def results(self, pair: Pair) -> list[Result]:
-        if (point := self.points.get(pair)) is None:
-            return [Result(name, *pair, 0, None, None) for name in self.sampler.observables]
-        state = (point.goal, point.rows[:, DONE].sum())
-        if pair not in self._analysed or self._analysed[pair][0] != state:
-            self._analysed[pair] = (state, self.sampler.analyse(point))
-        return self._analysed[pair][1]
+    def results(self, key: PointKey) -> list[Result]:
+        sampler = self.sampler(key.time)
+        if (point := self.points.get(key)) is None:
+            return [Result(name, *key[1:], 0, None, None, time=key.time) for name in sampler.observables]
+        state = (point.goal, point.rows[:, DONE].sum(), point.notes.to_json())
+        if key not in self._analysed or self._analysed[key][0] != state:
+            self._analysed[key] = (state, analysed(sampler, key, point))
+        return self._analysed[key][1]
 
-    def report(self, ranks: int, details: dict[str, Any], pairs: list[Pair] | None = None) -> Report:
-        """On the job's points, or else on `pairs`."""
-        pairs = pairs or self.plan
+    def report(self, ranks: int, details: dict[str, Any], keys: list[PointKey] | None = None) -> Report:
+        """On the job's points, or else on `keys`."""
+        keys, planned = keys or self.plan, set(self.plan)
         return Report(
             self.job,
-            tuple(result for pair in pairs for result in self.results(pair)),
-            complete=bool(self.plan) and not self.unfinished(),
+            tuple(result for key in keys for result in self.results(key)),
+            complete=not self.unplanned() and not self.unfinished(),
             ranks=ranks,
             seconds=self.seconds,
-            details=details | {"progress": [self._progress(pair) for pair in pairs]},
+            details=details | {"progress": [self._progress(key, key in planned) for key in keys]},
         )
 
     def record(self, ranks: int, details: dict[str, Any]) -> Record:
         """For the file, which keeps and reports the points of earlier commands too."""
+        plan = self.plan + [key for time in self.unplanned() for key in self._kept(time)]
         earlier = self.points.keys() - set(self.plan)
-        report = self.report(ranks, details, sorted([*self.plan, *earlier]) if earlier else None)
+        report = self.report(ranks, details, in_order([*self.plan, *earlier]) if earlier else None)
         assert self.job.seed is not None
-        return Record("run", report, self.plan, self.points, {pair: [self.job.seed] for pair in self.points})
+        return Record("run", report, plan, dict(self.points), {key: [self.job.seed] for key in self.points})
 
-    def _is_finished(self, pair: Pair) -> bool:
-        return pair in self.points and self.sampler.progress(self.points[pair]).finished
+    def _kept(self, time: float) -> list[PointKey]:
+        levels, slices = self.job.level, self.job.slices
+        return [
+            key
+            for key in self._inherited
+            if key.time == time
+            and (not levels or key.level in levels)
+            and (not slices or key.slices in slices)
+        ]
 
-    def _progress(self, pair: Pair) -> dict[str, int | None]:
-        if (point := self.points.get(pair)) is None:
-            done, expected = 0, None if self.job.has_target else self.job.sample_limit
+    def _not_covered(self, keys: list[PointKey]) -> dict[str, list[int]]:
+        """The job's `level` or `slices`, cut down to the values that none of the points has."""
+        missing = {
+            name: [
+                value
+                for value in getattr(self.job, name) or ()
+                if all(getattr(key, name) != value for key in keys)
+            ]
+            for name in ("level", "slices")
+        }
+        return {name: values for name, values in missing.items() if values}
+
+    def _is_finished(self, key: PointKey) -> bool:
+        return key in self.points and self.sampler(key.time).progress(self.points[key]).finished
+
+    def _progress(self, key: PointKey, planned: bool) -> dict[str, float | None]:
+        if (point := self.points.get(key)) is None:
+            done, expected = (
+                0,
+                None
+                if self.job.sample_limit == MAX_SAMPLES or self.job.has_target
+                else self.job.sample_limit,
+            )
         else:
-            tally = self.sampler.progress(point)
-            done, expected = tally.samples, tally.expected if pair in self.plan else point.goal
-        return {"level": pair[0], "slices": pair[1], "samples": done, "expected": expected}
+            tally = self.sampler(key.time).progress(point)
+            done, expected = tally.samples, tally.expected if planned else point.goal
+        return key._asdict() | {"samples": done, "expected": expected}
+
+
+def analysed(sampler: Sampler, key: PointKey, point: Point) -> list[Result]:
+    return [replace(result, time=key.time) for result in sampler.analyse(point)]
+
+
+def in_order(keys: Iterable[PointKey]) -> list[PointKey]:
+    """By rising temperature, then by level and slices."""
+    return sorted(keys, key=lambda key: (-key.time, key.level, key.slices))
 
 
 def describe(keys: list[str], first: Job, second: Job) -> str:
@@ -112,12 +185,3 @@ def describe(keys: list[str], first: Job, second: Job) -> str:
     return "it differs in " + ", ".join(
         f"{key} ({short(first, key)} against {short(second, key)})" for key in keys
     )
-
-
-def _is_open(job: Job) -> bool:
-    return job.has_target and job.slices is None
-
-
-def _choice(job: Job) -> tuple[Any, ...]:
-    """All that the choice of points for an error target depends on, beside the problem."""
-    return job.error, job.relative_error, job.level, job.slices

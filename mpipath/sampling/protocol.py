@@ -50,7 +50,7 @@ class Streams:
     """Some of a point's streams, as the rank that advances them holds them."""
 
     numbers: Counts
-    """Their places among the point's rows."""
+    """Their places among the point's rows, ascending. Streams move between ranks, so a kernel keeps no array."""
     rows: Rows
     configurations: Configurations = field(default_factory=dict)
 
@@ -76,14 +76,14 @@ class Kernel(Protocol):
 
 
 class Sampler(Protocol):
-    """A way to sample one job. Only `kernel` is called on every rank; rank 0 alone calls the rest."""
+    """A way to sample one job, at one time. Only `kernel` is called on every rank; rank 0 alone calls the rest."""
 
     @property
     def observables(self) -> list[str]:
         """The names of a point's results, in their order."""
 
     def choose_points(self) -> list[tuple[int, int]]:
-        """The levels and slices: as the job lists them, or as the problem needs them."""
+        """The levels and slices, for a job that leaves out either: what it lists, and what the problem needs."""
 
     def prepare(self, level: int, slices: int, notes: Any) -> tuple[Point, Any]:
         """A point before its first sample, and the set-up that `kernel` needs, which must pickle.
@@ -92,7 +92,7 @@ class Sampler(Protocol):
         """
 
     def kernel(self, point: Point, setup: Any) -> Kernel:
-        """Compile. The kernel may keep the point, whose goal and notes the driver keeps current on every rank."""
+        """Compile. The point has no rows here. The kernel may keep it: the driver keeps its goal and notes current."""
 
     def plan_next(self, point: Point) -> Counts | None:
         """The work that each stream is to have done by the end of the next stage; None if the point is finished.

@@ -5,7 +5,6 @@ between the nodes of NFS or Lustre, so there only that heartbeat counts. On the 
 lock tells at once.
 """
 
-import fcntl
 import json
 import os
 import secrets
@@ -16,6 +15,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from mpipath.activity import doing
+from mpipath.cluster.platforms import require_unix
 from mpipath.errors import InputError
 
 BEAT_SECONDS = 1.0
@@ -29,15 +30,17 @@ class Lock:
     """Taken when made. Raises InputError if a live run has it, and OSError if it cannot be written."""
 
     def __init__(self, output: Path) -> None:
+        require_unix()
         self._output = output
         self._path = output.with_name(f".{output.name}.lock")
-        self.token = secrets.token_hex(8)
+        self._token = secrets.token_hex(8)
         while True:
             try:
                 self._descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
                 break
             except FileExistsError:
-                self._clear_if_dead()
+                with doing("waiting to see whether the last run on this output is still alive"):
+                    self._clear_if_dead()
         self._released = threading.Event()
         self._heart = threading.Thread(target=self._keep_beating, name="mpipath-heartbeat", daemon=True)
         self._kernel_lock = _try_lock(self._descriptor)
@@ -51,7 +54,7 @@ class Lock:
 
     def is_held(self) -> bool:
         """False if another run has taken over, as it may from one that was suspended."""
-        return _owner(self._contents()).get("token") == self.token
+        return _owner(self._contents()).get("token") == self._token
 
     def release(self) -> None:
         self._released.set()
@@ -62,7 +65,7 @@ class Lock:
         os.close(self._descriptor)
 
     def _beat(self, count: int) -> None:
-        owner = {"host": socket.gethostname(), "pid": os.getpid(), "token": self.token}
+        owner = {"host": socket.gethostname(), "pid": os.getpid(), "token": self._token}
         os.pwrite(
             self._descriptor, json.dumps(owner | {"flock": self._kernel_lock, "beat": count}).encode(), 0
         )
@@ -105,14 +108,16 @@ class Lock:
     def _is_unlocked(self) -> bool:
         try:
             with self._path.open("rb") as file:
-                return _try_lock(file.fileno(), fcntl.LOCK_SH)
+                return _try_lock(file.fileno(), shared=True)
         except FileNotFoundError:
             return True
 
 
-def _try_lock(descriptor: int, kind: int = fcntl.LOCK_EX) -> bool:
+def _try_lock(descriptor: int, shared: bool = False) -> bool:
+    import fcntl
+
     try:
-        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+        fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
     except OSError:
         return False
     return True

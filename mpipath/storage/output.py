@@ -2,17 +2,20 @@
 
 import glob
 import os
+import secrets
 import shutil
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, nullcontext, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-from mpipath.cluster.world import World
+from numpy.typing import NDArray
+
 from mpipath.errors import ComputationError, InputError
-from mpipath.sampling.protocol import Point
 from mpipath.storage import hdf5
+from mpipath.storage.hdf5 import Arrays, Outline
 from mpipath.storage.lock import Lock
-from mpipath.storage.record import Record, group_name
+from mpipath.storage.record import Record
 
 
 class Output:
@@ -21,52 +24,69 @@ class Output:
     def __init__(self, name: str) -> None:
         self.name = name
         try:
-            self._path = Path(os.path.realpath(name))
-            if os.path.lexists(self._path) and not self._path.is_file():
+            self.path = Path(os.path.realpath(name))
+            if os.path.lexists(self.path) and not self.path.is_file():
                 raise InputError(f"output: {name!r} is not a plain file: name one, such as run.h5")
-            if self.exists() and not os.access(self._path, os.W_OK):
+            if self.exists() and not os.access(self.path, os.W_OK):
                 raise InputError(f"output: cannot write {name!r}, which is read-only: name another file")
-            self._lock = Lock(self._path)
+            self._lock = Lock(self.path)
         except OSError as error:
             fix = "" if os.path.isdir(os.path.dirname(name) or ".") else "make its folder, or "
             raise InputError(
                 f"output: cannot write {name!r} ({error.strerror}): {fix}name another file"
             ) from error
-        self.draft = self._path.with_name(f".{self._path.name}.{self._lock.token}.tmp")
-        for leftover in self._path.parent.glob(f".{glob.escape(self._path.name)}.{'[0-9a-f]' * 16}.tmp*"):
+        self.draft = self._new_draft_name()
+        self._offsets: dict[str, int] = {}
+        for leftover in self.path.parent.glob(f".{glob.escape(self.path.name)}.{'[0-9a-f]' * 16}.tmp*"):
             with suppress(OSError):
                 leftover.unlink()
 
     def exists(self) -> bool:
-        return self._path.exists()
+        return self.path.exists()
 
     def close(self) -> None:
-        with suppress(OSError):
-            self.draft.unlink()
+        self._drop_draft()
         self._lock.release()
 
     def save(self, record: Record) -> None:
-        self.write_draft(record)
+        """Write a record that has no configurations."""
+        self.begin_draft(record.arrays(), {})
         self.publish()
 
-    def write_draft(self, record: Record, blank: str | None = None) -> None:
-        image = hdf5.file_image(record.arrays(), blank)
-        with self._writing(), self.draft.open("wb") as file:
-            file.write(image)
+    def begin_draft(self, arrays: Arrays, blanks: Mapping[str, Outline]) -> None:
+        """Write the arrays, but only leave room for those in `blanks`."""
+        self._drop_draft()
+        self.draft = self._new_draft_name()
+        with self._writing():
+            self._offsets = hdf5.lay_out(self.draft, arrays, blanks)
+
+    def fill_in(self, dataset: str, first: int, entries: NDArray[Any]) -> None:
+        """Write the entries of a range of streams into their room in the draft."""
+        with self._writing(), self.draft.open("r+b") as file:
+            file.seek(self._offsets[dataset] + first * entries[:1].nbytes)
+            file.write(entries.tobytes())
 
     def publish(self) -> None:
         with self._writing():
-            _sync(self.draft)
+            sync(self.draft)
             if not self._lock.is_held():
                 raise ComputationError(
                     f"another run has taken over {self.name!r}, or its lock file was removed, so this one "
                     "ends without writing: see `mpipath show`, and run the same command again if need be"
                 )
             with suppress(OSError):  # There may be no earlier file, or no modes on this file system.
-                shutil.copymode(self._path, self.draft)
-            self.draft.replace(self._path)
+                shutil.copymode(self.path, self.draft)
+            self.draft.replace(self.path)
         with suppress(OSError):  # Not every file system can sync a folder.
-            _sync(self._path.parent)
+            sync(self.path.parent)
+
+    def _new_draft_name(self) -> Path:
+        """No name is used twice, since another node may remember for a minute which file it stood for."""
+        return self.path.with_name(f".{self.path.name}.{secrets.token_hex(8)}.tmp")
+
+    def _drop_draft(self) -> None:
+        with suppress(OSError):
+            self.draft.unlink()
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -79,65 +99,7 @@ class Output:
             ) from error
 
 
-class Checkpoints:
-    """The output as the ranks of a run share it. Rank 0 holds the claim; the others have None for it."""
-
-    def __init__(self, world: World, output: Output | None) -> None:
-        self._world, self.output = world, output
-        self._parallel = not world.any(world.comm is None or not hdf5.has_mpio())
-
-    @property
-    def writer(self) -> str:
-        """`mpio` if every rank writes its own rows, and `serial` if rank 0 writes them all."""
-        return "mpio" if self._parallel else "serial"
-
-    def save(self, make_record: Callable[[], Record], live: Point | None) -> None:
-        """Write the record that rank 0 makes. All ranks hold `live`, its point in progress. Collective."""
-        if self._parallel and live is not None:
-            self._parallel = self._save_in_parallel(make_record, live)
-        if not self._parallel or live is None:
-            self._world.from_root(lambda: self._claim.save(make_record()))
-
-    @property
-    def _claim(self) -> Output:
-        assert self.output is not None
-        return self.output
-
-    def _save_in_parallel(self, make_record: Callable[[], Record], live: Point) -> bool:
-        """False, with the file as it was, where the ranks do not share a file system that MPI-IO works on."""
-        name = f"{group_name(live)}/rows"
-
-        def lay_out() -> str:
-            self._claim.write_draft(make_record(), blank=name)
-            return str(self._claim.draft)
-
-        def check_and_publish() -> bool:
-            try:
-                hdf5.read_arrays(draft)
-            except InputError:
-                return False
-            self._claim.publish()
-            return True
-
-        draft = self._world.from_root(lay_out)
-        if self._world.any(not os.access(draft, os.R_OK | os.W_OK)):
-            return False
-        hdf5.fill_in(self._world, draft, name, live.rows)
-        return self._world.from_root(check_and_publish)
-
-
-@contextmanager
-def checkpointing(world: World, name: str | None) -> Iterator[Checkpoints | None]:
-    """Claim the file that rank 0 names, if it names one, for the length of a run. Collective."""
-    if not world.broadcast(name):
-        yield None
-        return
-    output = world.everywhere(lambda: Output(name) if world.is_root and name else None)
-    with closing(output) if output else nullcontext():
-        yield Checkpoints(world, output)
-
-
-def _sync(path: Path) -> None:
+def sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)

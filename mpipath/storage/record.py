@@ -1,12 +1,14 @@
 """What a result file holds, and under which names. docs/file-format.md describes each."""
 
 import json
+import os
 import platform
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import version
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import h5py
 import numpy as np
@@ -16,25 +18,45 @@ from mpipath.results.report import Report
 from mpipath.results.result import Result
 from mpipath.sampling.protocol import Point
 from mpipath.sampling.samplers import sampler_for
-from mpipath.storage.hdf5 import Arrays, damaged, read_arrays
+from mpipath.storage import configurations, hdf5
+from mpipath.storage.configurations import Checkpoint, Stored, digests_path
+from mpipath.storage.hdf5 import CONFIGURATIONS, Arrays, Contents, damaged
 from mpipath.version import VERSION
 
-Pair = tuple[int, int]
-"""A level and a number of slices."""
+
+class PointKey(NamedTuple):
+    time: float
+    level: int
+    slices: int
 
 
 @dataclass(frozen=True)
 class Record:
     kind: Literal["run", "merged", "exact"]
     report: Report
-    plan: Sequence[Pair] = ()
-    """The points of the job, as listed in it or as chosen for its error target."""
-    points: dict[Pair, Point] = field(default_factory=dict)
+    plan: Sequence[PointKey] = ()
+    """The points of the job, as listed in it or as chosen for it."""
+    points: dict[PointKey, Point] = field(default_factory=dict)
     """Every point that has been begun, also by earlier commands that listed others."""
-    seeds: dict[Pair, list[int]] = field(default_factory=dict)
+    seeds: dict[PointKey, list[int]] = field(default_factory=dict)
     """The seeds that each point's samples came from."""
+    configurations: dict[PointKey, dict[str, Stored]] = field(default_factory=dict)
+
+    @cached_property
+    def groups(self) -> dict[PointKey, str]:
+        """Each point's path, which names its time only where there are several."""
+        scan = len({key.time for key in (*self.plan, *self.points)}) > 1
+        return {
+            key: f"points/p{key.level}_N{key.slices}" + (f"_T{key.time!r}" if scan else "")
+            for key in self.points
+        }
+
+    def dataset(self, key: PointKey, name: str) -> str:
+        """The path of one array of a point's configurations."""
+        return self.groups[key] + CONFIGURATIONS + name
 
     def arrays(self) -> Arrays:
+        """Every dataset but the configurations themselves."""
         report = self.report.to_dict()
         arrays = {
             "kind": np.array(self.kind, dtype="S"),
@@ -42,45 +64,77 @@ class Record:
             "report": _json(report),
             "results": _table(self.report.results),
             "versions": _json(_versions()),
-            "plan": np.array(self.plan, dtype="<i8").reshape(-1, 2),
+            "plan": np.array([key[1:] for key in self.plan], dtype="<i8").reshape(-1, 2),
+            "plan_times": np.array([key.time for key in self.plan], dtype="<f8"),
         }
-        for pair, point in self.points.items():
+        for key, point in self.points.items():
             entries = {
-                "level": np.array(point.level, dtype="<i8"),
-                "slices": np.array(point.slices, dtype="<i8"),
+                "time": np.array(key.time, dtype="<f8"),
+                "level": np.array(key.level, dtype="<i8"),
+                "slices": np.array(key.slices, dtype="<i8"),
                 "goal": np.array(point.goal, dtype="<i8"),
-                "seeds": np.array(self.seeds[pair], dtype="<u8"),
+                "seeds": np.array(self.seeds[key], dtype="<u8"),
                 "notes": _json(point.notes.to_json()),
-                "columns": np.array(point.columns, dtype="S"),
+                "columns": np.array([column.encode() for column in point.columns], dtype="S"),
                 "rows": np.asarray(point.rows, dtype="<f8"),
             }
-            arrays |= {f"{group_name(point)}/{name}": array for name, array in entries.items()}
+            arrays |= {f"{self.groups[key]}/{name}": array for name, array in entries.items()}
+            for name, stored in self.configurations.get(key, {}).items():
+                arrays[digests_path(self.dataset(key, name))] = stored.digests
         return arrays
 
 
-def group_name(point: Point) -> str:
-    return f"points/p{point.level}_N{point.slices}"
-
-
 def read_record(path: str) -> Record:
-    """A file's contents. Its job is parsed and checked like any other, so nothing in it is ever run."""
-    arrays = read_arrays(path)
+    """A file's contents, all of them checked. Of the configurations, only one piece at a time is in memory."""
+
+    def checked(file: h5py.File) -> Contents:
+        contents = hdf5.contents(file)
+        for dataset in contents.outlines:
+            configurations.check(file, dataset)
+        return contents
+
+    return _record(path, hdf5.read(path, checked))
+
+
+def read_checkpoint(path: str) -> tuple[Record, Checkpoint]:
+    """As `read_record`, but the configurations are left to be checked by the ranks that read them."""
+    contents, checksum = hdf5.read(path, lambda file: (hdf5.contents(file), hdf5.stored_checksum(file)))
+    return _record(path, contents), Checkpoint(os.path.realpath(path), checksum)
+
+
+def _record(path: str, contents: Contents) -> Record:
+    """The job is parsed and checked like any other, so nothing in it is ever run. Version 1 has no times."""
+    arrays = contents.arrays
     try:
         report = Report.from_dict(_parsed(arrays["report"]) | {"job": _parsed(arrays["job"])})
-        plan = [(level, slices) for level, slices in arrays["plan"].tolist()]
+        job, pairs = report.job, arrays["plan"].tolist()
+        times = arrays.get("plan_times", np.full(len(pairs), job.time)).tolist()
+        plan = [PointKey(time, *pair) for time, pair in zip(times, pairs, strict=True)]
         record = Record(arrays["kind"].item().decode(), report, plan)
-        for group in (name.removesuffix("/rows") for name in arrays if name.endswith("/rows")):
+        for group in (
+            name.removesuffix("/notes") for name in arrays if re.fullmatch("points/[^/]+/notes", name)
+        ):
             level, slices, goal = (int(arrays[f"{group}/{name}"]) for name in ("level", "slices", "goal"))
+            key = PointKey(float(arrays.get(f"{group}/time", job.time)), level, slices)
             columns = tuple(name.decode() for name in arrays[f"{group}/columns"])
             rows = np.array(arrays[f"{group}/rows"], dtype=np.float64)
             if rows.shape[1:] != (len(columns),):
                 raise ValueError(f"{group}/rows has the wrong shape")
-            notes = sampler_for(report.job).read_notes(_parsed(arrays[f"{group}/notes"]), rows)
-            record.points[level, slices] = Point(level, slices, columns, rows, goal, notes)
-            record.seeds[level, slices] = arrays[f"{group}/seeds"].tolist()
+            notes = sampler_for(job.at(key.time)).read_notes(_parsed(arrays[f"{group}/notes"]), rows)
+            record.points[key] = Point(level, slices, columns, rows, goal, notes)
+            record.seeds[key] = arrays[f"{group}/seeds"].tolist()
+            record.configurations[key] = _configurations(group, contents)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise damaged(path, f"its contents make no sense: {error}") from error
     return record
+
+
+def _configurations(group: str, contents: Contents) -> dict[str, Stored]:
+    """They are found by their digests, which the file's checksum covers."""
+    prefix, found = digests_path(group + CONFIGURATIONS), {}
+    for name in (path.removeprefix(prefix) for path in contents.arrays if path.startswith(prefix)):
+        found[name] = Stored(contents.outlines[group + CONFIGURATIONS + name], contents.arrays[prefix + name])
+    return found
 
 
 def _json(value: Any) -> NDArray[np.bytes_]:
@@ -105,6 +159,8 @@ def _table(results: Sequence[Result]) -> NDArray[np.void]:
     for name in ("value", "error", "log_value", "relative_error"):
         columns[name] = np.array([getattr(row, name) for row in results], dtype="<f8")
     columns["warnings"] = texts([" ".join(notice.code for notice in row.warnings) for row in results])
+    columns["time"] = np.array([row.time for row in results], dtype="<f8")
+    columns["discretization_error"] = np.array([row.discretization_error for row in results], dtype="<f8")
     fields = [(name, column.dtype) for name, column in columns.items()]
     return np.array(list(zip(*columns.values(), strict=True)), dtype=fields)
 

@@ -2,13 +2,18 @@
 
 import json
 import signal
+import socket
+import sys
 from pathlib import Path
 
 import pytest
 from launching import CHECKOUT, MPIPATH, PAPER_JOB, mpiexec, wait_until
+from toy_chains import JOB as TOY_JOB
+from toy_chains import toy_chains
 
 import mpipath
 from mpipath.cluster.launch import mpi_library
+from mpipath.cluster.silence import RANK_LOST
 
 pytestmark = pytest.mark.mpi
 
@@ -60,10 +65,10 @@ def test_three_ranks_through_the_api(launcher, tmp_path, writer, subtests):
 
 def test_killed_runs_end_with_the_bits_of_a_calm_one(launcher):
     mpiexec()
-    done = launcher.run(CHECKOUT / "tools" / "kill_and_resume.py", "--kills", 3, "--samples", "3e7")
+    done = launcher.run(CHECKOUT / "tools" / "kill_and_resume.py", "--kills", 15)
     assert done.returncode == 0, done.stderr
     counts = json.loads(done.stdout)
-    assert counts["kills"] == 3
+    assert counts["kills"] == 15
     assert counts["writes cut short"] >= 1
     assert counts["runs with equal bits"] >= 1
 
@@ -86,6 +91,58 @@ def test_a_live_run_can_be_read_but_not_joined_and_stops_at_a_signal(launcher, t
     assert (report["complete"], report["ranks"]) == (False, 2)
     assert report["results"] == mpipath.load(output).to_dict()["results"]
     assert done.stderr.count(f"{writer} writer") == done.stderr.count("run the same command again") == 1
+
+
+@pytest.mark.parametrize("frozen", [0, 1])
+def test_a_frozen_rank_is_named_and_ends_the_run(launcher, tmp_path, frozen):
+    program = (
+        "import os, signal, mpipath, toy_chains\n"
+        "from mpipath.cluster.launcher_env import launcher_rank\n"
+        "advance = toy_chains.ToyKernel.advance\n"
+        "def freezing(*arguments):\n"
+        f"    if launcher_rank() == {frozen} and os.path.exists('run.h5'): os.kill(os.getpid(), signal.SIGSTOP)\n"
+        "    advance(*arguments)\n"
+        "toy_chains.ToyKernel.advance = freezing\n"
+        "with toy_chains.toy_chains():\n"
+        "    mpipath.run(toy_chains.JOB.replace(output='run.h5'), silence_limit=5)\n"
+    )
+    done = launcher.run("-c", program, ranks=3)
+    assert done.returncode == RANK_LOST, done.stderr
+    assert f"error: rank {frozen} on {socket.gethostname()!r} did not answer" in done.stderr
+    assert "Traceback" not in done.stderr
+    with toy_chains():
+        resumed = mpipath.run(TOY_JOB.replace(output=tmp_path / "run.h5"))
+        assert resumed.results == mpipath.run(TOY_JOB).results
+
+
+def test_ranks_with_different_flags_are_refused(launcher, tmp_path):
+    script = 'rank=${PMI_RANK:-$OMPI_COMM_WORLD_RANK}; exec "$@" --seed $((rank + 1)) --output part$rank.h5'
+    command = ("sh", "-c", script, "sh", sys.executable, *MPIPATH, "run", PAPER_JOB)
+    done = launcher.finish(launcher.spawn(mpiexec(), "-n", 2, *command))
+    assert done.returncode == 2
+    assert done.stderr.count("rank 1 differs from rank 0 in --seed, --output") == 1
+    assert not list(tmp_path.iterdir())
+
+
+def test_differing_processors_are_pointed_out(launcher):
+    """The second rank compiles for the oldest processor of its family. MPICH is told to set PMI_ID alone."""
+    command = (sys.executable, *MPIPATH, "run", PAPER_JOB, "--samples", "1e5", "--json")
+    options = () if mpi_library().startswith("Open MPI") else ("-pmi-port",)
+    second = ("env", "NUMBA_CPU_NAME=generic", *command)
+    done = launcher.finish(launcher.spawn(mpiexec(), *options, "-n", 1, *command, ":", "-n", 1, *second))
+    assert done.returncode == 0, done.stderr
+    report = json.loads(done.stdout)
+    assert (report["ranks"], len(report["details"]["processors"])) == (2, 2)
+    assert done.stderr.count("processors differ") == 1
+
+
+def test_a_round_exchanges_a_few_numbers_in_a_few_steps(launcher):
+    mpiexec()
+    done = launcher.run(CHECKOUT / "tools" / "benchmark" / "exchange.py", "--ranks", "2,12", "--json")
+    assert done.returncode == 0, done.stderr
+    few, many = json.loads(done.stdout)
+    assert few["round_bytes"] == many["round_bytes"] == [40, 40]
+    assert 1 < many["round_steps"] <= 11
 
 
 def test_bad_input_gives_one_message(launcher):

@@ -6,10 +6,13 @@ import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from launching import MPIPATH, PAPER_JOB
+from toy_chains import JOB as TOY_JOB
+from toy_chains import toy_chains
 
 import mpipath
 from mpipath import ComputationError, InputError, Job
@@ -90,6 +93,26 @@ def test_slurms_end_time_stops_a_run_unless_it_is_long_past(job, monkeypatch):
     assert mpipath.run(job).complete
 
 
+@pytest.mark.parametrize(("left", "complete"), [("1-02:00:00", True), ("UNLIMITED", True), ("0:02", False)])
+@pytest.mark.parametrize("end", [2, -10], ids=["near", "past"])
+def test_slurm_is_asked_whether_its_limit_was_raised(tmp_path, monkeypatch, end, left, complete):
+    (tmp_path / "squeue").write_text(f"#!/bin/sh\necho 17 {left}")
+    (tmp_path / "squeue").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    monkeypatch.setenv("SLURM_JOB_ID", "17")
+    monkeypatch.setenv("SLURM_JOB_END_TIME", str(int(time.time()) + end))
+    with toy_chains():
+        assert mpipath.run(TOY_JOB).complete == complete
+
+
+def test_windows_is_pointed_to_wsl(job, monkeypatch):
+    report = mpipath.run(job.replace(samples=1000))
+    monkeypatch.setattr("mpipath.cluster.platforms.sys", SimpleNamespace(platform="win32"))
+    for use in (lambda: mpipath.run(report.job), lambda: mpipath.merge(job.output, output=f"{job.output}2")):
+        with pytest.raises(InputError, match="use WSL"):
+            use()
+
+
 def test_more_samples_and_points_extend_a_run_without_redoing_it(job, draws):
     mpipath.run(job.replace(samples=512_000))
     larger = job.replace(slices=[4, 8])
@@ -165,7 +188,7 @@ def test_a_stopped_run_has_evenly_filled_rows(job):
     mpipath.run(
         job.replace(samples=1e13, streams=32, checkpoint_every=None), progress=sending(signal.SIGUSR1)
     )
-    filled = read_record(job.output).points[6, 8].rows[:-1, 0]
+    filled = read_record(job.output).points[1, 6, 8].rows[:-1, 0]
     assert filled.min() > 0
     assert len(np.unique(filled)) <= 2
 

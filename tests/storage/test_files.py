@@ -11,7 +11,7 @@ from pathlib import Path
 
 import h5py
 import pytest
-from launching import PAPER_JOB
+from launching import MPIPATH, PAPER_JOB
 
 import mpipath
 from mpipath import ComputationError, InputError, Job
@@ -65,7 +65,7 @@ def test_plain_h5py_reads_the_file_and_its_checksum_as_documented(job):
     report = mpipath.run(job, overwrite=True)
     digest, names = hashlib.sha256(), []
     with h5py.File(job.output, locking=False) as file:
-        assert (file.attrs["format"], file.attrs["format_version"]) == (b"mpipath", 1)
+        assert (file.attrs["format"], file.attrs["format_version"]) == (b"mpipath", 2)
         assert json.loads(file["job"][()]) == report.job.to_dict()
         assert json.loads(file["versions"][()])["mpipath"] == mpipath.__version__
         assert file["results"]["value"].tolist() == [report.results[0].value]
@@ -92,7 +92,7 @@ def edited(change):
         (lambda path: path.write_bytes(b""), "truncated"),
         (lambda path: path.write_text("my thesis"), "not an mpipath file"),
         (lambda path: h5py.File(path, "w").close(), "not an mpipath file"),
-        (edited(lambda file: file.attrs.modify("format_version", 2)), "newer format.*upgrade"),
+        (edited(lambda file: file.attrs.modify("format_version", 3)), "newer format.*upgrade"),
         (edited(lambda file: file["points/p6_N8/rows"].__setitem__((3, 4), 0.5)), "checksum"),
         (edited(lambda file: file.__delitem__("plan")), "checksum"),
     ],
@@ -105,6 +105,26 @@ def test_a_bad_file_is_explained_and_left_untouched(job, path, spoil, words):
             use()
     assert path.read_bytes() == before
     assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (lambda data: data[: len(data) // 2], "truncated"),
+        (lambda data: b"", "truncated"),
+        (lambda data: data[:8] + bytes(len(data) - 8), "structure is corrupted"),
+        (lambda data: data[:48] + bytes(400) + data[448:], "structure is corrupted"),
+        (lambda data: data.replace(b"lambda", b"lambdb"), "checksum"),
+        (lambda data: b"my thesis", "not an mpipath file"),
+    ],
+    ids=["half", "empty", "superblock", "root group", "data", "foreign"],
+)
+def test_the_command_ends_with_2_at_a_bad_file(launcher, path, damage, words):
+    """In a process of its own, since what HDF5 does as Python exits is part of the status."""
+    path.write_bytes(damage(path.read_bytes()))
+    done = launcher.run(*MPIPATH, "run", PAPER_JOB, "--output", path)
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1), done.stderr
+    assert words in done.stderr
 
 
 def test_no_flipped_bit_changes_what_is_read(path):
@@ -184,7 +204,7 @@ def test_a_silent_run_on_another_node_is_replaced_and_can_write_no_more(path, el
     monkeypatch.setattr(lock, "SILENCE_SECONDS", 0.1)
     record, before = read_record(str(FIXTURES / "exact.h5")), path.read_bytes()
     with closing(Output(str(path))) as silent:
-        silent.write_draft(record)
+        silent.begin_draft(record.arrays(), {})
         with closing(Output(str(path))) as successor:
             assert not silent.draft.exists()
             with pytest.raises(ComputationError, match="taken over"):
