@@ -7,6 +7,8 @@ import numpy as np
 
 from mpipath.problem.job import Job
 from mpipath.results.result import Density, Notice, Result
+from mpipath.sampling.direct.columns import DENSITY_BINS
+from mpipath.sampling.direct.correlators import correlation_curves
 from mpipath.sampling.direct.diagnostics import diagnose, notices
 from mpipath.sampling.direct.estimates import Estimate, bins, jackknife, weight_estimate
 from mpipath.sampling.direct.goals import is_finished, samples_done
@@ -58,7 +60,8 @@ def _with_thermal(job: Job, point: Point, estimate: Estimate, weight: Result, bl
     """The rows of Z, which carries the density, of F = -ln(Z)/T, and of each thermal value."""
     values, errors = thermal_estimates(job, point, estimate)
     names, scalars = job.problem.observables[1:], AVERAGES + len(job.problem.averages)
-    weight = replace(weight, density=_density(job, point, values[scalars:], errors[scalars:]))
+    density = _density(job, point, values[scalars:][:DENSITY_BINS], errors[scalars:][:DENSITY_BINS])
+    weight = replace(weight, density=density, curves=correlation_curves(job, point))
     free_energy = (-estimate.log_value / job.time, estimate.stated_error / job.time)
     pairs = [free_energy, *zip(values[:scalars], errors[:scalars], strict=True)]
     rest = [

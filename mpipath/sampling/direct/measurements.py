@@ -1,53 +1,72 @@
 """What one slice of a path adds to the action and to each thermal estimator."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from math import isfinite
 
+import sympy
 from gmpy2 import mpq
 
 from mpipath.action.build import operations, problem_action
+from mpipath.action.walls import beside_walls
 from mpipath.compiler.calculus import Calculus
-from mpipath.compiler.graph import Graph
+from mpipath.compiler.graph import ONE, ZERO, Graph
 from mpipath.compiler.horner import scaled_inside
 from mpipath.compiler.program import Program
-from mpipath.compiler.translate import Translator
+from mpipath.compiler.translate import Translator, exact
 from mpipath.problem.problem import Problem
+from mpipath.sampling.direct.columns import DENSITY_BINS
+from mpipath.sampling.direct.correlators import correlation_columns
 
-DENSITY_BINS = 64
 SHORT = 200
 """The operations in a W below which one multiplication fewer, that by ε, can be felt."""
 _MOMENTS = ("draws", "exponent", "m2", "largest", "weight")
 
 
-def columns(problem: Problem) -> tuple[str, ...]:
+def columns(problem: Problem, slices: int) -> tuple[str, ...]:
     """The names of the entries in a row of moments."""
     if not problem.closed:
         return _MOMENTS
     averages = (f"average_{i}" for i in range(len(problem.averages)))
-    return (*_MOMENTS, "slope", "curvature", *averages, *(f"density_{i}" for i in range(DENSITY_BINS)))
+    density = (f"density_{i}" for i in range(DENSITY_BINS))
+    return (*_MOMENTS, "slope", "curvature", *averages, *density, *correlation_columns(problem, slices))
 
 
 @lru_cache(maxsize=4)
-def slice_program(problem: Problem, level: int) -> Program:
-    """From (√ε, x, δ, the path's first point) to U = εW and, for closed paths, U', U'' and each average.
+def slice_program(
+    problem: Problem, level: int, pairs: tuple[int, ...], pivots: tuple[float | None, ...]
+) -> Program:
+    """From (√ε, x, δ, the straight path's x and δ) to U = εW - ln S and, for closed paths, U', U'' and averages.
 
-    The primes are derivatives by λ at 1, where T → λT stretches the path by √λ about its first point. That
-    leaves the free measure as it is, so E = (d/2 + ⟨ΣU'⟩)/T and C = d/2 + var(ΣU') - ⟨ΣU''⟩ hold exactly at
-    fixed N: they keep the order p, and their variance does not grow with N. The averages are taken at the
-    slice's first end, whose distribution is the diagonal amplitude's and so has the order p too.
+    S is the probability of surviving the walls, with so many `pairs` of images. The primes are derivatives by λ
+    at 1, where T → λT stretches the path by √λ about the straight one between its ends. That leaves the free
+    measure as it is, so E = (d/2 + ⟨ΣU'⟩)/T and C = d/2 + var(ΣU') - ⟨ΣU''⟩ hold exactly at fixed N: they keep
+    the order p, and their variance does not grow with N. A coordinate with a pivot, which is a wall, is stretched
+    about that instead, so that the wall's S stays as it is.
+
+    The averages are taken at the slice's first end, whose distribution is the diagonal amplitude's and so has the
+    order p too.
     """
     d = problem.dimension
-    graph = Graph(1 + 3 * d)
-    root, x, delta, first = graph.inputs[0], *(graph.inputs[1 + i * d : 1 + (i + 1) * d] for i in range(3))
+    graph = Graph(1 + 4 * d)
+    root = graph.inputs[0]
+    x, delta, centre, drift = (graph.inputs[1 + i * d : 1 + (i + 1) * d] for i in range(4))
     eps = graph.mul(root, root)
     program = problem_action(problem, level)
-    (effective,) = graph.replay(program, [eps, *x, *delta])
-    action = graph.mul(eps, effective)
+    means, loss = beside_walls(graph, problem, pairs, root, x, delta)
+    (effective,) = graph.replay(program, [eps, *means, *delta])
+    action = graph.sum([graph.mul(eps, effective), loss])
     if not problem.closed:
-        forms = [action, scaled_inside(graph, eps, effective)] if operations(program) < SHORT else [action]
+        short = operations(program) < SHORT and not problem.has_walls
+        forms = [action, scaled_inside(graph, eps, effective)] if short else [action]
         return min((graph.program([form]) for form in forms), key=operations)
 
-    arms = [graph.sum([here, start.times(-1)]) for here, start in zip(x, first, strict=True)]
-    by_stretch = Calculus(graph, [dict(enumerate([root, *arms, *delta]))])
+    centre = [
+        own if pivot is None else ONE.times(exact(pivot)) for own, pivot in zip(centre, pivots, strict=True)
+    ]
+    drift = [own if isfinite(period) else ZERO for own, period in zip(drift, problem.period, strict=True)]
+    arms = [graph.sum([path, fixed.times(-1)]) for path, fixed in zip(x + delta, centre + drift, strict=True)]
+    by_stretch = Calculus(graph, [dict(enumerate([root, *arms]))])
     for node in graph.reachable([action]):  # From the leaves up, so that no recursion runs deep.
         by_stretch(action._replace(node=node), (0,))
         by_stretch(action._replace(node=node), (0, 0))
@@ -62,3 +81,10 @@ def slice_program(problem: Problem, level: int) -> Program:
             *(translate(formula) for _, formula in problem.averages),
         ]
     )
+
+
+def point_program(problem: Problem, formulas: Sequence[sympy.Expr]) -> Program:
+    """From (anything, x) to the values of formulas at a point of a path."""
+    graph = Graph(1 + problem.dimension)
+    translate = Translator(graph, dict(zip(problem.coordinates, graph.inputs[1:], strict=True)))
+    return graph.program([translate(formula) for formula in formulas])

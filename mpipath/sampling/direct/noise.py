@@ -6,7 +6,7 @@ from typing import Any
 from mpipath.compiler.vector.lanes import Lanes
 from mpipath.compiler.vector.routine import Memory, Routine, lane_count
 from mpipath.sampling.direct.columns import BLOCK
-from mpipath.sampling.direct.frame import Frame
+from mpipath.sampling.direct.frame import frame_of
 from mpipath.sampling.random.generators import (
     GENERATORS,
     ROUNDS,
@@ -23,7 +23,7 @@ _BLOCK_BITS = BLOCK.bit_length() - 1
 
 def seed_block(routine: Routine) -> None:
     """Start the block's generators from the Philox numbers of its stream and its place in that stream."""
-    frame, lanes = Frame(routine), routine.lane_numbers(2 * GENERATORS)
+    frame, lanes = frame_of(routine), routine.lane_numbers(2 * GENERATORS)
     keys, block = [frame.words("keys").load(i) for i in range(2 * ROUNDS)], frame.number("block")
     for i, words in enumerate(philox([block, lanes, block >> 32, frame.number("stream")], keys)):
         frame.words("generators").store(2 * i * GENERATORS, words)
@@ -31,7 +31,7 @@ def seed_block(routine: Routine) -> None:
 
 def random_noise(routine: Routine) -> None:
     """Fill `rows` rows of the noise with the block's next normal numbers."""
-    frame, count = Frame(routine), routine.arguments[1] * BLOCK
+    frame, count = frame_of(routine), routine.arguments[1] * BLOCK
     generators, noise = frame.words("generators"), frame.array("noise")
     pairs = 2 * GENERATORS
 
@@ -60,9 +60,11 @@ def random_noise(routine: Routine) -> None:
 
 
 def sobol_noise(routine: Routine) -> None:
-    """Fill `rows` rows of the modes with the block of Sobol points that starts at number `index` · BLOCK."""
-    frame, (scramble, index, rows) = Frame(routine), routine.arguments[1:]
-    width = lane_count()
+    """Fill `rows` rows of the modes with Sobol points. A point's blocks are dealt to the scrambles in turn."""
+    frame, rows, width = frame_of(routine), routine.arguments[1], lane_count()
+    block = (frame.number("block") * frame.number("streams") + frame.number("stream")).value
+    scrambles, builder = frame.number("scrambles").value, routine.builder
+    index, scramble = rows.made(builder.udiv(block, scrambles)), rows.made(builder.urem(block, scrambles))
 
     def fill(row: Lanes) -> None:
         directions = frame.words("directions") + (scramble * rows + row) * (BITS + 1)
@@ -91,7 +93,7 @@ def sobol_noise(routine: Routine) -> None:
 
 def rotate_noise(routine: Routine, dimension: int, complete: bool) -> None:
     """Give the noise η the modes ξ along the components U: z = η + U(ξ - Uᵀη), or Uξ when U is square."""
-    frame, (steps, count) = Frame(routine), routine.arguments[1:3]
+    frame, (steps, count) = frame_of(routine), routine.arguments[1:3]
     noise, modes, components = frame.array("noise"), frame.array("modes"), frame.array("components")
     length, width = dimension * BLOCK, 4 * lane_count()
 

@@ -4,127 +4,107 @@ A path lives in the guide's coordinates y, which have unit mass. With `left` sli
 
     y' = y + (end - y)/left + σ z,   σ² = ε (left - 1)/left,
 
-which for a normal z is the free particle's. `guided` transforms z first.
+which for a normal z is the free particle's. `guided` transforms z first. A path that crosses a wall has no weight.
 """
 
 import math
 from operator import add
 
+import numpy as np
+from numpy.typing import NDArray
+
 from mpipath.compiler.vector.lanes import REAL, Lanes
 from mpipath.compiler.vector.lowering import VectorProgram
-from mpipath.compiler.vector.maths import LN2, exp, log_of_normal
+from mpipath.compiler.vector.maths import LN2, exp
 from mpipath.compiler.vector.routine import Routine
 from mpipath.sampling.direct.columns import BLOCK, EXPONENT, LARGEST, M2, WEIGHT
-from mpipath.sampling.direct.guide.tables import KNOTS
+from mpipath.sampling.direct.frame import frame_of
 from mpipath.sampling.direct.state import (
-    CELL,
-    FIRST_X,
-    FIRST_Y,
+    END,
+    END_X,
     LOG_WEIGHT,
     POSITION,
-    PROBE,
     STEERED,
     STRETCH,
     SUMS,
+    WOUND,
     Layout,
     State,
 )
 
 NOTHING = -1e15
 """The logarithm that stands for a weight of zero."""
+SKIN = 2.0**-50
+"""A point within this of a wall, relative to the wall's position, may be outside it by rounding."""
 
 
-def _draw_first(state: State, axis: Lanes) -> None:
-    """Map a closed path's first number z to y, through the knots around it, which a bisection finds."""
-    routine, layout = state.routine, state.layout
-    knots = state.frame.array("knots") + axis * (KNOTS + 2)
-
-    def halve(level: Lanes) -> None:
-        stride = routine.word(KNOTS // 2) >> level
-
-        def choose(at: Lanes) -> None:
-            middle = (knots + (stride - 1)).gather(state.cells(at), state.width, 2)[1]
-            cell = state.get(CELL, at).bits()
-            cell = cell.where(state.noise(axis, at) < middle, (cell + stride).at_most(KNOTS - 2))
-            state.put(CELL, at, cell.as_real())
-
-        state.each(choose)
-
-    def place(at: Lanes) -> None:
-        low, high = knots.gather(state.cells(at), state.width, 2)
-        z, spacing = state.noise(axis, at), knots.load(KNOTS + 1)
-        slope = spacing / (high - low)
-        y = knots.load(KNOTS) + state.get(CELL, at).bits().converted(REAL) * spacing + (z - low) * slope
-        state.put(layout.row(FIRST_Y, 0), at + axis * layout.paths, y)
-        owed = z * z * 0.5 + log_of_normal(slope * math.sqrt(2 * math.pi))
-        state.put(LOG_WEIGHT, at, state.get(LOG_WEIGHT, at) + owed)
-
-    state.each(lambda at: state.put(CELL, at, routine.real(0)))
-    routine.loop(KNOTS.bit_length() - 1, 1, halve)
-    state.each(place)
+def schedule(time: float, slices: int) -> NDArray[np.float64]:
+    """For each step: half its pull 1/left, half its σ, and the shares of the path beyond its middle and in it."""
+    left = np.arange(slices, 0, -1)
+    sigma = np.sqrt(time / slices * (left - 1) / left)
+    return np.column_stack([0.5 / left, 0.5 * sigma, (left - 0.5) / slices, np.full(slices, 1 / slices)])
 
 
-def begin(routine: Routine, layout: Layout) -> None:
-    """Put each path at its first point."""
-    state, axes = State(routine, layout), range(layout.dimension)
-    ends = state.frame.array("ends")
-    state.each(lambda at: state.put(LOG_WEIGHT, at, ends.load(2 * layout.dimension)))
-    if layout.closed:
-        routine.loop(layout.dimension, 1, lambda axis: _draw_first(state, axis))
-
-    def place(at: Lanes) -> None:
-        y = [state.get(layout.row(FIRST_Y, axis), at) if layout.closed else ends.load(axis) for axis in axes]
-        for axis in axes:
-            state.put(layout.row(POSITION, axis), at, y[axis])
-        for axis, x in enumerate(layout.physical(y) if layout.closed else []):
-            state.put(layout.row(FIRST_X, axis), at, x)
-        for row in range(SUMS, SUMS + layout.measured):
-            state.put(row, at, routine.real(0))
-        if layout.guided:
-            state.put(STRETCH, at, routine.real(1))
-
-    state.each(place)
+def _within_walls(layout: Layout, x: list[Lanes], delta: list[Lanes], log_weight: Lanes) -> Lanes:
+    """Whether a path has lived so far, and both ends of its step lie inside every wall."""
+    alive = log_weight.equals(-math.inf) ^ 1
+    for middle, step, lower, upper in zip(x, delta, layout.lower, layout.upper, strict=True):
+        if math.isfinite(lower):
+            alive &= middle - abs(step) * 0.5 > lower + SKIN * abs(lower)
+        if math.isfinite(upper):
+            alive &= middle + abs(step) * 0.5 < upper - SKIN * abs(upper)
+    return alive
 
 
 def step(routine: Routine, layout: Layout) -> None:
     """Take slice n, with the noise from `noise_row` on, and add its action and its measurements."""
     program, (n, noise_row) = VectorProgram(layout.program), routine.arguments[1:3]
     state = State(routine, layout, program.width)
-    frame, d = state.frame, layout.dimension
-    pull, sigma = (frame.array("schedule").load(n * 2 + i) * 0.5 for i in range(2))
-    ends = [frame.array("ends").load(d + axis) for axis in range(d)]
+    frame, axes = state.frame, range(layout.dimension)
+    pull, sigma, beyond, share = (frame.array("schedule").load(n * 4 + i) for i in range(4))
+    ends = [frame.array("ends").load(layout.dimension + axis) for axis in axes]
     evaluate = program.emitter(routine, frame.array("coefficients"))
+
+    def straight_path(at: Lanes) -> list[Lanes]:
+        """The mid-point and the step of the straight path between a closed path's ends. It moves only on a ring."""
+        middles = [state.get(layout.row(END_X, axis), at) for axis in axes]
+        steps = [routine.real(0, state.width)] * len(axes)
+        for axis in layout.rings:
+            wound = state.get(layout.row(WOUND, axis), at)
+            middles[axis], steps[axis] = middles[axis] - wound * beyond, wound * share
+        return middles + steps
 
     def move(at: Lanes) -> None:
         middles, steps = [], []
-        for axis in range(d):
+        for axis in axes:
             y = state.get(layout.row(POSITION, axis), at)
             z = (
                 state.get(layout.row(STEERED, axis), at)
                 if layout.guided
                 else state.noise(noise_row + axis, at)
             )
-            end = state.get(layout.row(FIRST_Y, axis), at) if layout.closed else ends[axis]
+            end = state.get(layout.row(END, axis), at) if layout.closed else ends[axis]
             half = (end - y) * pull + z * sigma  # From half a step, the rest needs no multiplier.
             steps.append(half + half)
             middles.append(y + half)
             state.put(layout.row(POSITION, axis), at, y + steps[-1])
 
         x, delta = layout.physical(middles), layout.physical(steps)
-        first = [state.get(layout.row(FIRST_X, axis), at) for axis in range(d)] if layout.closed else []
-        if layout.closed:
-            state.put(PROBE, at, x[layout.probe] - delta[layout.probe] * 0.5)
-        action, *measured = evaluate([*x, *delta, *first])
-        state.put(LOG_WEIGHT, at, state.get(LOG_WEIGHT, at) - action)
+        action, *measured = evaluate([*x, *delta, *(straight_path(at) if layout.closed else [])])
+        before = state.get(LOG_WEIGHT, at)
+        after = before - action
+        if any(map(math.isfinite, layout.lower + layout.upper)):
+            after = after.where(_within_walls(layout, x, delta, before), -math.inf)
+        state.put(LOG_WEIGHT, at, after)
         for row, value in enumerate(measured, SUMS):
-            state.put(row, at, state.get(row, at) + value)
+            state.add(row, at, value)
 
     state.each(move)
 
 
 def weigh(routine: Routine, layout: Layout) -> None:
-    """Sum up the first `count` draws: their scale, sums, squared deviations from the mean, and largest weight."""
-    state, count = State(routine, layout), routine.arguments[1]
+    """Sum up the block's draws: their scale, sums, squared deviations from the mean, and largest weight."""
+    state, count = State(routine, layout), frame_of(routine).number("count")
     width, summary = state.width, state.frame.array("summary")
     zero = routine.real(0, width)
 

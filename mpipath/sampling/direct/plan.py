@@ -12,6 +12,7 @@ import numpy as np
 
 from mpipath import limits
 from mpipath.action.build import ActionTooLarge, operations, problem_action
+from mpipath.action.walls import reflections
 from mpipath.errors import ComputationError, InputError
 from mpipath.problem.job import Job
 from mpipath.sampling.direct.analysis import thermal_values
@@ -36,7 +37,9 @@ CHEAP = 3000
 def _pilot(job: Job, setup: Setup, level: int) -> Point:
     """A short run of the setup's paths under the action of `level`, with a seed of its own."""
     point = setup.new_point(job)
-    kernel = DirectKernel(replace(setup, program=slice_program(job.problem, level)), job, point)
+    pairs = reflections(setup.problem, setup.problem.time / setup.slices)
+    program = slice_program(setup.problem, level, pairs, setup.pivots)
+    kernel = DirectKernel(replace(setup, program=program), job, point)
     goals = row_goals(job, point)
     kernel.advance(Streams.of(point, kernel), np.column_stack([np.arange(len(goals)), goals]))
     return point

@@ -10,6 +10,7 @@ from mpipath.problem.job import Job
 from mpipath.results.result import Result
 from mpipath.sampling.direct import goals, moments
 from mpipath.sampling.direct.analysis import analyse
+from mpipath.sampling.direct.common_terms import on_common_terms
 from mpipath.sampling.direct.notes import DirectNotes
 from mpipath.sampling.protocol import Counts, Kernel, Point, Rows, Tally
 
@@ -57,11 +58,10 @@ class DirectSampler:
         return analyse(self.job, point)
 
     def pool(self, points: Sequence[Point]) -> Point:
+        if any(point.columns != points[0].columns for point in points):
+            raise ValueError("other measurements")
+        points = on_common_terms(self.job, points)
         first = points[0]
-        if any(
-            (p.columns, p.notes.density_range) != (first.columns, first.notes.density_range) for p in points
-        ):
-            raise ValueError("other measurements or density bins")
         empty = np.zeros((self.job.streams + 1, len(first.columns)))
         rows = moments.pool([*(point.rows for point in points), empty])
         return replace(first, rows=rows, goal=sum(point.goal for point in points))

@@ -1,18 +1,21 @@
 """The state of a block of paths: rows of numbers, one column for each path."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from math import isfinite
 from typing import Any
 
 from mpipath.compiler.program import Program
 from mpipath.compiler.vector.lanes import Lanes
 from mpipath.compiler.vector.routine import Memory, Routine, lane_count
 from mpipath.sampling.direct.columns import BLOCK
-from mpipath.sampling.direct.frame import Frame
+from mpipath.sampling.direct.frame import frame_of
 
-LOG_WEIGHT, STRETCH, PROBE, CELL, OFFSET, SHARE, SUMS = range(7)
+LOG_WEIGHT, STRETCH, CELL, OFFSET, SHARE, SUMS = range(6)
 """The first rows. In the end the weight takes the place of its logarithm; CELL to SHARE serve table look-ups."""
-POSITION, STEERED, FIRST_Y, FIRST_X, AXIS_ROWS = range(5)
-"""The rows of each axis: y, the noise z' of the next step, and a closed path's first point as y and as x."""
+POSITION, STEERED, END, END_X, WOUND, AXIS_ROWS = range(6)
+"""The rows of each axis: y; the noise z' of the next step; and for a closed path its last point, as y and as x,
+and on a ring how far that lies from its first."""
 
 
 @dataclass(frozen=True)
@@ -21,11 +24,23 @@ class Layout:
 
     program: Program
     axes: tuple[tuple[float, ...], ...]
-    """x = axes · y."""
+    """x = axes · y, a rotation. A coordinate on a ring is its own axis."""
     closed: bool
     guided: bool
-    probe: int
-    """The coordinate whose density is measured."""
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+    period: tuple[float, ...]
+    gapped: bool
+    """Whether the guide's tables skip stretches of an axis that no path visits."""
+
+    @property
+    def rings(self) -> list[int]:
+        return [axis for axis, period in enumerate(self.period) if isfinite(period)]
+
+    @property
+    def drawn_start(self) -> bool:
+        """Whether a path's first row of noise goes to its start: to the place, the winding, or both."""
+        return self.closed or bool(self.rings)
 
     @property
     def dimension(self) -> int:
@@ -52,7 +67,7 @@ class State:
     """The state, seen from a stage of the kernel, `width` paths at a time."""
 
     def __init__(self, routine: Routine, layout: Layout, width: int | None = None) -> None:
-        self.routine, self.layout, self.frame = routine, layout, Frame(routine)
+        self.routine, self.layout, self.frame = routine, layout, frame_of(routine)
         self.width = width or lane_count()
         self._state, self._noise = self.frame.array("paths"), self.frame.array("noise")
         self._cells = self.frame.words("paths") + CELL * layout.paths
@@ -62,6 +77,25 @@ class State:
 
     def put(self, row: int, at: Lanes, value: Lanes) -> None:
         self._state.store(at + row * self.layout.paths, value.spread(self.width))
+
+    def add(self, row: int, at: Lanes, value: Lanes) -> None:
+        self.put(row, at, self.get(row, at) + value)
+
+    def along(self, kind: int, axis: Lanes, at: Lanes) -> tuple[int, Lanes]:
+        """The arguments of `get` and `put` for an axis that is known only when the stage runs."""
+        return self.layout.row(kind, 0), at + axis * self.layout.paths
+
+    def over_gaps(self, axis: Lanes, total: Lanes, term: Callable[[Lanes, Lanes, Lanes], Lanes]) -> Lanes:
+        """`total` plus the term of each gap of an axis, from its entries in `Guide.gaps`."""
+        if not self.layout.gapped:
+            return total
+        size = self.frame.number("gap_count") * 3
+        gaps = self.frame.array("gaps") + axis * size
+
+        def add(at: Lanes, so_far: Lanes) -> list[Lanes]:
+            return [so_far + term(gaps.load(at), gaps.load(at + 1), gaps.load(at + 2))]
+
+        return self.routine.loop(size, 3, add, [total])[0]
 
     def cells(self, at: Lanes) -> Memory:
         return self._cells + at

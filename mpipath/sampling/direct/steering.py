@@ -10,7 +10,7 @@ from mpipath.compiler.vector.routine import Memory, Routine
 from mpipath.sampling.direct.guide.cornish_fisher import CUBIC, CUBIC_REACH
 from mpipath.sampling.direct.state import (
     CELL,
-    FIRST_Y,
+    END,
     LOG_WEIGHT,
     OFFSET,
     POSITION,
@@ -49,18 +49,19 @@ def steer(routine: Routine, layout: Layout) -> None:
     nodes, table = frame.number("nodes"), frame.singles("corrections") + table_at
     grid = [frame.array("grids").load(axis * 6 + i) for i in range(6)]
 
-    def own(kind: int, at: Lanes) -> tuple[int, Lanes]:
-        return layout.row(kind, 0), at + axis * layout.paths
-
     def find(at: Lanes) -> None:
         def cell_of(kind: int, row: int, first: Lanes, density: Lanes, last: Lanes) -> Lanes:
-            cell, offset = _locate((state.get(*own(kind, at)) - first) * density, last)
+            y = state.get(*state.along(kind, axis, at))
+            closed_up = state.over_gaps(
+                axis, y, lambda start, _, length: -(y - start).at_least(0).at_most(length)
+            )
+            cell, offset = _locate((closed_up - first) * density, last)
             state.put(row, at, offset.at_least(0).at_most(1))
             return cell
 
         cell = cell_of(POSITION, OFFSET, *grid[:3])
         if layout.closed:
-            cell += cell_of(FIRST_Y, SHARE, *grid[3:]) * (nodes & (2**32 - 1))
+            cell += cell_of(END, SHARE, *grid[3:]) * (nodes & (2**32 - 1))
         state.put(CELL, at, (cell * CUBIC).as_real())
 
     def read(line: Memory, at: Lanes) -> list[Lanes]:
@@ -73,7 +74,7 @@ def steer(routine: Routine, layout: Layout) -> None:
             cubic = _between(cubic, read(table + nodes * CUBIC, at), state.get(SHARE, at).converted(SINGLE))
         z = state.noise(noise_row, at)
         change, slope = _cubic_at([coefficient.converted(REAL) for coefficient in cubic], z)
-        state.put(*own(STEERED, at), z + change)
+        state.put(*state.along(STEERED, axis, at), z + change)
         state.put(LOG_WEIGHT, at, state.get(LOG_WEIGHT, at) - change * (change * 0.5 + z))
         stretch = state.get(STRETCH, at)
         state.put(STRETCH, at, stretch * slope + stretch)
@@ -87,7 +88,7 @@ def settle(routine: Routine, layout: Layout) -> None:
     state = State(routine, layout)
 
     def move(at: Lanes) -> None:
-        state.put(LOG_WEIGHT, at, state.get(LOG_WEIGHT, at) + log_of_normal(state.get(STRETCH, at)))
+        state.add(LOG_WEIGHT, at, log_of_normal(state.get(STRETCH, at)))
         state.put(STRETCH, at, routine.real(1))
 
     state.each(move)

@@ -6,6 +6,7 @@ generators, which make the block's numbers at a third of the cost.
 """
 
 import math
+import struct
 from collections.abc import Sequence
 
 import mpmath
@@ -22,9 +23,10 @@ _MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)
 _KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
 
 
-def point_seed(seed: int, level: int, slices: int) -> np.random.SeedSequence:
-    """A point's own entropy, which no other point of a scan touches."""
-    return np.random.SeedSequence(seed, spawn_key=(level, slices))
+def point_seed(seed: int, level: int, slices: int, time: float | None = None) -> np.random.SeedSequence:
+    """A point's own entropy, which no other point of a scan touches. A job with `temperature` gives its time."""
+    time_words = () if time is None else struct.unpack("<2I", struct.pack("<d", time))
+    return np.random.SeedSequence(seed, spawn_key=(level, slices, *time_words))
 
 
 def round_keys(key: Sequence[int]) -> list[int]:

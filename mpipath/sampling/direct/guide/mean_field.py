@@ -3,18 +3,18 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mpipath.problem.problem import Problem
+from mpipath.action.walls import wall_step
 from mpipath.sampling.direct.guide.cornish_fisher import Array
-from mpipath.sampling.direct.guide.grid import even_grid, weighted_matrix
+from mpipath.sampling.direct.guide.grid import Axis, even_grid
+from mpipath.sampling.direct.guide.terrain import FREE_REACH
 from mpipath.sampling.direct.guide.transfer_matrix import TransferMatrix
-from mpipath.sampling.direct.guide.walkers import ClassicalEnsemble
+from mpipath.sampling.direct.guide.walkers import MARGIN, ClassicalEnsemble
+from mpipath.sampling.direct.guide.windows import fit_windows, merged, windows_about
 
 STRONG_COUPLING = 6.0
 """In units of 1/β: a path that changes wells on one axis alone is then all but weightless."""
 LEAST_SHARE = 0.3
 """Of a basin's classical share."""
-MARGIN = 5
-"""The grid reaches this many of the walkers' deviations beyond the outermost of them."""
 MOST_ROUNDS = 12
 """Of lowering the basins that lack their share. Two or three usually do."""
 TOLERATED_LACK = 0.5
@@ -23,36 +23,68 @@ POPULATED = 0.02
 """The classical share above which a basin counts as a well of its own."""
 
 
-def mean_field_matrix(
-    problem: Problem, ensemble: ClassicalEnsemble, axis: int, slices: int, ends: Array
-) -> tuple[TransferMatrix, bool]:
-    """The transfer matrix of one axis of several, in the free energy of the others, and whether it has coupled wells.
+def _matrix(
+    axis: Axis, ensemble: ClassicalEnsemble, index: int, windows: Array, slices: int
+) -> tuple[TransferMatrix, Array]:
+    """The matrix on some windows, and the least share of each of its basins.
 
-    A link weighs exp(-δ²/2ε) and a site exp(-εF), with the free energy F interpolated in time. Basins that the
-    paths desert are then lowered, by no more than the coupling leaves F in doubt.
+    A link weighs exp(-δ²/2ε) and its chance to survive the walls, and a site exp(-εF), with the free energy F
+    interpolated in time. Basins that the paths desert are then lowered, by no more than the coupling leaves F in
+    doubt.
     """
-    along = np.append(ensemble.walkers[..., axis], [] if problem.closed else ends)
-    margin = MARGIN * ensemble.walkers[..., axis].std(axis=1).max()
-    nodes, steps = even_grid(problem, slices, along.min() - margin, along.max() + margin, ends)
-    eps, energy = problem.time / steps, ensemble.free_energy(axis, nodes)
+    grid, steps = even_grid(axis, windows, slices)
+    nodes, eps = grid.nodes, axis.time / steps
+    log_survival, _ = wall_step(nodes, nodes[:, None], eps, axis.lower, axis.upper)
+    _, places = wall_step(nodes, nodes, eps, axis.lower, axis.upper)  # Off a pole at the wall.
+    energy = ensemble.free_energy(index, places)
     times = (np.arange(len(energy)) + 0.5) / len(energy)
     blend = [np.interp(np.arange(steps + 1) / steps, times, unit) for unit in np.eye(len(energy))]
-    cost, site_cost = (nodes - nodes[:, None]) ** 2 / (2 * eps), eps * np.transpose(blend) @ energy
-    basins, least = _least_shares(
-        ensemble.beta * energy.mean(axis=0)[: len(nodes) - 2 * (not problem.closed)]
+    cost, site_cost = (
+        (nodes - nodes[:, None]) ** 2 / (2 * eps) - log_survival,
+        eps * np.transpose(blend) @ energy,
     )
-    basins = np.resize(basins, len(nodes))  # No path passes through the nodes of the ends.
-    favour, coupling = np.zeros(len(least)), ensemble.coupling(axis)
+    home = np.flatnonzero(grid.images == np.arange(len(grid)))
+    home_basins, least = _least_shares(ensemble.beta * energy.mean(axis=0)[home])
+    basins = np.zeros(len(nodes), dtype=np.int64)  # No path passes through the nodes of the ends.
+    basins[home] = home_basins
+    basins[: len(grid)] = basins[grid.images]
+    favour, doubt = np.zeros(len(least)), axis.time * ensemble.coupling(index)
     for _ in range(MOST_ROUNDS):
-        matrix = weighted_matrix(problem, nodes, cost, site_cost - favour[basins] / steps)
-        shares = np.bincount(basins[: len(matrix.grid)], matrix.visits, len(least)) / steps
-        lack = np.clip(np.log(least / np.maximum(shares, 1e-300)), 0, problem.time * coupling - favour)
+        matrix = TransferMatrix.from_costs(grid, cost, site_cost - favour[basins] / steps)
+        shares = np.bincount(basins[: len(grid)], matrix.visits, len(least)) / steps
+        lack = np.clip(np.log(least / np.maximum(shares, 1e-300)), 0, doubt - favour)
         if lack.max() < TOLERATED_LACK or not matrix.step_counts.any():
             break
         favour += lack
-    return matrix, bool(
-        np.sum(least > POPULATED * LEAST_SHARE) > 1 and ensemble.beta * coupling > STRONG_COUPLING
-    )
+    return matrix, least
+
+
+def mean_field_matrix(
+    axis: Axis, ensemble: ClassicalEnsemble, index: int, slices: int, well_extent: float
+) -> tuple[TransferMatrix, bool]:
+    """The matrix of one axis of several, in the free energy of the others, and whether it has coupled wells.
+
+    The walkers set its windows, and no well is wider than `well_extent`. Beside a wall or round a ring, paths go
+    further than walkers can tell, so there the windows are fitted.
+    """
+    along = ensemble.walkers[..., index]
+    margin = min(MARGIN * along.std(axis=1).max(), FREE_REACH * well_extent)
+    if axis.closed:
+        windows = windows_about(axis, along[0], margin)
+    else:
+        places = np.concatenate([along.ravel(), axis.starts, [axis.end]])
+        windows = np.array([[places.min() - margin, places.max() + margin]])
+    least_shares = []
+
+    def build(windows: Array) -> TransferMatrix:
+        matrix, least = _matrix(axis, ensemble, index, windows, slices)
+        least_shares.append(least)
+        return matrix
+
+    plain = np.isinf([axis.lower, axis.upper, axis.period]).all() and margin < FREE_REACH * well_extent
+    matrix = build(merged(axis, windows, slices)) if plain else fit_windows(axis, windows, slices, build)[0]
+    several = np.sum(least_shares[-1] > POPULATED * LEAST_SHARE) > 1
+    return matrix, bool(several and ensemble.beta * ensemble.coupling(index) > STRONG_COUPLING)
 
 
 def _least_shares(energy: Array) -> tuple[NDArray[np.int64], Array]:
@@ -62,6 +94,8 @@ def _least_shares(energy: Array) -> tuple[NDArray[np.int64], Array]:
     desert all for the one that looks deepest, and no weight would ever show that the others were missed.
     """
     slope = np.diff(energy)
-    basins = np.pad(np.cumsum((slope[:-1] > 0) & (slope[1:] <= 0), dtype=np.int64), 1, mode="edge")
+    basins = np.zeros(len(energy), dtype=np.int64)
+    basins[1:-1] = (slope[:-1] > 0) & (slope[1:] <= 0)
+    basins = np.cumsum(basins)
     classical = np.bincount(basins, np.exp(energy.min() - energy))
     return basins, LEAST_SHARE * classical / classical.sum()

@@ -1,7 +1,7 @@
 """A classical sample of where the paths lie, which gives the guide its axes and a potential along each.
 
 Walkers are annealed in exp(-βV), at the β that spreads them as widely as the quantum paths. For open paths each
-is also tied to the straight line, as a free path is at its time. All is in coordinates of unit mass.
+is also tied to the straight line, as a free path is at its time. All is in natural units.
 """
 
 from collections.abc import Callable
@@ -10,10 +10,12 @@ from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mpipath.compiler.translate import formula_program
+from mpipath.activity import doing
 from mpipath.problem.problem import Problem
 from mpipath.sampling.direct.guide.cornish_fisher import Array
+from mpipath.sampling.direct.guide.terrain import populated_wells, ring_centres, walled_potential, wrapped
 
 WALKERS = 320
 """Enough that a well with a hundredth of the weight keeps a few."""
@@ -31,14 +33,26 @@ GROW, SHRINK = 1.5, 0.8
 """A walker's moves change by these when one is accepted or refused, so that about a third are accepted."""
 CLEARLY_LESS = 0.7
 """The walkers' principal axes are noisy, so they are used only if they cut the coupling to this share."""
+UNCOUPLED = 1e-6
+"""A coupling below this many 1/β is rounding, and decides nothing."""
+HOP_EVERY = 6
+"""One sweep in so many tries the moves from well to well, which reach those that no walker is in."""
+NUDGE = 0.01
+"""The step of the second differences, in natural lengths."""
+SKIN = 0.5
+"""Walkers keep this many natural lengths from a wall, as quantum paths do. They would fall into a pole there."""
+MARGIN = 5
+"""Paths may go this many of the walkers' deviations beyond the outermost of them."""
 
 
 @dataclass(frozen=True)
 class ClassicalEnsemble:
     potential: Callable[[Array], Array]
-    """V at points whose last index runs over the axes; +∞ where it has no value."""
+    """V at points whose last index runs over the axes; +∞ behind a wall, and where it has no value."""
     rotation: Array
-    """The axes as columns, in the mass-scaled coordinates."""
+    """The axes as columns."""
+    turned: NDArray[np.bool_]
+    """The axes that the rotation mixes. Each of the others is a coordinate, with its walls or its period."""
     walkers: Array
     """[time, walker, axis]."""
     beta: float
@@ -105,14 +119,17 @@ def _walk(
     walkers: Array,
     betas: Array,
     reach: Array,
+    wells: Array,
     rng: np.random.Generator,
 ) -> None:
-    """Metropolis moves, in place: Gaussian ones of each walker's own size, and differences of other walkers."""
+    """Metropolis moves, in place: Gaussian ones of each walker's own size, and differences of walkers or of wells."""
     count, dimension = walkers.shape[1:]
     for sweep, beta in enumerate(betas):
         gaussian = sweep % 2 == 0
         if gaussian:
             move = reach[..., None] * rng.normal(size=walkers.shape)
+        elif len(wells) > 1 and sweep % HOP_EVERY == 1:
+            move = np.subtract(*wells[rng.integers(len(wells), size=(2, *reach.shape))])
         else:
             move = walkers[:, rng.permutation(count)] - walkers[:, rng.permutation(count)]
             # A whole difference hops between wells; the shorter ones suit a single well of any shape.
@@ -125,49 +142,77 @@ def _walk(
             reach *= np.where(accepted, GROW, SHRINK)
 
 
+def _chosen_axes(problem: Problem, plain: ClassicalEnsemble, hessians: Array) -> ClassicalEnsemble:
+    """The ensemble along the axes that V couples least. A ring, or a coordinate that nears a wall, is its own axis."""
+    points = plain.walkers.reshape(-1, problem.dimension)
+    places = points if problem.closed else np.vstack([points, problem.start, problem.end])
+    margin = MARGIN * points.std(axis=0)
+    clear = (places.min(axis=0) - margin > problem.lower) & (places.max(axis=0) + margin < problem.upper)
+    free = clear & np.isinf(problem.period)
+    if free.sum() < 2:
+        return plain
+
+    def along(turn: Array) -> ClassicalEnsemble:
+        rotation = np.eye(problem.dimension)
+        rotation[np.ix_(free, free)] = turn
+        return ClassicalEnsemble(
+            lambda points: plain.potential(points @ rotation.T),
+            rotation,
+            free,
+            plain.walkers @ rotation,
+            plain.beta,
+        )
+
+    # The walkers' own principal axes put two wells on one line, whatever the Hessians inside them.
+    curved = along(_common_axes(hessians[:, free][:, :, free]))
+    spanned = along(np.linalg.eigh(np.cov(points[:, free].T))[1])
+    couplings = [sum(map(choice.coupling, np.flatnonzero(free))) for choice in (curved, spanned)]
+    return spanned if couplings[1] < CLEARLY_LESS * couplings[0] - UNCOUPLED / plain.beta else curved
+
+
 @lru_cache(maxsize=2)
+@doing("placing the guide's walkers")
 def classical_ensemble(problem: Problem) -> ClassicalEnsemble:
-    """The walkers of a problem. It has a seed of its own, so every run of the problem gets the same one."""
-    program, root_mass = formula_program(problem.potential, problem.coordinates), np.sqrt(problem.mass)
-    time, dimension, closed = problem.time, problem.dimension, problem.closed
-
-    def potential(points: Array) -> Array:
-        return np.nan_to_num(program(*np.moveaxis(points / root_mass, -1, 0)), nan=np.inf, posinf=np.inf)
-
+    """The walkers of a problem. They have a seed of their own, so every run of the problem gets the same ones."""
+    potential, time, dimension, closed = (
+        walled_potential(problem),
+        problem.time,
+        problem.dimension,
+        problem.closed,
+    )
+    wells = populated_wells(problem)[0] if closed else np.zeros((0, dimension))
+    end = ring_centres(problem) if closed else np.array(problem.end)
+    start = end if closed else wrapped(np.array(problem.start), end, problem.period)
     shares = np.array([0.5]) if closed else (np.arange(TIMES) + 0.5) / TIMES
-    start, end = np.array(problem.start) * root_mass, np.array(problem.end) * root_mass
     line = (start + shares[:, None] * (end - start))[:, None]
     variance = (time * shares * (1 - shares))[:, None]
+    skin = np.minimum(SKIN, np.subtract(problem.upper, problem.lower) / 4)
+    low, high = problem.lower + skin, problem.upper - skin
 
     def energy(points: Array, beta: float) -> Array:
-        return beta * potential(points) + (
-            0 if closed else ((points - line) ** 2).sum(axis=2) / (2 * variance)
-        )
+        tie = 0 if closed else ((points - line) ** 2).sum(axis=2) / (2 * variance)
+        beyond = ((points < low) | (points > high)).any(axis=2) if problem.has_walls else False
+        return np.where(beyond, np.inf, beta * potential(points) + tie)
+
+    def walk(betas: Array) -> None:
+        _walk(energy, walkers, betas, reach, wells, rng)
+        if closed:
+            walkers[:] = wrapped(walkers, end, problem.period)
 
     def curvatures() -> Array:
         points = walkers.reshape(-1, dimension)
-        return _hessians(potential, points[:: WALKERS // HESSIANS], 0.01 * points.std(axis=0) + 1e-300)
+        return _hessians(potential, points[:: WALKERS // HESSIANS], np.full(dimension, NUDGE))
 
     rng = np.random.default_rng(0)
-    walkers = line + np.sqrt(variance[..., None]) * rng.normal(
-        size=(len(shares), WALKERS // len(shares), dimension)
-    )
+    scatter = np.sqrt(variance[..., None]) * rng.normal(size=(len(shares), WALKERS // len(shares), dimension))
+    walkers = np.clip(line + scatter, low, high)
     reach = np.full(walkers.shape[:2], np.sqrt(time) / 4)
     beta = time if closed else time / 3
-    _walk(energy, walkers, beta * np.geomspace(HOT, 1, SWEEPS), reach, rng)
+    walk(beta * np.geomspace(HOT, 1, SWEEPS))
     for _ in range(2):
         # An oscillator's thermal variance is coth(ωT/2)/2ω; in the middle of an open path it is tanh(ωT/2)/2ω.
         half = time / 2 * np.sqrt(max(np.trace(curvatures().mean(axis=0)) / dimension, 1e-300))
         beta = time * np.tanh(half) / half if closed else time / np.hypot(3, half)
-        _walk(energy, walkers, np.full(SWEEPS // 3, beta), reach, rng)
-
-    def along(rotation: Array) -> ClassicalEnsemble:
-        return ClassicalEnsemble(
-            lambda points: potential(points @ rotation.T), rotation, walkers @ rotation, beta
-        )
-
-    # The walkers' own principal axes put two wells on one line, whatever the Hessians inside them.
-    spread = np.atleast_2d(np.cov(walkers.reshape(-1, dimension).T))
-    curved, spanned = along(_common_axes(curvatures())), along(np.linalg.eigh(spread)[1])
-    couplings = [sum(map(choice.coupling, range(dimension))) for choice in (curved, spanned)]
-    return spanned if couplings[1] < CLEARLY_LESS * couplings[0] else curved
+        walk(np.full(SWEEPS // 3, beta))
+    plain = ClassicalEnsemble(potential, np.eye(dimension), np.zeros(dimension, dtype=bool), walkers, beta)
+    return _chosen_axes(problem, plain, curvatures())
