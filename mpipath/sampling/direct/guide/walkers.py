@@ -32,7 +32,7 @@ HESSIANS = 64
 GROW, SHRINK = 1.5, 0.8
 """A walker's moves change by these when one is accepted or refused, so that about a third are accepted."""
 CLEARLY_LESS = 0.7
-"""The walkers' principal axes are noisy, so they are used only if they cut the coupling to this share."""
+"""The coupling is noisy, so the second choice of axes is taken only if it cuts it to this share."""
 UNCOUPLED = 1e-6
 """A coupling below this many 1/β is rounding, and decides nothing."""
 HOP_EVERY = 6
@@ -142,7 +142,9 @@ def _walk(
             reach *= np.where(accepted, GROW, SHRINK)
 
 
-def _chosen_axes(problem: Problem, plain: ClassicalEnsemble, hessians: Array) -> ClassicalEnsemble:
+def _chosen_axes(
+    problem: Problem, plain: ClassicalEnsemble, hessians: Array, wells: Array
+) -> ClassicalEnsemble:
     """The ensemble along the axes that V couples least. A ring, or a coordinate that nears a wall, is its own axis."""
     points = plain.walkers.reshape(-1, problem.dimension)
     places = points if problem.closed else np.vstack([points, problem.start, problem.end])
@@ -163,11 +165,17 @@ def _chosen_axes(problem: Problem, plain: ClassicalEnsemble, hessians: Array) ->
             plain.beta,
         )
 
-    # The walkers' own principal axes put two wells on one line, whatever the Hessians inside them.
-    curved = along(_common_axes(hessians[:, free][:, :, free]))
-    spanned = along(np.linalg.eigh(np.cov(points[:, free].T))[1])
-    couplings = [sum(map(choice.coupling, np.flatnonzero(free))) for choice in (curved, spanned)]
-    return spanned if couplings[1] < CLEARLY_LESS * couplings[0] - UNCOUPLED / plain.beta else curved
+    hessians, hops = hessians[:, free][:, :, free], (wells[1:] - wells[:1])[:, free]
+    curved = along(_common_axes(hessians))
+    if np.abs(hops).max(initial=0) > NUDGE:
+        # Paths change wells only along an axis, so one should join the best well to the next that lies apart.
+        basis = np.linalg.qr(hops[np.abs(hops).max(axis=1) > NUDGE][:1].T, mode="complete")[0]
+        basis[:, 1:] = basis[:, 1:] @ _common_axes(basis[:, 1:].T @ hessians @ basis[:, 1:])
+        choices = [along(basis), curved]
+    else:  # The walkers' own principal axes put two wells on one line, whatever the Hessians inside them.
+        choices = [curved, along(np.linalg.eigh(np.cov(points[:, free].T))[1])]
+    first, second = (sum(map(choice.coupling, np.flatnonzero(free))) for choice in choices)
+    return choices[int(second < CLEARLY_LESS * first - UNCOUPLED / plain.beta)]
 
 
 @lru_cache(maxsize=2)
@@ -215,4 +223,4 @@ def classical_ensemble(problem: Problem) -> ClassicalEnsemble:
         beta = time * np.tanh(half) / half if closed else time / np.hypot(3, half)
         walk(np.full(SWEEPS // 3, beta))
     plain = ClassicalEnsemble(potential, np.eye(dimension), np.zeros(dimension, dtype=bool), walkers, beta)
-    return _chosen_axes(problem, plain, curvatures())
+    return _chosen_axes(problem, plain, curvatures(), wells)
