@@ -1,34 +1,22 @@
 """W^(p) for a given potential, as the shortest program that the derivations can give."""
 
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import lru_cache
+from fractions import Fraction
+from functools import lru_cache, reduce
+from typing import Any
 
 import sympy
 
-from mpipath.action.expanded import ExpandedAlgebra, NotClosed
-from mpipath.action.factored import FactoredAlgebra, through_general
-from mpipath.action.recursion import orders
-from mpipath.compiler.graph import Graph, TooLarge, Value
-from mpipath.compiler.program import Program
-from mpipath.compiler.translate import Translator, exact, formula_program
+from mpipath.action.cost import Request, best_route, request_cost, scaled, separated
+from mpipath.action.routes import System, operations
+from mpipath.activity import doing
+from mpipath.compiler.graph import TooLarge
+from mpipath.compiler.program import Program, Step, operands
+from mpipath.compiler.translate import exact, formula_program
 from mpipath.errors import InputError
 from mpipath.problem.problem import Problem
 
-__all__ = ["ActionTooLarge", "build_action", "formula_program", "problem_action"]
-
-SMALL = 300
-"""An expanded W with no more terms than this is not worth comparing with the factored one, which moreover
-grows faster than the cube of the level."""
-MOST_TERMS = 60_000
-"""The terms of an expanded W."""
-MOST_WORK = 2_000_000
-"""The terms visited in factoring W: a few seconds."""
-HIGHEST_GENERAL_LEVEL = 20
-"""Where the general W in one coordinate comes to about MOST_TERMS."""
-MOST_CANCELLATION = 1e4
-"""T Σ|term of V|, beyond which multiplying V out would cost the action its twelfth decimal."""
+__all__ = ["ActionTooLarge", "build_action", "formula_program", "operations", "problem_action"]
 
 
 class ActionTooLarge(InputError):
@@ -45,80 +33,67 @@ class ActionTooLarge(InputError):
         )
 
 
-@dataclass(frozen=True)
-class _Request:
-    potential: sympy.Expr
-    coordinates: tuple[sympy.Symbol, ...]
-    mass: tuple[float, ...]
-    level: int
-    centre: tuple[float, ...]
-    time: float
-    constants: tuple[sympy.Expr, ...]
+class _Splice:
+    """A program that calls others. Unlike a graph it moves no factor, so each number keeps its size."""
 
-    def translated(self) -> tuple[Graph, Value]:
-        dimension = len(self.coordinates)
-        graph = Graph(1 + 2 * dimension + len(self.constants), MOST_WORK)
-        inputs = graph.inputs[1 : 1 + dimension] + graph.inputs[1 + 2 * dimension :]
-        known = dict(zip(self.coordinates + self.constants, inputs, strict=True))
-        return graph, Translator(graph, known)(self.potential)
+    def __init__(self, inputs: int) -> None:
+        self._inputs = inputs
+        self._steps: dict[Step, int] = {}
 
+    def emit(self, *step: Any) -> int:
+        return self._steps.setdefault(step, len(self._steps))
 
-def _expanded(request: _Request, most_terms: int) -> Program | int:
-    """The program, or the highest level that stays within `most_terms`."""
-    graph, potential = request.translated()
-    rows: list[list] = []
-    with suppress(NotClosed, TooLarge):
-        algebra = ExpandedAlgebra(graph, potential, len(request.mass), most_terms)
-        if algebra.term_size(request.centre) > MOST_CANCELLATION / request.time:
-            return 0
-        for row in orders(algebra, [exact(m) for m in request.mass]):
-            most_terms -= sum(map(len, row))
-            if most_terms < 0:
-                break
-            rows.append(row)
-            if len(rows) == request.level:
-                return graph.program([algebra.assemble(rows)])
-    return len(rows)
+    def with_number(self, operation: str, value: int, number: float) -> int:
+        """value + number or value · number, with no step if that changes nothing."""
+        if number == (operation == "mul"):
+            return value
+        return self.emit(operation, self.emit("number", Fraction(number)), value)
 
+    def call(self, program: Program, arguments: Sequence[int]) -> int:
+        places: list[int] = []
+        for step in program.steps:
+            if step[0] == "input":
+                places.append(arguments[step[1]])
+            else:
+                places.append(self.emit(step[0], *([places[i] for i in operands(step)] or step[1:])))
+        return places[program.outputs[0]]
 
-def _factored(request: _Request) -> Program | int:
-    """The program, or the highest level that stays within the budget."""
-    graph, potential = request.translated()
-    mass = [exact(m) for m in request.mass]
-    if len(mass) == 1:
-        if request.level > HIGHEST_GENERAL_LEVEL:
-            return HIGHEST_GENERAL_LEVEL
-        graph.budget = float("inf")
-        return graph.program([through_general(graph, potential, mass[0], request.level)])
-    algebra = FactoredAlgebra(graph, potential, len(mass))
-    parts: list[Value] = []
-    with suppress(TooLarge):
-        for row in orders(algebra, mass):
-            parts.append(algebra.order(row))
-            if len(parts) == request.level:
-                return graph.program([graph.sum(parts)])
-    return len(parts)
+    def program(self, output: int) -> Program:
+        """Without the steps that only prepare an argument which is never read."""
+        steps, needed = list(self._steps), {output}
+        for index in reversed(range(len(steps))):
+            needed.update(operands(steps[index]) if index in needed else ())
+        place = {index: new for new, index in enumerate(sorted(needed))}
+        kept = ((steps[i][0], *([place[j] for j in operands(steps[i])] or steps[i][1:])) for i in place)
+        return Program(self._inputs, tuple(kept), (place[output],))
 
 
-def operations(program: Program) -> int:
-    """The steps that differ from path to path: those that depend on more than ε."""
-    return sum(program.varying())
+def _too_large(request: Request, level: int) -> ActionTooLarge:
+    return ActionTooLarge(
+        level, next((p for p in range(level - 1, 1, -1) if request_cost(request, p).fits), 1)
+    )
 
 
-@lru_cache(maxsize=8)
-def _build(request: _Request) -> Program:
-    small = _expanded(request, SMALL * 4)
-    if isinstance(small, Program) and operations(small) <= max(2 * SMALL, request.level**3 / 2):
-        return small
-    factored = _factored(request)
-    rival = operations(factored) // 2 if isinstance(factored, Program) else MOST_TERMS
-    expanded = small if isinstance(small, Program) else _expanded(request, min(rival, MOST_TERMS))
-    programs = [found for found in (expanded, factored) if isinstance(found, Program)]
-    if not programs:
-        raise ActionTooLarge(
-            request.level, max(found for found in (expanded, factored) if isinstance(found, int))
-        )
-    return min(programs, key=operations)
+@lru_cache(maxsize=64)
+def _build(request: Request, level: int) -> Program:
+    if not request_cost(request, level).fits:
+        raise _too_large(request, level)
+    try:
+        with doing(f"deriving the action at level {level}"):
+            parts = [(axes, best_route(part, level)[1].program(level)) for axes, part in separated(request)]
+    except TooLarge:
+        raise _too_large(request, level) from None
+    d, constants = len(request.centre), len(request.system.constants)
+    if len(parts[0][0]) == d:
+        return parts[0][1]
+    splice = _Splice(1 + 2 * d + constants)
+    inputs = [splice.emit("input", i) for i in range(1 + 2 * d + constants)]
+    eps, x, delta, rest = inputs[0], inputs[1 : 1 + d], inputs[1 + d : 1 + 2 * d], inputs[1 + 2 * d :]
+    values = [
+        splice.call(part, [eps, *(x[i] for i in axes), *(delta[i] for i in axes), *rest])
+        for axes, part in parts
+    ]
+    return splice.program(reduce(lambda a, b: splice.emit("add", a, b), values))
 
 
 def build_action(
@@ -131,17 +106,30 @@ def build_action(
     time: float = 1.0,
     constants: Sequence[sympy.Expr] = (),
 ) -> Program:
-    """W^(level), with the inputs (ε, x_1..x_d, δ_1..δ_d, *constants).
+    """W^(level) in the units of the formula, with the inputs (ε, x_1..x_d, δ_1..δ_d, *constants).
 
     `centre` is a point that paths of duration `time` visit. V is not multiplied out if that loses digits there.
     """
-    centre = (0.0,) * len(mass) if centre is None else tuple(centre)
-    return _build(_Request(potential, tuple(coordinates), tuple(mass), level, centre, time, tuple(constants)))
+    system = System(potential, tuple(coordinates), tuple(map(exact, mass)), tuple(constants))
+    return _build(Request(system, (0.0,) * len(mass) if centre is None else tuple(centre), time), level)
 
 
+@lru_cache(maxsize=32)
 def problem_action(problem: Problem, level: int) -> Program:
-    """W^(level) of a problem, with the inputs (ε, x_1..x_d, δ_1..δ_d)."""
-    farthest = [max(abs(a), abs(b)) for a, b in zip(problem.start, problem.end, strict=True)]
-    return build_action(
-        problem.potential, problem.coordinates, problem.mass, level, centre=farthest, time=problem.time
-    )
+    """W^(level) of a problem, with the inputs (ε, x_1..x_d, δ_1..δ_d).
+
+    It is derived as w in the problem's natural units, where nothing overflows and a far well keeps its digits:
+    W(ε, x, δ) = offset + energy · w(energy · ε, (x - origin)/length, δ/length).
+    """
+    request, origin, length, energy, offset = scaled(problem)
+    natural, d = _build(request, level), problem.dimension
+    if not any(origin) and set(length) == {1} and (energy, offset) == (1, 0):
+        return natural
+    splice = _Splice(1 + 2 * d)
+    shifts, factors = [0.0, *(-x for x in origin), *[0.0] * d], [energy, *(1 / size for size in 2 * length)]
+    arguments = [
+        splice.with_number("mul", splice.with_number("add", splice.emit("input", i), shift), factor)
+        for i, (shift, factor) in enumerate(zip(shifts, factors, strict=True))
+    ]
+    action = splice.with_number("mul", splice.call(natural, arguments), energy)
+    return splice.program(splice.with_number("add", action, offset))

@@ -5,6 +5,7 @@ the cheapest form of W in few coordinates: the quartic oscillator at p = 9 is 19
 """
 
 from collections.abc import Sequence
+from copy import deepcopy
 from math import prod
 
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
@@ -12,6 +13,7 @@ from gmpy2 import mpq
 
 from mpipath.compiler.graph import Graph, TooLarge, Value
 from mpipath.compiler.horner import Monomial, horner
+from mpipath.compiler.program import Program
 
 _FAMILIES = {
     "exp": ("exp",),
@@ -113,7 +115,8 @@ class ExpandedAlgebra:
     def by_x(self, function: fmpq_mpoly, axis: int) -> fmpq_mpoly:
         total = function.derivative(self._x_at + axis)
         for place, slopes in self._slopes.items():
-            total += self.product(function.derivative(place), slopes[axis])
+            if slopes[axis]:
+                total += self.product(function.derivative(place), slopes[axis])
         return self._reduce(total)
 
     def by_u(self, function: fmpq_mpoly, axis: int) -> fmpq_mpoly:
@@ -128,13 +131,14 @@ class ExpandedAlgebra:
         return self._reduce(sum((_rational(c) * function for c, function in terms), self.ring.constant(0)))
 
     def term_size(self, point: Sequence[float]) -> float:
-        """Σ |term| of V at a point, with every other generator at 1: the scale of its rounding error."""
+        """Σ |varying term| of V at a point, with every other generator at 1: the scale of its rounding error."""
         return sum(
             abs(c) * prod(mpq(abs(x)) ** n for x, n in zip(point, powers[self._x_at :], strict=False))
             for powers, c in _monomials(self._along[0])
+            if any(powers)
         )
 
-    def assemble(self, rows: Sequence[Sequence[fmpq_mpoly]]) -> Value:
+    def program(self, rows: Sequence[Sequence[fmpq_mpoly]]) -> Program:
         """Σ ε^(m-k) C(m,k), nested so that ε folds into the coefficients."""
         d, at = self.dimension, self._x_at
         # The functions go outermost, so that a factor which all terms share is multiplied in once.
@@ -145,7 +149,8 @@ class ExpandedAlgebra:
             for k, function in enumerate(row)
             for powers, coefficient in _monomials(function)
         ]
-        return horner(self.graph, terms, [*(self.generators[i] for i in order), self.graph.inputs[0]])
+        graph = deepcopy(self.graph)  # So that the order of its sums owes nothing to the levels built before.
+        return graph.program([horner(graph, terms, [*(self.generators[i] for i in order), graph.inputs[0]])])
 
 
 def _monomials(polynomial: fmpq_mpoly) -> list[Monomial]:

@@ -4,8 +4,9 @@ It is due to Balaž, Bogojević, Vidanović and Pelster (arXiv 0806.4774).
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from math import factorial
-from typing import Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 from gmpy2 import mpq
 
@@ -25,6 +26,26 @@ class Algebra(Protocol[F]):
     def product(self, left: F, right: F) -> F: ...
 
     def combination(self, terms: Sequence[tuple[mpq, F]]) -> F: ...
+
+
+class Rows(Generic[F]):
+    """The rows of `orders` by their m, each worked out once, so that all levels share them."""
+
+    def __init__(self, algebra: Algebra[F], mass: Sequence[mpq]) -> None:
+        self._algebra, self._mass = algebra, mass
+        self._rows: list[list[F]] = []
+        self._rest: Iterator[list[F]] | None = None
+
+    def __getitem__(self, m: int) -> list[F]:
+        while len(self._rows) <= m:
+            # An exception, such as Ctrl-C in a notebook, ends a generator. The next call then starts anew.
+            rest, self._rest = (
+                self._rest or islice(orders(self._algebra, self._mass), len(self._rows), None),
+                None,
+            )
+            self._rows.append(next(rest))
+            self._rest = rest
+        return self._rows[m]
 
 
 def orders(algebra: Algebra[F], mass: Sequence[mpq]) -> Iterator[list[F]]:

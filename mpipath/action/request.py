@@ -2,23 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 
 import sympy
-from gmpy2 import mpq
 
 from mpipath.action.build import build_action
-from mpipath.action.general import Term, general_terms
+from mpipath.action.general import Term, general_terms, summed, term_count, with_mass
 from mpipath.action.halving import halving_terms
-from mpipath.compiler.calculus import Calculus
-from mpipath.compiler.graph import ONE, Graph, Value
-from mpipath.compiler.horner import horner
+from mpipath.action.routes import System
+from mpipath.activity import doing
+from mpipath.compiler.graph import Graph
 from mpipath.compiler.program import Program
-from mpipath.compiler.translate import Translator, exact
+from mpipath.compiler.translate import exact
 from mpipath.errors import InputError
 
 DERIVATIONS = {"recursion": general_terms, "halving": halving_terms}
+MOST_GENERAL_TERMS = 1_000_000
+"""Of the W for a general V: minutes, and gigabytes of memory."""
 
 
 @dataclass(frozen=True)
@@ -48,12 +48,15 @@ class ActionRequest:
         return tuple(sorted(names, key=lambda name: (name.name.lower(), name.name)))
 
     def terms(self) -> list[Term]:
-        """The general W at this mass. As H = (p²/2 + mV)/m, it is 1/m of the unit-mass W of mV at ε/m."""
-        mass = Fraction(str(exact(self.mass[0])))
-        return [
-            term._replace(coefficient=term.coefficient * mass ** (len(term.derivatives) - 1 - term.eps))
-            for term in DERIVATIONS[self.method](self.level)
-        ]
+        """The general W at this mass."""
+        if self.method == "recursion" and term_count(self.level) > MOST_GENERAL_TERMS:
+            fits = max(p for p in range(1, self.level) if term_count(p) <= MOST_GENERAL_TERMS)
+            raise InputError(
+                f"W for a general V has about {term_count(self.level):.1e} terms at level {self.level}, too many "
+                f"to build; level {fits} fits, and a polynomial given with --potential goes further"
+            )
+        with doing(f"deriving the general action at level {self.level}"):
+            return with_mass(DERIVATIONS[self.method](self.level), exact(self.mass[0]))
 
     def program(self) -> Program:
         """Euclidean W from (ε, x.., δ.., parameters..), or for a general V from (ε, δ, V, V', V'', ..)."""
@@ -61,25 +64,12 @@ class ActionRequest:
             return self.program_for(self.potential, self.parameters)
         graph = Graph(2 * self.level + 1)
         eps, delta, *derivatives = graph.inputs
-        return self._summed(graph, eps, delta, derivatives)
+        return graph.program([summed(graph, self.terms(), eps, delta, derivatives)])
 
     def program_for(self, potential: sympy.Expr, constants: Sequence[sympy.Expr]) -> Program:
         """Euclidean W of some form of the potential, from (ε, x.., δ.., constants..)."""
         if self.method == "recursion":
             return build_action(potential, self.coordinates, self.mass, self.level, constants=constants)
-        graph = Graph(3 + len(constants))
-        eps, x, delta, *rest = graph.inputs
-        value = Translator(graph, dict(zip([*self.coordinates, *constants], [x, *rest], strict=True)))(
-            potential
-        )
-        calculus = Calculus(graph, [{1: ONE}])
-        return self._summed(graph, eps, delta, [calculus(value, (0,) * n) for n in range(2 * self.level - 1)])
-
-    def _summed(self, graph: Graph, eps: Value, delta: Value, derivatives: Sequence[Value]) -> Program:
-        orders = range(len(derivatives))
-        monomials = [
-            ((term.delta, *map(term.derivatives.count, orders), term.eps), mpq(term.coefficient))
-            for term in self.terms()
-            if all(derivatives[n].scale for n in term.derivatives)
-        ]
-        return graph.program([horner(graph, monomials, [delta, *derivatives, eps])])
+        system = System(potential, self.coordinates, (exact(self.mass[0]),), tuple(constants))
+        graph, derivatives = system.derivatives(2 * self.level - 1)
+        return graph.program([summed(graph, self.terms(), graph.inputs[0], graph.inputs[2], derivatives)])
