@@ -16,6 +16,7 @@ import numpy as np
 import sympy
 from flint import acb, arb, ctx, fmpq
 
+from mpipath.activity import doing
 from mpipath.compiler.calculus import Calculus
 from mpipath.compiler.constants import ERF_SCALE, with_exact_constants
 from mpipath.compiler.graph import ONE, Graph
@@ -33,6 +34,7 @@ MOST_EVALUATIONS = 100_000
 """Of the integrand, for the true integral: a few seconds."""
 
 
+@doing("working out the integral and its sums")
 def euler_sums(
     function: sympy.Expr, t: sympy.Symbol, time: float, levels: Sequence[int], slices: Sequence[int]
 ) -> tuple[arb, dict[tuple[int, int], tuple[arb, arb]]]:

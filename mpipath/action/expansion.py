@@ -12,6 +12,7 @@ import sympy
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from mpipath.action.request import ActionRequest
+from mpipath.activity import doing
 from mpipath.compiler.constants import ERF_SCALE, with_exact_constants
 from mpipath.compiler.program import NUMPY_FUNCTIONS, Program
 from mpipath.errors import InputError
@@ -101,6 +102,7 @@ def _general_products(request: ActionRequest) -> list[Product]:
     return [Product(t.eps, (t.delta,), factors(t.derivatives), t.coefficient) for t in request.terms()]
 
 
+@doing("multiplying the action out")
 def _given_products(request: ActionRequest) -> list[Product]:
     potential, constants = with_exact_constants(request.potential, request.coordinates + request.parameters)
     program = request.program_for(potential, [*request.parameters, *constants])

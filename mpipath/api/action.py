@@ -13,7 +13,9 @@ from mpipath.action.euler import euler_sums
 from mpipath.action.expansion import expand
 from mpipath.action.request import DERIVATIONS, ActionRequest
 from mpipath.errors import InputError
+from mpipath.formula.functions import SMOOTHNESS_ADVICE, Roughness
 from mpipath.formula.reading import about, formula_text, parse_formula
+from mpipath.formula.shape import is_smooth
 from mpipath.problem import values
 from mpipath.problem.job import Job
 from mpipath.problem.parameters import names_in, parameter_table, resolve_parameters
@@ -61,6 +63,8 @@ def action_request(
     if isinstance(potential, Job):
         changes = {"parameters": parameters, "coordinates": coordinates, "mass": mass}
         problem = potential.replace(**{key: new for key, new in changes.items() if new is not None}).problem
+        if not is_smooth(problem.potential):
+            raise InputError(f"the job's potential is not smooth: {SMOOTHNESS_ADVICE[Roughness.SMOOTH]}")
         return ActionRequest(level, problem.potential, problem.coordinates, problem.mass, method, real_time)
     if potential is not None:
         formula, symbols, _ = resolve_potential(potential, parameters, coordinates, keep_free=True)

@@ -1,13 +1,18 @@
 """`mpipath action`: print W, for a reader or for a compiler."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from mpipath.activity import doing
 from mpipath.cli.options import build_job, json_option, key_option, param_option
 from mpipath.errors import InputError
 
-FORMATS = ("text", "latex", "json", "python", "c", "fortran")
+if TYPE_CHECKING:
+    from mpipath.action.request import ActionRequest
+
+CODE = ("python", "c", "fortran")
+FORMATS = ("text", "latex", "json", *CODE)
 
 
 @click.command("action")
@@ -47,30 +52,36 @@ def command(
       mpipath action --level 3
       mpipath action --level 6 --potential anharmonic --param lambda=10 --format c
     """
-    from mpipath.action.expansion import expand
-    from mpipath.action.export import source, typeset
     from mpipath.api.action import action_request
     from mpipath.problem.job import DEFAULT_LEVEL
-    from mpipath.results.report import strict_json
 
     if as_json and form not in (None, "json"):
         raise InputError(f"--json and --format {form} ask for different things: keep one")
     levels: tuple[int, ...] = (DEFAULT_LEVEL,)
     if job_file is not None:
         job = build_job(job_file, **physics)
-        levels, physics = job.levels, dict.fromkeys(physics) | {"potential": job}
+        levels, physics = job.level or levels, dict.fromkeys(physics) | {"potential": job}
     if level is None and len(levels) > 1:
         raise InputError(f"the job has the levels {', '.join(map(str, levels))}: choose one with --level")
     request = action_request(
         levels[0] if level is None else level, **physics, method=method, real_time=real_time
     )
 
-    code = {"python": source.as_python, "c": source.as_c, "fortran": source.as_fortran}
-    if form in code:
-        click.echo(code[form](request))
-        if request.parameters:
-            click.echo(f"The array p holds, in order: {', '.join(map(str, request.parameters))}.", err=True)
-    elif as_json or form == "json":
-        click.echo(strict_json(typeset.as_dict(expand(request))))
-    else:
-        click.echo((typeset.as_latex if form == "latex" else typeset.as_text)(expand(request)))
+    form = "json" if as_json else form or "text"
+    with doing(f"writing W as {form}"):
+        text = _written(request, form)
+    click.echo(text)
+    if form in CODE and request.parameters:
+        click.echo(f"The array p holds, in order: {', '.join(map(str, request.parameters))}.", err=True)
+
+
+def _written(request: "ActionRequest", form: str) -> str:
+    from mpipath.action.expansion import expand
+    from mpipath.action.export import source, typeset
+    from mpipath.results.report import strict_json
+
+    if form in CODE:
+        return {"python": source.as_python, "c": source.as_c, "fortran": source.as_fortran}[form](request)
+    if form == "json":
+        return strict_json(typeset.as_dict(expand(request)))
+    return (typeset.as_latex if form == "latex" else typeset.as_text)(expand(request))
