@@ -15,7 +15,7 @@ from mpipath.figures.temperature import temperature_figure
 from mpipath.formula.reading import about
 from mpipath.problem.job import Job
 from mpipath.problem.methods import keeps_its_order
-from mpipath.problem.readers import positives
+from mpipath.problem.readers import temperatures
 from mpipath.results import selection
 from mpipath.results.dimensions import unit_of
 from mpipath.results.fit import fit_levels
@@ -59,9 +59,7 @@ def plot(
     job, results = reports[0].job, [result for report in reports for result in report.results]
     if temperature is not None:
         with about("temperature"):
-            results = selection.at_temperatures(
-                job, results, positives(temperature, "temperature", job.units)
-            )
+            results = selection.at_temperatures(job, results, temperatures(temperature, job.units))
     if not results:
         raise InputError("there are no results to plot yet: let the run go on")
     times = {result.time or job.time for result in results}
@@ -90,7 +88,18 @@ def _curve_figure(job: Job, title: str, results: Sequence[Result], asked: str) -
         return density_figure(job, title, selection.finest(binned))
     rows = selection.finest(row for row in results if any(curve.name == name for curve in row.curves))
     curves = [curve for row in rows for curve in row.curves if curve.name == name]
-    return curves_figure(job, title, curves, [bool(row.warnings) for row in rows])
+    levels = _levels(job) if any(curve.gaps for curve in curves) else []
+    return curves_figure(job, title, curves, [bool(row.warnings) for row in rows], levels)
+
+
+def _levels(job: Job) -> list[float]:
+    """The lowest levels, where they come cheaply: in one coordinate."""
+    if job.problem.dimension == 1:
+        from mpipath.api.spectrum import spectrum
+
+        with suppress(MpipathError):
+            return [level.value for level in spectrum(job.replace(level=None)).levels]
+    return []
 
 
 def _temperature_figure(job: Job, title: str, results: Sequence[Result], asked: str | None) -> "Figure":

@@ -11,7 +11,11 @@ from mpipath.problem.keys import CHAIN_KEYS, SYSTEM_KEYS
 @click.command("spectrum")
 @options_for(SYSTEM_KEYS, hidden=CHAIN_KEYS)
 @click.option("--count", metavar="K", default="5", help="The number of levels. [default: 5]")
-@click.option("--level", metavar="P", help="The level of the action. [default: chosen, up to 12]")
+@click.option(
+    "--level",
+    metavar="P",
+    help="The level of the action, for a smooth V with no wall or ring. [default: chosen]",
+)
 @click.option("--output", "--plot", "figure", metavar="FIG.png", help="Draw the states: .png, .pdf or .svg.")
 @json_option
 def command(count: str, figure: str | None, as_json: bool, **keys: Any) -> None:

@@ -22,8 +22,10 @@ RESOLVED = 0.2
 """An effective gap sets the range of its axis only if its error is below this share of it."""
 
 
-def curves_figure(job: Job, title: str, curves: Sequence[Curve], warned: Sequence[bool]) -> "Figure":
-    """Draw curves of one name, each of another point."""
+def curves_figure(
+    job: Job, title: str, curves: Sequence[Curve], warned: Sequence[bool], levels: Sequence[float]
+) -> "Figure":
+    """Draw curves of one name, each of another point. An effective gap is set beside the energy `levels`."""
     name = curves[0].name
     scan = len({curve.time for curve in curves}) > 1
     with_gap = any(np.isfinite(curve.gaps).any() for curve in curves)
@@ -41,6 +43,7 @@ def curves_figure(job: Job, title: str, curves: Sequence[Curve], warned: Sequenc
         if with_gap:
             panels[1].set_ylabel(unit_label("effective gap", unit_of(job, "energy")))
             _frame_gaps(panels[1], curves)
+            _mark_levels(panels[1], levels)
         panels[0].legend()
         set_title(panels[0], title)
     return figure
@@ -91,3 +94,15 @@ def _frame_gaps(axes: "Axes", curves: Sequence[Curve]) -> None:
         low, high = (gaps - errors)[sharp].min(), (gaps + errors)[sharp].max()
         margin = 0.1 * (high - low) or 0.01 * high
         axes.set_ylim(low - margin, high + margin)
+
+
+def _mark_levels(axes: "Axes", levels: Sequence[float]) -> None:
+    """A line at each E_n - E_0 that is in view."""
+    low, high = axes.get_ylim()
+    gaps = {n: level - levels[0] for n, level in enumerate(levels) if n and low < level - levels[0] < high}
+    lines = [
+        axes.axhline(gap, color="0.35", linestyle=dashes, label=f"$E_{{{n}}} - E_0$ = {gap:.6g}, by spectrum")
+        for (n, gap), dashes in zip(gaps.items(), ("--", ":", "-."), strict=False)
+    ]
+    if lines:
+        axes.legend(handles=lines)

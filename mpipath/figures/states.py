@@ -6,9 +6,11 @@ from textwrap import fill
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, PchipInterpolator
 
-from mpipath.figures.style import COLOURS, journal_figure
+from mpipath.figures.style import COLOURS, journal_figure, set_title, unit_label, verbatim
+from mpipath.problem.job import Job
+from mpipath.results.dimensions import unit_of
 from mpipath.results.spectrum import Spectrum
 
 if TYPE_CHECKING:
@@ -28,6 +30,10 @@ def _label(n: int, energy: float) -> str:
     return f"$E_{{{n}}}$ = {energy:.7g}".replace("= -", "= −")
 
 
+def _coordinate_label(job: Job, index: int) -> str:
+    return unit_label(verbatim(job.coordinates[index]), job.units.length if job.units else "")
+
+
 def _waves(spectrum: Spectrum, energies: np.ndarray) -> "Figure":
     states = spectrum.states
     (axis,), floor = states.axes, states.potential.min()
@@ -36,15 +42,18 @@ def _waves(spectrum: Spectrum, energies: np.ndarray) -> "Figure":
     top = energies[-1] + gap
     with journal_figure(6.8, 4.4) as figure:
         axes = figure.subplots()
-        axes.plot(x, CubicSpline(axis, states.potential)(x), color="0.35", linewidth=1.5, label="$V$")
+        axes.plot(x, PchipInterpolator(axis, states.potential)(x), color="0.35", linewidth=1.5, label="$V$")
         for n, (energy, wave, colour) in enumerate(zip(energies, states.waves, cycle(COLOURS), strict=False)):
             curve = energy + 0.42 * gap * CubicSpline(axis, wave)(x) / np.abs(wave).max()
             axes.fill_between(x, energy, curve, color=colour, alpha=0.15, linewidth=0)
             axes.plot(x, curve, color=colour, linestyle=("-", "--")[n % 2], label=_label(n, energy))
         axes.set(xlim=(x[0], x[-1]), ylim=(floor - 0.05 * (top - floor), top))
-        axes.set_xlabel(spectrum.job.coordinates[0], parse_math=False, style="italic")
-        axes.set_ylabel(r"energy, with each $\psi_n$ drawn about its $E_n$")
-        axes.set_title(fill(spectrum.title, 80), parse_math=False)
+        axes.set_xlabel(_coordinate_label(spectrum.job, 0))
+        axes.set_ylabel(
+            unit_label("energy", unit_of(spectrum.job, "energy"))
+            + r", with each $\psi_n$ drawn about its $E_n$"
+        )
+        set_title(axes, spectrum.title)
         figure.legend(loc="outside right center", reverse=True)
     return figure
 
@@ -67,7 +76,7 @@ def _maps(spectrum: Spectrum, energies: np.ndarray) -> "Figure":
             axes.tick_params(labelbottom=n + columns >= len(energies))
         for axes in panels[len(energies) :]:
             axes.remove()
-        figure.supxlabel(spectrum.job.coordinates[0], parse_math=False, style="italic")
-        figure.supylabel(spectrum.job.coordinates[1], parse_math=False, style="italic")
+        figure.supxlabel(_coordinate_label(spectrum.job, 0))
+        figure.supylabel(_coordinate_label(spectrum.job, 1))
         figure.suptitle(fill(spectrum.title, 20 * max(columns, 3)), parse_math=False, fontsize=10)
     return figure

@@ -71,6 +71,7 @@ def set_title(axes: "Axes", *lines: str) -> None:
     text = "\n".join(fill(one_line(re.sub(r"[$\\]", "", line)), 80, max_lines=3) for line in lines)
     text = re.sub(r"[A-Za-z]+", lambda word: _GREEK.get(word[0], word[0]), text)
     text = re.sub(r" \* (?=[^\W\d])", " ", text).replace(" - ", " − ")
+    text = re.sub(r"\bcm-1\b", "cm$^{-1}$", re.sub(r"\bangstrom\b", "Å", text))
     axes.set_title(re.sub(r"(?:\^|\*\*)([0-9]+)(?![\w.^]|\*\*)", r"$^{\1}$", text), loc="left")
 
 

@@ -49,7 +49,9 @@ def for_each_coordinate(key: str, keys: Mapping[str, Any], count: int) -> tuple[
                 f"give one number, or one for each {group}coordinate{comma}"
             )
         kinds = ("mass",) if key == "mass" else ("length",)
-        numbers = tuple(_READERS[key](converted(entry, kinds, keys["units"])) for entry in entries)
+        numbers = tuple(
+            _READERS[key](converted(entry, kinds, keys["units"], keys["parameters"])) for entry in entries
+        )
     repeats = count // len(numbers)
     return numbers * repeats if key in BOUNDS else tuple(number for number in numbers for _ in range(repeats))
 

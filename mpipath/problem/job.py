@@ -63,7 +63,7 @@ class Job:
     temperature: tuple[float, ...] | None = _key()
     time: float = _key(readers.time, 1.0)
     average: tuple[str, ...] = _key(values.formulas, ())
-    correlation: tuple[str, ...] = _key(values.formulas, ())
+    correlation: tuple[str, ...] = _key(readers.correlations, ())
     density: str | None = _key()
     start: tuple[float, ...] = _key(default=0)
     end: tuple[float, ...] = _key(default=0)

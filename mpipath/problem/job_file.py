@@ -21,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UNDECODED = "\ufffd"
+_ENCODING_FIX = "save the file as UTF-8, or keep to plain letters, as in angstrom, lambda and q^2"
 _TYPOGRAPHY = str.maketrans(
     {
         **dict.fromkeys("“”„", '"'),
@@ -40,7 +41,7 @@ def read_job_file(path: str | os.PathLike[str]) -> dict[str, Any]:
         keys = known_keys(_parse(_decode(data)))
         if _UNDECODED in repr(keys):
             key = next(key for key, value in keys.items() if _UNDECODED in repr(value))
-            raise InputError(f"{key} holds a character in an unknown encoding: save the file as UTF-8")
+            raise InputError(f"{key} holds a character in an unknown encoding: {_ENCODING_FIX}")
     return keys
 
 
@@ -132,7 +133,7 @@ def _fix(line: str) -> str:
 
 def _advice(reason: str, line: str) -> str:
     if _UNDECODED in line.partition("#")[0]:
-        return "a character is in an unknown encoding: save the file as UTF-8"
+        return f"a character is in an unknown encoding: {_ENCODING_FIX}"
     if reason.startswith(("Cannot overwrite", "Cannot declare")):
         return "this key is given twice: keep one"
     return f'not valid TOML ({reason}): write key = value, with text in "quotes" and lists in [brackets]'

@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 
 from mpipath.errors import InputError
-from mpipath.formula.functions import SMOOTHNESS_ADVICE, Roughness
+from mpipath.formula.functions import Roughness
 from mpipath.formula.names import nearest, quoted
 from mpipath.formula.reading import about, parse_formula
 from mpipath.formula.shape import is_smooth
@@ -69,10 +69,10 @@ def _radial(
         if formula.has(sympy.Abs, sympy.Max, sympy.Min):
             raise
     if allow == Roughness.SMOOTH and not is_smooth(at_distance(formula, axis_symbols(dimensions))):
-        cause = (
-            "in one dimension r is an absolute value, which" if dimensions == 1 else "the root of a square"
+        raise InputError(
+            f"{'in one dimension r' if dimensions == 1 else 'the root of a square'} is an absolute value, which is "
+            "not smooth: round it off, with sqrt(r^2 + 0.01) in place of r, or use Markov chains, at a temperature"
         )
-        raise InputError(f"{cause} is not smooth: {SMOOTHNESS_ADVICE[allow]}")
     return formula
 
 

@@ -14,6 +14,7 @@ from mpipath.formula.names import checked_name, nearest, quoted, spelled
 from mpipath.formula.reading import about, formula_text, parse_formula
 from mpipath.limits import MAX_COORDINATES
 from mpipath.problem.models import MODELS, Model, find_model
+from mpipath.problem.pairs import pair_name
 from mpipath.problem.parameters import Parameters, names_in, parameter_table, resolve_parameters
 from mpipath.problem.values import items
 
@@ -105,6 +106,11 @@ def is_words(text: str, known: Collection[str]) -> bool:
 
 
 def _refuse_unknown_model(text: str) -> None:
+    if pair_name(text):
+        raise InputError(
+            f"{text} names a pair: give it as pair, with particles and dimensions, "
+            'or type a radial potential, as in --potential "4 (1/x^12 - 1/x^6)" --lower 0'
+        )
     near = nearest(text, MODELS) or next((name for name in MODELS if text.lower().startswith(name)), None)
     fix = f"did you mean {near!r}?" if near else f"write a formula in q, or one of {', '.join(MODELS)}"
     raise InputError(f"unknown model {quoted(text)}: {fix}")

@@ -1,5 +1,6 @@
 """The keys of a job whose reading takes more than a plain value: names, and numbers that may have units."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -37,9 +38,29 @@ def statistics(value: Any) -> str:
 
 
 def time(value: Any) -> float:
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple) or (isinstance(value, str) and value.count(",") > 1):
         raise InputError("give one number; for a scan, list the temperatures under temperature")
     return values.positive(value)
+
+
+def correlations(value: Any) -> tuple[str, ...]:
+    """The formulas f, also where one is typed as results name it: <f(tau) f(0)>."""
+    correlator = r"(.+)\((?:tau|τ|t)\)[\s*]*\1\(0\)"
+    factors = (
+        found[1] if (found := re.fullmatch(correlator, text)) else text for text in values.formulas(value)
+    )
+    return tuple(dict.fromkeys(factors))
+
+
+def temperatures(value: Any, units: Units | None) -> tuple[float, ...]:
+    if isinstance(value, str) and re.search(r":|\.\.", value):
+        raise InputError("list each one, as in 10,20,40")
+    numbers = [values.real(converted(entry, ("temperature",), units)) for entry in values.items(value)]
+    if min(numbers) <= 0:
+        raise InputError(
+            f"must be positive, not {min(numbers):g}: for the ground state, take one far below the first gap"
+        )
+    return tuple(dict.fromkeys(numbers))
 
 
 def reciprocal(units: Units | None, number: float) -> float:
@@ -56,24 +77,23 @@ def read_with_units(keys: Mapping[str, Any], given: Mapping[str, Any]) -> dict[s
         if given.get("observable") and keys["observable"] != "partition":
             raise InputError("an amplitude has a time and no temperature: give time, or remove observable")
         with about("temperature"):
-            temperatures = tuple(dict.fromkeys(positives(keys["temperature"], "temperature", units)))
-            times = [values.positive(reciprocal(units, temperature)) for temperature in temperatures]
-        read.update(temperature=temperatures, time=times[0], observable="partition")
+            listed = temperatures(keys["temperature"], units)
+            times = [values.positive(reciprocal(units, temperature)) for temperature in listed]
+        read.update(temperature=listed, time=times[0], observable="partition")
     if keys["box"] is not None:
         with about("box"):
-            read["box"] = positives(keys["box"], "length", units)
+            sides = (
+                converted(side, ("length",), units, keys["parameters"]) for side in values.items(keys["box"])
+            )
+            read["box"] = tuple(map(values.positive, sides))
     if isinstance(keys["parameters"], Mapping):
         read["parameters"] = {}
         for name, value in keys["parameters"].items():
             with about(f"parameter {name}"):
-                read["parameters"][name] = converted(value, ("energy", "length"), units)
+                read["parameters"][name] = converted(value, ("energy", "length"), units, keys["parameters"])
     if units and keys["pair"] in AZIZ and "mass" not in given:
         raise InputError(f"{keys['pair']} serves both isotopes: give mass, 4.0026 dalton for helium-4")
     return read
-
-
-def positives(value: Any, kind: str, units: Units | None) -> tuple[float, ...]:
-    return tuple(values.positive(converted(entry, (kind,), units)) for entry in values.items(value))
 
 
 def from_first_version(stored: Mapping[str, Any]) -> dict[str, Any]:

@@ -140,14 +140,18 @@ def _known_unit(word: str) -> str:
     raise InputError(f"unknown unit {quoted(word)}: {guess}Give {listing}; or write atomic or si")
 
 
-def converted(value: Any, kinds: tuple[str, ...], units: Units | None) -> Any:
+def converted(value: Any, kinds: tuple[str, ...], units: Units | None, parameters: Any = None) -> Any:
     """A number with a unit of one of these kinds, such as "0.3 nm", as a number in the job's own unit.
 
-    Any other value is left as it is.
+    Any other value is left as it is, and so is "2 a" if the table `parameters` has an a.
     """
     quantity = _QUANTITY.fullmatch(value) if isinstance(value, str) else None
     name = _unit_name(quantity[2]) if quantity else None
-    if quantity is None or name is None:
+    if (
+        quantity is None
+        or name is None
+        or (isinstance(parameters, Mapping) and quantity[2].strip() in parameters)
+    ):
         return value
     if units is None:
         raise InputError(

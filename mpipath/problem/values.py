@@ -117,7 +117,7 @@ def formulas(value: Any) -> tuple[str, ...]:
 def choice(value: Any, choices: Sequence[str]) -> str:
     word = spelled(value).strip().lower() if isinstance(value, str) else quoted(value)
     if word not in choices:
-        listing = f"choose {' or '.join(choices)}"
+        listing = f"choose {', '.join(choices[:-1])} or {choices[-1]}"
         raise InputError(f"unknown value {quoted(value)}: {suggestion(word, choices, listing)}")
     return word
 

@@ -37,9 +37,9 @@ class Spectrum:
     job: Job
     levels: tuple[Level, ...]
     states: States
-    action_level: int
-    """The level p of the effective action."""
-    step: float
+    action_level: int | None
+    """The level p of the effective action; None if the levels come from finite elements."""
+    step: float | None
     """The time ε of the amplitude that was diagonalised."""
     warnings: tuple[Notice, ...] = ()
 
@@ -81,5 +81,7 @@ class Spectrum:
             dict(zip(headers, (str(n), *format_columns(level.value, level.error), unit), strict=True))
             for n, level in enumerate(self.levels)
         ]
-        method = f"From the amplitude of one step of time {self.step:.3g}, at level {self.action_level}."
+        method = "From finite elements."
+        if self.step is not None:
+            method = f"From the amplitude of one step of time {self.step:.3g}, at level {self.action_level}."
         return [Section(self.title, lines), Section(method)]

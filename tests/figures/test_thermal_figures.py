@@ -73,6 +73,13 @@ def test_a_correlator_comes_with_its_gap(tmp_path):
     assert [text.get_text() for text in legend.get_texts()] == ["100 K, p = 4, N = 8", "300 K, p = 4, N = 8"]
 
 
+def test_the_gap_of_the_spectrum_is_drawn_beside_the_effective_one():
+    job = Job(potential="900^2 q^2/2", temperature=100, correlation="q")
+    row = replace(rows_of(job, ["energy"])[0], curves=(correlator(job.time),))
+    legend = mpipath.plot(Report(job, (row,))).axes[1].get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["$E_{1} - E_0$ = 900, by spectrum"]
+
+
 def test_a_fluid_shows_its_pair_distribution_unless_asked_for_another_curve():
     names = ("density", "pair_distribution", "cycle_lengths")
     curves = tuple(Curve(name, 4, 8, 1.0, (1, 2), (n, n), (0, 0)) for n, name in enumerate(names, 1))

@@ -121,6 +121,8 @@ def test_values(key, given, read):
     [
         ({"potential": None}, "potential is missing"),
         ({"potential": "anharmonc"}, "did you mean 'anharmonic'"),
+        ({"potential": "Lennard-Jones"}, "names a pair"),
+        ({"temperature": "1:5"}, "list each one"),
         ({"potential": "morse", "coordinates": "x,y"}, "one coordinate"),
         ({"potential": "x^2 + y^2"}, "--coordinates x,y"),
         ({"potential": "(R - 1)^2"}, "has no q, so name its coordinate with --coordinates R"),
@@ -215,6 +217,11 @@ def test_what_the_run_chooses_is_left_open():
     assert (job.to_dict()["level"], job.to_dict()["slices"], job.sample_limit) == (None, None, 10**15)
     stored = job.replace(slices=4, error=None).to_dict()
     assert (stored["level"], stored["slices"], stored["samples"]) == (None, [4], 10**7)
+
+
+def test_a_correlation_may_be_typed_as_results_name_it():
+    job = Job(potential="q^2", temperature=1, correlation=["q", "<q(tau) q(0)>", "q^2(τ)*q^2(0)", "q + 1"])
+    assert job.problem.correlator_names == ["<q(tau) q(0)>", "<q^2(tau) q^2(0)>", "<(q + 1)(tau) (q + 1)(0)>"]
 
 
 def test_a_job_of_the_first_version_keeps_its_meaning():
