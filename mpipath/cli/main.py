@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 import click
 
+from mpipath.cli.activity import reporting_activity
 from mpipath.cluster.launcher_env import launcher_rank
 from mpipath.errors import InputError, MpipathError
 from mpipath.formula.names import quoted, suggestion
@@ -47,7 +48,7 @@ class _Program(click.Group):
 
     def _exit_code(self, arguments: list[str]) -> int:
         try:
-            with self.make_context("mpipath", arguments) as context:
+            with self.make_context("mpipath", arguments) as context, reporting_activity():
                 self.invoke(context)
             sys.stdout.flush()
         except click.exceptions.Exit as stop:
