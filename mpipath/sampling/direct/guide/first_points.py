@@ -16,6 +16,9 @@ TEMPERING = (0.995, 0.95)
 
 A rare broad component would do the same, but would leave the variance to events that a short run never sees.
 """
+STEEPEST = 2.0
+"""The most that the density falls from knot to knot. The last cell before a cliff would span a long range of z,
+and most of it would never be drawn."""
 NEVER = 1e-100
 """Stands for a probability of zero under a logarithm."""
 RAREST_WINDING = 1e-12
@@ -26,6 +29,14 @@ def _normal_scores(weights: Array) -> Array:
     """Between each weight and the next, the z below which a normal number lies as often as those so far."""
     below, above = np.cumsum(weights)[:-1] / weights.sum(), np.cumsum(weights[::-1])[-2::-1] / weights.sum()
     return np.maximum.accumulate(np.where(below < above, ndtri(below), -ndtri(above)))
+
+
+def _without_cliffs(weights: Array) -> Array:
+    """Weights raised until none is less than its neighbour by more than STEEPEST."""
+    logs, ramp = np.log(weights), np.log(STEEPEST) * np.arange(len(weights))
+    rightwards = np.maximum.accumulate(logs + ramp) - ramp
+    leftwards = np.maximum.accumulate((logs - ramp)[::-1])[::-1] + ramp
+    return np.exp(np.maximum(rightwards, leftwards))
 
 
 def knots(matrix: TransferMatrix) -> Array:
@@ -41,7 +52,7 @@ def knots(matrix: TransferMatrix) -> Array:
     winding = np.rint((grid.points - grid.axis.end) / grid.axis.period)
     slope = np.where(winding[neighbour] == winding[node], log_density[neighbour] - log_density[node], 0)
     density = np.exp(TEMPERING[grid.axis.among > 1] * (log_density[node] + slope * np.abs(place - node)))
-    scores = _normal_scores(np.pad(density[1:] + density[:-1], 1, mode="edge"))
+    scores = _normal_scores(np.pad(_without_cliffs(density[1:] + density[:-1]), 1, mode="edge"))
     return np.append(scores, [grid.closed_up(-0.5), grid.spacing * len(grid) / (KNOTS - 1)])
 
 

@@ -14,6 +14,8 @@ from mpipath.sampling.direct.guide.grid import Grid
 
 TINY = 1e-290
 """A weight below this has lost its digits to underflow."""
+BESIDE_WALL = 3
+"""Within so many free steps √ε of a wall, it is the wall that skews a step."""
 END = -1
 """The node of an open path's end."""
 
@@ -138,13 +140,15 @@ class TransferMatrix:
             return {}
         size, delta = len(self.grid), self.grid.nodes - self.grid.points[:, None]
         powers = np.concatenate(list(accumulate([delta] * 4, np.multiply, initial=self.links[:size])))
+        clearance = np.abs(self.grid.points - [[self.grid.axis.lower], [self.grid.axis.upper]])
+        walled = clearance[..., None] < BESIDE_WALL * np.sqrt(self.eps)
         ahead, tables = self.links[:, ends], {}
         for left in range(2, max(lefts) + 1):
             ahead = ahead / np.maximum(ahead.max(axis=0), TINY) * self.sites[self.steps + 1 - left, :, None]
             if left in lefts:
                 total, *sums = np.split(powers @ ahead, 5)
                 cubic = matching_cubic(
-                    [part / np.maximum(total, TINY) for part in sums], self.grid.spacing / 2
+                    [part / np.maximum(total, TINY) for part in sums], self.grid.spacing / 2, walled
                 )
                 cubic[0] -= delta[:, ends] / left
                 cubic /= np.sqrt(self.eps * (left - 1) / left)
