@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from by_levels import amplitude, in_box
+from scipy.integrate import dblquad
+
+from mpipath import Job
+from mpipath.action.walls import step_program, wall_step
+
+
+@pytest.mark.parametrize("eps", [0.004, 0.05, 0.06, 0.2, 0.22, 1, 30])
+def test_survival_between_two_walls_is_that_of_the_modes_of_the_box(eps):
+    """Across the steps at which the images double, and at which they give way to the modes."""
+    before, n = np.array([1e-4, 0.03, 0.4, 0.8, 0.999]), np.arange(1, 200)
+    after = np.abs(before - 0.07)
+    modes = 2 * np.sin(np.pi * np.outer(before, n)) * np.sin(np.pi * np.outer(after, n))
+    log_kernel = np.log(modes @ np.exp(-(np.pi**2) * eps * (n**2 - 1) / 2)) - np.pi**2 * eps / 2
+    expected = log_kernel + (after - before) ** 2 / (2 * eps) + np.log(2 * np.pi * eps) / 2
+    np.testing.assert_allclose(wall_step(before + 2, after + 2, eps, 2, 3)[0], expected, atol=1e-10)
+
+
+@pytest.mark.parametrize(("a", "b"), [(0.01, 0.02), (0.3, 1.2), (1.0, 1.0)])
+def test_the_shift_is_that_of_the_surviving_bridges(a, b):
+    def kernel(x, y, time):
+        return np.exp(-((x - y) ** 2) / (2 * time)) * -np.expm1(-2 * x * y / time) / np.sqrt(2 * np.pi * time)
+
+    def moment(y, time):
+        return y * kernel(a, y, time) * kernel(y, b, 1 - time) / kernel(a, b, 1)
+
+    shift = dblquad(moment, 0, 1, 0, 6, epsabs=1e-4)[0] - (a + b) / 2
+    for side, walls in ((1, (0, np.inf)), (-1, (-np.inf, 0))):
+        mean = wall_step(np.array(side * a), np.array(side * b), 1, *walls)[1]
+        assert side * mean - (a + b) / 2 == pytest.approx(shift, rel=0.01)
+
+
+def test_a_step_with_an_end_outside_has_no_weight():
+    assert np.all(
+        wall_step(np.array([-0.1, -0.1, 0.5, 0]), np.array([0.2, -0.2, 1.1, 0.5]), 0.1, 0, 1)[0] == -np.inf
+    )
+
+
+def test_the_order_beside_a_wall_is_above_two():
+    problem, mass = Job(potential="3 x", mass=2, lower=0, upper=4, start=0.8, end=1).problem, 2
+    levels, states = in_box(lambda x: mass * 3 * x, 0, 4)
+    truth = amplitude(levels / mass, states, 0.8, 1, 1)
+    nodes, weights = np.polynomial.legendre.leggauss(120)
+    x, weights = np.append(2 * nodes + 2, [0.8, 1]), np.append(2 * weights, [0, 0])
+    errors = []
+    for slices in (16, 32):
+        eps, delta = 1 / slices, x - x[:, None]
+        effective, loss = step_program(problem, 4, eps).evaluate(eps, (x + x[:, None]) / 2, delta)
+        step = np.exp(-mass * delta**2 / (2 * eps) - eps * effective - loss) * np.sqrt(
+            mass / (2 * np.pi * eps)
+        )
+        errors.append(abs((np.linalg.matrix_power(step * weights, slices - 1) @ step)[-2, -1] / truth - 1))
+    assert errors[1] < 1e-5
+    assert errors[0] / errors[1] > 2**2.3
