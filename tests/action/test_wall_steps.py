@@ -4,6 +4,7 @@ from by_levels import amplitude, in_box
 from scipy.integrate import dblquad
 
 from mpipath import Job
+from mpipath.action.build import problem_action
 from mpipath.action.walls import step_program, wall_step
 
 
@@ -38,19 +39,20 @@ def test_a_step_with_an_end_outside_has_no_weight():
     )
 
 
-def test_the_order_beside_a_wall_is_above_two():
+def test_the_shift_removes_the_error_of_second_order():
+    """With W at the mid-point, a slope at the wall leaves an error of order ε² at any level."""
     problem, mass = Job(potential="3 x", mass=2, lower=0, upper=4, start=0.8, end=1).problem, 2
     levels, states = in_box(lambda x: mass * 3 * x, 0, 4)
-    truth = amplitude(levels / mass, states, 0.8, 1, 1)
     nodes, weights = np.polynomial.legendre.leggauss(120)
     x, weights = np.append(2 * nodes + 2, [0.8, 1]), np.append(2 * weights, [0, 0])
-    errors = []
-    for slices in (16, 32):
-        eps, delta = 1 / slices, x - x[:, None]
-        effective, loss = step_program(problem, 4, eps).evaluate(eps, (x + x[:, None]) / 2, delta)
+    eps, middle, delta = 1 / 16, (x + x[:, None]) / 2, x - x[:, None]
+    shifted, loss = step_program(problem, 4, eps).evaluate(eps, middle, delta)
+
+    def error(effective):
         step = np.exp(-mass * delta**2 / (2 * eps) - eps * effective - loss) * np.sqrt(
             mass / (2 * np.pi * eps)
         )
-        errors.append(abs((np.linalg.matrix_power(step * weights, slices - 1) @ step)[-2, -1] / truth - 1))
-    assert errors[1] < 1e-5
-    assert errors[0] / errors[1] > 2**2.3
+        found = (np.linalg.matrix_power(step * weights, 15) @ step)[-2, -1]
+        return abs(found / amplitude(levels / mass, states, 0.8, 1, 1) - 1)
+
+    assert 100 * error(shifted) < error(problem_action(problem, 4)(eps, middle, delta)) < 1e-3

@@ -11,10 +11,8 @@ from mpipath.sampling.direct.columns import WEIGHT
 from mpipath.sampling.direct.estimates import ROUNDING, bins, jackknife
 from mpipath.sampling.protocol import Point, Rows
 
-MOST_POINTS = 128
-"""Of a path, evenly spaced. So a row has at most 65 lags for each formula, however large N is."""
-MOST_ORIGINS = 32
-"""The pairs of points that each lag is averaged over. Closer ones would say much the same."""
+MOST_POINTS = 64
+"""Of a path, evenly spaced, so that a row stays short however large N is. Closer ones would make the gap noisy."""
 RESOLVED = 3
 """A gap is given where the connected correlator, and its next lag, are this many errors above zero."""
 
@@ -37,19 +35,18 @@ def correlation_columns(problem: Problem, slices: int) -> list[str]:
 def record_pairs(formulas: int, slices: int) -> NDArray[np.int64]:
     """[column, origin, 2]: the records to multiply. Record 0 is 1, and then each point has one for each formula.
 
-    A pair may wrap round the path only if the points are evenly spaced across its end too.
+    A pair may wrap round the path only if the points are evenly spaced across its end too. All lags share their
+    origins, so that their noise cancels in the gap.
     """
-    points = recorded_points(slices)
-    count, wraps = len(points), slices % points.step == 0
-    shares = np.arange(min(count, MOST_ORIGINS)) / min(count, MOST_ORIGINS)
+    points, lags = recorded_points(slices), len(_lags(slices))
+    origins = np.arange(len(points) if slices % points.step == 0 else len(points) - lags + 1)
 
     def records(formula: int, lag: int) -> NDArray[np.int64]:
-        origins = np.rint(shares * (count if wraps else count - lag)).astype(np.int64)
-        return 1 + formula + formulas * np.column_stack([origins, (origins + lag) % count])
+        return 1 + formula + formulas * np.column_stack([origins, (origins + lag) % len(points)])
 
     columns = []
     for formula in range(formulas):
-        columns += [records(formula, 0) * [0, 1], *(records(formula, k) for k in range(len(_lags(slices))))]
+        columns += [records(formula, 0) * [0, 1], *(records(formula, k) for k in range(lags))]
     return np.array(columns, dtype=np.int64)
 
 

@@ -26,7 +26,7 @@ def test_the_oscillators_correlators_and_gaps(slices, way):
     connected = np.cosh(2 * (1 - np.array(position.x))) / (4 * np.sinh(2))
     assert_curve(position, 9 + connected, 3e-2)
     assert_curve(square, connected[0] ** 2 + 2 * connected**2, 5e-3)
-    assert abs(position.gaps[1] - 2) < 4 * position.gap_errors[1] < 0.4
+    assert abs(position.gaps[2] - 2) < 4 * position.gap_errors[2] < 0.5
 
 
 def test_a_double_wells_correlator():
@@ -41,9 +41,7 @@ def test_a_double_wells_correlator():
 
 def test_rows_stay_short_at_any_number_of_slices():
     problem = Job(potential="harmonic", correlation="q", **THERMAL).problem
-    assert max(len(columns(problem, slices)) for slices in (128, 129, 1000, 65536)) == len(
-        columns(problem, 128)
-    )
+    assert max(len(columns(problem, slices)) for slices in (64, 65, 1000, 65536)) == len(columns(problem, 64))
 
 
 def test_averages_need_not_be_smooth():

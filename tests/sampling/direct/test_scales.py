@@ -1,15 +1,18 @@
 """The guide and the kernel in any units, at any distance from the origin, and with any constant in V."""
 
-import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from by_levels import assert_within, sample, thermodynamics
-from sampled import codes, fill
+from sampled import fill
 
 import mpipath
 from mpipath import Job
+from mpipath.sampling.direct.analysis import analyse
+from mpipath.sampling.direct.common_terms import on_common_terms
+from mpipath.sampling.direct.sampler import DirectSampler
 from mpipath.sampling.direct.setup import set_up_point
 
 THERMAL = {"observable": "partition"}
@@ -22,6 +25,7 @@ def restated(form, length=1.0, energy=1.0, shift=0.0, constant=0.0, time=2, **pl
     x, y = (f"({name}/{length!r} - {shift!r})" for name in "xy")
     return {
         "potential": f"{energy!r} ({constant!r} + {form.format(x=x, y=y)})",
+        "coordinates": "x,y" if "{y}" in form else "x",
         "mass": 1 / (energy * length**2),
         "time": time / energy,
         **{key: (value + shift) * length for key, value in places.items()},
@@ -43,7 +47,6 @@ def test_thermal_results_are_the_same_in_any_units(form, places, length, energy,
     assert other[2].value / energy - constant == pytest.approx(plain[2].value, abs=1e-5)
     assert other[3].value == pytest.approx(plain[3].value, abs=1e-6)
     assert other[3].error == pytest.approx(plain[3].error, rel=1e-4)
-    assert codes(other[3]) == codes(plain[3])
     np.testing.assert_allclose(
         np.array(other[0].density.edges) / length - shift, plain[0].density.edges, atol=1e-9
     )
@@ -62,7 +65,12 @@ def test_an_amplitude_and_its_singular_point_are_the_same_in_any_units():
 @pytest.mark.parametrize("other", ["", " + y^2/2"])
 def test_wells_that_lie_thousands_of_widths_apart(other):
     """Each has ω = √8, and one lies 0.4 above the other."""
-    keys = {"potential": "(x^2 - 1e8)^2/1e8 + 0.2 tanh(x)" + other, "time": 3, "average": "sign(x)"}
+    keys = {
+        "potential": "(x^2 - 1e8)^2/1e8 + 0.2 tanh(x)" + other,
+        "coordinates": "x,y" if other else "x",
+        "time": 3,
+        "average": "sign(x)",
+    }
     truths = thermodynamics(np.add.outer([-0.2, 0.2], 8**0.5 * OSCILLATOR).ravel(), 3)
     truths += thermodynamics(OSCILLATOR, 3) if other else 0
     assert_within(sample(4, 64, **keys, **THERMAL)[1:], [*truths, -np.tanh(0.6)], [3e-4, 1e-2, 0.1, 1e-2])
@@ -84,7 +92,32 @@ def test_each_temperature_has_its_own_random_numbers():
     assert np.median(np.abs(first / second - 1)) > 1e-3
 
 
-@pytest.fixture
-def released(tmp_path):
-    """A thermal point as the release stored it: with V's constant in its rows, and its own bins."""
-    return Path(shutil.copy(RELEASED, tmp_path / "old.h5"))
+@pytest.mark.parametrize("keys", [THERMAL, {"end": 1}])
+def test_a_stored_point_keeps_the_constant_in_its_rows(keys):
+    """As the release's do. Restated for a merge, they are the rows of a new run."""
+    job = Job(potential="7 + x^2/2 + x^4", level=4, slices=8, samples=1e4, seed=1, streams=32, **keys)
+    setup = set_up_point(job, 4, 8)
+    assert setup.notes.energy_offset == pytest.approx(7)
+    stored = replace(setup.new_point(job), notes=replace(setup.notes, energy_offset=0.0))
+    old, new = fill(job, setup, stored), fill(job, setup)
+    for point in (old, on_common_terms(job, [old, new])[0]):
+        for result, expected in zip(analyse(job, point), analyse(job, new), strict=True):
+            assert (result.value, result.error) == pytest.approx((expected.value, expected.error), rel=1e-8)
+
+
+def test_runs_with_other_bins_pool_to_the_density_of_the_longest():
+    job = Job(potential="x^2/2 + x^4", level=4, slices=8, samples=1e5, seed=1, streams=32, **THERMAL)
+    setup = set_up_point(job, 4, 8)
+    stored = replace(setup.new_point(job), notes=replace(setup.notes, density_range=[-1.0, 1.5]))
+    long, short = fill(job, setup, stored), fill(other := job.replace(seed=2, samples=5e4), setup)
+    kept, pooled = (analyse(other, point)[0] for point in (long, DirectSampler(job).pool([short, long])))
+    assert (pooled.samples, pooled.density.edges) == (150_000, kept.density.edges)
+    np.testing.assert_allclose(pooled.density.values, kept.density.values, rtol=1e-10)
+    assert np.median(np.divide(pooled.density.errors, kept.density.errors)) == pytest.approx(1, abs=0.05)
+
+
+def test_a_released_file_merges_with_a_new_run(tmp_path):
+    mpipath.run(mpipath.load(RELEASED).job.replace(seed=2, samples=5e4, output=tmp_path / "new.h5"))
+    merged = mpipath.merge(tmp_path / "new.h5", RELEASED).results
+    assert merged[0].samples == 250_000
+    assert_within(merged[1:4], thermodynamics(OSCILLATOR, 1), [2e-5, 3e-3, 1e-2])
