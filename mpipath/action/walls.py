@@ -2,9 +2,9 @@
 
 A step from x to x' weighs its free Gaussian times S exp(-ε W(x̄, δ; ε)). S is the probability that a free bridge
 between them touches no wall, and x̄ is the mean position of the bridges that survive, which lies further from the
-wall than the mid-point does. This is exact for a constant V, and to first order in V'. What is left has the order
-5/2 (and a hundredth of the mid-point's term of order 2) where paths touch a wall, and is exponentially small where they do not. Since x̄ keeps √(πε/8m) away from a
-wall, V may be singular there.
+wall than the mid-point does. This is exact for a constant V, and to first order in V'. Where paths touch a wall
+it leaves an error of order 5/2, and a hundredth of the mid-point's of order 2; where they do not, one that is
+exponentially small. Since x̄ keeps √(πε/8m) away from a wall, V may be singular there.
 
 In the formulas below, lengths are in free steps √(ε/m), and a and b are the distances of x and x' from a wall.
 """

@@ -72,7 +72,7 @@ def _pivot(matrix: TransferMatrix, frequency: float, slices: int) -> float | Non
     axis, eps = matrix.grid.axis, matrix.grid.axis.time / slices
     walls = [wall for wall in (axis.lower, axis.upper) if isfinite(wall)]
     contacts = {wall: _contact(matrix, wall, slices) for wall in walls}
-    squares = {wall: matrix.visits @ (matrix.grid.points - wall) ** 2 / matrix.steps for wall in walls}
+    squares = {wall: float(matrix.visits @ (matrix.grid.points - wall) ** 2) / matrix.steps for wall in walls}
     variances: dict[float | None, float] = {
         None: sum(contacts[wall] * (min(squares[wall], axis.time) / (4 * eps)) ** 2 for wall in walls)
     }

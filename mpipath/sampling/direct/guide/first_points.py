@@ -59,7 +59,7 @@ def knots(matrix: TransferMatrix) -> Array:
 def bulk(matrix: TransferMatrix, deviations: float) -> Array:
     """The fractional indices between which closed paths end as surely as so many deviations hold a normal number."""
     grid = matrix.grid
-    ends = np.bincount(grid.images.clip(min=0), matrix.visits, len(grid))
+    ends = np.bincount(grid.images.clip(min=0), matrix.visits, len(grid)).astype(float)
     scores = _normal_scores(np.pad(ends, 1) + NEVER)
     return np.interp([-deviations, deviations], scores, np.arange(len(grid) + 1) - 0.5)
 

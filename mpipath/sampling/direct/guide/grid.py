@@ -6,7 +6,7 @@ from math import ceil, inf, isfinite, sqrt
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mpipath.errors import InputError
 from mpipath.sampling.direct.guide.cornish_fisher import Array
@@ -101,9 +101,9 @@ class Grid:
     def windows(self) -> Array:
         return self.points[self.runs] + self.spacing * np.array([-0.5, 0.5])
 
-    def closed_up(self, index: Array | Indices | float) -> Array:
+    def closed_up(self, index: ArrayLike) -> Array:
         """The closed-up coordinate of a point, by its index."""
-        return self.points[0] + self.spacing * np.asarray(index)
+        return self.points[0] + self.spacing * np.asarray(index, dtype=float)
 
     @property
     def gaps(self) -> Array:

@@ -130,7 +130,7 @@ def frequency(matrix: TransferMatrix, line: Line) -> float:
         line.potential(grid + step) + line.potential(grid - step) - 2 * line.potential(grid)
     ) / step**2
     mean = np.nan_to_num(curvature @ matrix.visits[used] / matrix.steps)
-    return sqrt(max(mean, 0))
+    return sqrt(max(float(mean), 0))
 
 
 def excess_weight(matrix: TransferMatrix, line: Line, slices: int) -> Array:

@@ -115,12 +115,21 @@ def _stacked(parts: list[Array], padding: list[float]) -> Array:
 def make_guide(model: CoarseModel, slices: int, guided: bool) -> Guide:
     """The guide of a point. Without `guided` it only places the start of a path."""
     matrices, closed = model.matrices, model.matrices[0].closed
-    unsteered = np.zeros((0, 0, 0, 0, CUBIC), dtype=np.float32), [], np.zeros((0, 6))
+    if guided and slices > 1:
+        corrections, table_of_step, grids = _steering(matrices, slices)
+    else:
+        corrections, table_of_step, grids = (
+            np.zeros((0, 0, 0, 0, CUBIC), dtype=np.float32),
+            [],
+            np.zeros((0, 6)),
+        )
     return Guide(
         model.axes,
         np.array([matrix.grid.axis.start for matrix in matrices]),
         np.array([matrix.grid.axis.end for matrix in matrices]),
-        *(_steering(matrices, slices) if guided and slices > 1 else unsteered),
+        corrections,
+        table_of_step,
+        grids,
         gaps=_stacked([matrix.grid.gaps for matrix in matrices], [0, 0, 0]),
         knots=np.array([knots(matrix) for matrix in matrices if closed]),
         windings=np.zeros((0, 0, 3)) if closed else _stacked(list(map(windings, matrices)), [np.inf, 0, 0]),

@@ -1,10 +1,9 @@
 """What the guide takes from a problem in natural units before it sums any path: V, the wells, and the rings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mpipath.compiler.translate import formula_program
 from mpipath.landscape.natural import natural_units
@@ -54,6 +53,6 @@ def ring_centres(problem: Problem) -> Array:
     return populated_wells(problem)[0][0]
 
 
-def wrapped(points: Array, centre: ArrayLike, period: ArrayLike) -> Array:
+def wrapped(points: Array, centre: Array | float, period: Sequence[float] | float) -> Array:
     """The images of points that lie nearest to a centre. An infinite period leaves them as they are."""
     return points - np.rint((points - centre) / period) * np.where(np.isfinite(period), period, 0)

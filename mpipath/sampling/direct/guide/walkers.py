@@ -174,7 +174,7 @@ def _chosen_axes(
         choices = [along(basis), curved]
     else:  # The walkers' own principal axes put two wells on one line, whatever the Hessians inside them.
         choices = [curved, along(np.linalg.eigh(np.cov(points[:, free].T))[1])]
-    first, second = (sum(map(choice.coupling, np.flatnonzero(free))) for choice in choices)
+    first, second = (sum(map(choice.coupling, np.flatnonzero(free).tolist())) for choice in choices)
     return choices[int(second < CLEARLY_LESS * first - UNCOUPLED / plain.beta)]
 
 
