@@ -18,7 +18,7 @@ from gmpy2 import mpq
 
 from mpipath.action.recursion import Rows
 
-DIAGRAMS = (1, 3, 7, 15, 33, 75, 179, 450, 1191, 3288, 9422, 27_900, 84_700)
+DIAGRAMS = (1, 3, 7, 15, 33, 75, 179, 450, 1191, 3288, 9422, 27_879)
 """Their number at each level, up to the highest that takes no more than some seconds."""
 
 

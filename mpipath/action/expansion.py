@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, partial
 from itertools import groupby
+from math import log
 from typing import NamedTuple
 
 import sympy
@@ -22,6 +23,14 @@ MOST_TERMS = 100_000
 
 MOST_WORK = 50_000_000
 """The terms that may be visited in multiplying out: some seconds."""
+
+TRIAL_TERMS = 1000
+"""The length from which that of a higher level is forecast."""
+
+_TOO_LONG = (
+    "W is too long to write out as a formula at this level: lower the level, "
+    "or take it as code (mpipath action --format python, c or fortran)"
+)
 
 V = sympy.Function("V")
 
@@ -104,12 +113,8 @@ def _general_products(request: ActionRequest) -> list[Product]:
 
 @doing("multiplying the action out")
 def _given_products(request: ActionRequest) -> list[Product]:
-    potential, constants = with_exact_constants(request.potential, request.coordinates + request.parameters)
-    program = request.program_for(potential, [*request.parameters, *constants])
-    dimension = len(request.coordinates)
-    algebra = _Polynomials(
-        program, [*request.coordinates, *request.parameters, *constants.values()], dimension
-    )
+    _refuse_if_hopeless(request)
+    algebra, dimension = _polynomials(request), len(request.coordinates)
     sums: dict[tuple[int, tuple[int, ...], sympy.Expr], Fraction] = defaultdict(Fraction)
     for powers, coefficient in reversed(list(algebra.result().terms())):
         eps, *delta = map(int, powers[: 1 + dimension])
@@ -123,6 +128,26 @@ def _given_products(request: ActionRequest) -> list[Product]:
         if coefficient
     ]
     return sorted(products, key=lambda p: (2 * p.eps + sum(p.delta), -p.eps, [-power for power in p.delta]))
+
+
+def _polynomials(request: ActionRequest) -> "_Polynomials":
+    potential, constants = with_exact_constants(request.potential, request.coordinates + request.parameters)
+    program = request.program_for(potential, [*request.parameters, *constants])
+    meanings = [*request.coordinates, *request.parameters, *constants.values()]
+    return _Polynomials(program, meanings, len(request.coordinates))
+
+
+def _refuse_if_hopeless(request: ActionRequest) -> None:
+    """From the lengths at low levels. They grow faster than any one power of the level, so this errs low."""
+    before = 0
+    for level in range(2, request.level - 1, 2):
+        length = len(_polynomials(replace(request, level=level)).result())
+        if length > TRIAL_TERMS:
+            power = log(length / before) / log(level / (level - 2)) if before else 0
+            if length * (request.level / level) ** power > 2 * MOST_TERMS:
+                raise InputError(_TOO_LONG)
+            return
+        before = length
 
 
 class _Polynomials:
@@ -160,10 +185,7 @@ class _Polynomials:
     def _afford(self, work: int, polynomial: fmpq_mpoly) -> fmpq_mpoly:
         self.work += work
         if self.work > MOST_WORK or len(polynomial) > MOST_TERMS:
-            raise InputError(
-                "W is too long to write out as a formula at this level: lower the level, "
-                "or take it as code (mpipath action --format python, c or fortran)"
-            )
+            raise InputError(_TOO_LONG)
         return polynomial
 
     def _call(self, function: str, argument: fmpq_mpoly) -> fmpq_mpoly:

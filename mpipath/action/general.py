@@ -99,7 +99,7 @@ def general_terms(level: int) -> list[Term]:
 
 
 def term_count(level: int) -> int:
-    """About len(general_terms(level)), which grows as the partitions of a number do. Good to 3% from level 9 on."""
+    """About len(general_terms(level)), which grows as the partitions of a number do. Good to 5% from level 9 on."""
     return max(2 ** (level - 1) if level < 5 else 0, round(exp(3.45 * sqrt(level) - 4.53)))
 
 

@@ -93,7 +93,7 @@ class Expanded:
             functions = [function for row in self._first_rows(level) for function in row]
         except TooLarge:
             return None
-        return max(1, sum(map(len, functions))), max(1, len(sum(functions)))
+        return max(1, sum(map(len, functions))), max(1, len(sum(functions[1:], functions[0])))
 
     def cost(self, level: int, rival: float) -> ActionCost:
         """The terms of a polynomial grow as a power of its degree, and so of the level.

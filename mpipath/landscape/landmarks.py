@@ -67,7 +67,7 @@ def _plane(formula: sympy.Expr, index: dict[sympy.Symbol, int]) -> Plane | None:
             return factor * mpq(number.p, number.q)
         if part.is_Add:
             constants = [gather(term, factor) for term in part.args]
-            return None if None in constants else sum(constants)
+            return None if None in constants else sum(filter(None, constants), mpq(0))
         moving = [argument for argument in part.args if not argument.is_number]
         if not part.is_Mul or len(moving) > 1:
             return None

@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 
 from mpipath.activity import doing
 from mpipath.compiler.translate import exact, formula_program
+from mpipath.errors import InputError
 from mpipath.formula import algebra
 from mpipath.landscape.landmarks import Point
 from mpipath.landscape.substitution import rational, rescaled, shifted, tidy
@@ -138,8 +139,13 @@ def _natural_units(problem: Problem, timeless: bool) -> Natural:
         width = _refined_width(Surface(problem, places[0]), width)
         energy = exact(width**-2)
     origin = _origin(places, marks, extents / np.sqrt(problem.mass))
-    length = np.array([float(1 / (exact(mass) * energy)) for mass in problem.mass]) ** 0.5
-    restated, offset = _restate(problem, origin, length, energy, offsets(places, origin) / length, timeless)
+    try:
+        restated, length, offset = _restate(problem, origin, energy, places, timeless)
+    except (
+        InputError
+    ):  # A coefficient would leave the range of floats, as that of x^1000 does: keep the length.
+        energy = 1 / exact(problem.mass[0])
+        restated, length, offset = _restate(problem, origin, energy, places, timeless)
     return Natural(
         restated,
         origin=np.array([float(x) for x in origin]),
@@ -189,16 +195,17 @@ def _natural_wells(wells: list[Well], origin: Point, length: Array, energy: mpq,
 
 
 def _restate(
-    problem: Problem, origin: Point, length: Array, energy: mpq, places: Array, timeless: bool
-) -> tuple[Problem, mpq]:
-    """The problem in new units, and the offset that makes v vanish at the lowest of the places."""
+    problem: Problem, origin: Point, energy: mpq, places: list[Point], timeless: bool
+) -> tuple[Problem, Array, mpq]:
+    """The problem in new units, their lengths, and the offset that makes v vanish at the lowest of the places."""
+    length = np.array([float(1 / (exact(mass) * energy)) for mass in problem.mass]) ** 0.5
     centre = by_coordinate(problem, origin)
     lengths = dict(zip(problem.coordinates, map(rational, length), strict=True))
     per_energy = sympy.Rational(int(energy.denominator), int(energy.numerator))
 
     constant, varying = shifted(problem.potential, centre, lengths).as_coeff_Add()
     potential = rescaled(varying, lengths, per_energy)
-    heights = formula_program(potential, problem.coordinates)(*places.T)
+    heights = formula_program(potential, problem.coordinates)(*(offsets(places, origin) / length).T)
     floor = tidy(rational(heights.min())) if ROUNDING < abs(heights.min()) < np.inf else sympy.S.Zero
     offset = constant + floor / per_energy
 
@@ -225,4 +232,4 @@ def _restate(
         period=tuple((problem.period / length).tolist()),
         particles=None,
     )
-    return restated, mpq(offset.p, offset.q)
+    return restated, length, mpq(offset.p, offset.q)

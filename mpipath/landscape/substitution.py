@@ -13,6 +13,8 @@ Numbers = Mapping[sympy.Symbol, sympy.Rational]
 
 MOST_CANCELLATION = 1000
 """Polynomial terms that cancel to less than one part in this many are multiplied out, which cancels them exactly."""
+BALANCED = sympy.Rational(2, MOST_CANCELLATION)
+"""Over this share of x, a single power of x changes by too much to be multiplied out, and a well does not."""
 MOST_MONOMIALS = 2000
 """A term that would give more monomials than this is left as it is."""
 MOST_TURNS = 16
@@ -41,12 +43,15 @@ def tidy(number: sympy.Rational) -> sympy.Rational:
     return simple if abs(simple - number) * 10**15 <= abs(number) else rational(algebra.number(number))
 
 
-def shifted(formula: sympy.Expr, origin: Numbers, reach: Numbers) -> sympy.Expr:
+def shifted(formula: sympy.Expr, origin: Numbers, reach: Numbers | None = None) -> sympy.Expr:
     """formula(origin + x), with irrational numbers to 50 digits.
 
     `reach` is the size of the x that matter. On that scale the terms of a sum do not cancel, and neither
     does the whole against a constant: x² - 2e9 x about 1e9 becomes x² - 1e18, whose constant can be taken off.
+    If the reach is not known, the whole is multiplied out only where its forces balance, as in a well.
     """
+    inner = reach or {}
+    outer = reach or {x: BALANCED * abs(centre) for x, centre in origin.items()}
 
     @cache
     def shift(part: sympy.Expr) -> sympy.Expr:
@@ -56,9 +61,9 @@ def shifted(formula: sympy.Expr, origin: Numbers, reach: Numbers) -> sympy.Expr:
             return part if part.is_Rational else rounded(part)
         arguments = [shift(argument) for argument in part.args]
         if all(new is old for new, old in zip(arguments, part.args, strict=True)):
-            return _without_cancellation(part, reach) if part.is_Add else part
+            return _without_cancellation(part, inner) if part.is_Add else part
         if part.is_Add:
-            return _without_cancellation(algebra.add(arguments), reach)
+            return _without_cancellation(algebra.add(arguments), inner)
         if part.is_Mul:
             return algebra.multiply(arguments)
         if part.is_Pow:
@@ -70,7 +75,7 @@ def shifted(formula: sympy.Expr, origin: Numbers, reach: Numbers) -> sympy.Expr:
             )
         return part.func(*arguments, evaluate=False)
 
-    return _without_cancellation(shift(formula), reach, any_constant=True)
+    return _without_cancellation(shift(formula), outer, any_constant=True)
 
 
 def _without_cancellation(formula: sympy.Expr, reach: Numbers, any_constant: bool = False) -> sympy.Expr:

@@ -1,6 +1,6 @@
 """The potential as a function of arrays, about an exact origin and in coordinates of unit mass."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -31,7 +31,7 @@ def exact_point(position: Sequence[float]) -> Point:
     return tuple(map(exact, position))
 
 
-def relative(position: Sequence[float], origin: Point) -> Array:
+def relative(position: Iterable[float], origin: Point) -> Array:
     """position - origin, rounded only once. An infinite coordinate stays so."""
     pairs = zip(position, origin, strict=True)
     return np.array([float(exact(x) - centre) if np.isfinite(x) else x for x, centre in pairs])
@@ -57,10 +57,7 @@ class Surface:
     def __init__(self, problem: Problem, origin: Point) -> None:
         self.problem, self.origin = problem, origin
         self.root_mass = np.sqrt(problem.mass)
-        nowhere = dict.fromkeys(problem.coordinates, sympy.S.Zero)
-        constant, self.formula = shifted(
-            problem.potential, by_coordinate(problem, origin), nowhere
-        ).as_coeff_Add()
+        constant, self.formula = shifted(problem.potential, by_coordinate(problem, origin)).as_coeff_Add()
         self.constant = mpq(constant.p, constant.q)
         lower, upper, period = geometry(problem)
         self.low, self.high = (relative(wall, origin) * self.root_mass for wall in (lower, upper))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from gmpy2 import mpq
+from numpy.typing import NDArray
 
 from mpipath.compiler.translate import exact
 from mpipath.landscape.descent import descend
@@ -105,7 +106,7 @@ def find_wells(problem: Problem, time: float | None) -> list[Well]:
         origins.add(pending[0])
 
 
-def _resolved(points: Array, widths: Array) -> Array:
+def _resolved(points: Array, widths: Array) -> NDArray[np.bool_]:
     return np.asarray((np.abs(points) <= RESOLVED * widths).all(axis=-1))
 
 
@@ -163,7 +164,7 @@ def _distinct(home: Surface, wells: list[Well]) -> list[Well]:
     points = home.local([well.position for well in wells])
     gaps = np.abs(home.wrapped(points[:, None] - points))
     widths = np.reshape([well.widths for well in wells], points.shape)
-    repeated = np.tril((gaps <= SAME * widths).all(axis=2), -1).any(axis=1)
+    repeated = np.tril((gaps <= SAME * widths).all(axis=2), -1).sum(axis=1)
     return [well for well, again in zip(wells, repeated, strict=True) if not again]
 
 

@@ -103,4 +103,5 @@ def _first_reach(strength: Array, distances: Array) -> Array:
 def _falls(rises: Array, noise: Array, widths: Array) -> Array:
     risen = np.logical_or.accumulate(rises > noise, axis=-1)
     depths = np.where(risen, 0, -rises - noise).max(axis=(1, 3)) * widths**2
-    return np.where(risen[..., -1].all(axis=1).any(axis=1), np.nan_to_num(depths).max(axis=1), np.inf)
+    held = np.asarray(risen[..., -1].all(axis=1)).any(axis=1)
+    return np.where(held, np.nan_to_num(depths).max(axis=1), np.inf)

@@ -1,0 +1,69 @@
+import pytest
+from hypothesis import given
+from restating import changes, seeded
+
+from mpipath import InputError, Job
+from mpipath.landscape.confinement import require_confining, require_sound_particles
+
+PLANE = {"coordinates": "x,y"}
+CROWD = {"particles": 1000, "dimensions": 3}
+FALLS, LEVELS = "falls without bound", "levels off"
+TYPED = [
+    ({"potential": "log(1 + x^2)"}, None),
+    ({"potential": "x^2 + 1/x^2", "lower": 0}, None),
+    ({"potential": "sqrt(x)", "lower": 0}, None),
+    ({"potential": "(1 - exp(-x))^2", "upper": 5}, None),
+    ({"potential": "cos(2 pi x)", "period": 1}, None),
+    (PLANE | {"potential": "(x - y)^2 + 1e-8 (x + y)^2"}, None),
+    (PLANE | {"potential": "x^2 + y^2 + x (y^2 - x^2/3)", "lower": -6, "upper": 6}, None),
+    (PLANE | {"potential": "(x + y)^2", "lower": 0}, None),
+    ({"potential": "log(1 + x^2)/3"}, "grows too slowly"),
+    ({"potential": "(1 - exp(-x))^2", "lower": -5}, r"levels off as x goes to \+infinity.*`upper`"),
+    ({"potential": "x", "upper": 0}, f"{FALLS} as x goes to -infinity.*`lower`"),
+    ({"potential": "x^2 + 1e-9 x^3"}, FALLS),
+    ({"potential": "cos(x)"}, f"{LEVELS}.*`period`"),
+    (PLANE | {"potential": "(x - pi y)^4"}, LEVELS),
+    (PLANE | {"potential": "(x - y)^2", "lower": 0}, f"{LEVELS}.*x = 1, y = 1"),
+    (PLANE | {"potential": "(x - 3 y)^2 + y/1000"}, FALLS),
+]
+
+
+def judge(check, keys, refusal):
+    problem = Job(observable="partition", **keys).problem
+    if refusal is None:
+        assert check(problem) is None
+    else:
+        with pytest.raises(InputError, match=refusal):
+            check(problem)
+
+
+@pytest.mark.parametrize(("keys", "refusal"), TYPED, ids=str)
+@seeded(3)
+@given(change=changes(10**9, 10**30))
+def test_the_verdict_is_the_same_in_any_units(keys, refusal, change):
+    judge(require_confining, change.job(keys | {"time": 1}), refusal)
+
+
+@pytest.mark.parametrize(("depth", "refusal"), [(1.01, None), (0.999, FALLS)])
+def test_a_valley_along_a_ring_is_found(depth, refusal):
+    judge(require_confining, PLANE | {"potential": f"x^2 ({depth} + cos(y))", "period": "inf, 2 pi"}, refusal)
+
+
+@pytest.mark.parametrize(
+    ("keys", "refusal"),
+    [
+        ({"trap": "r^2/2", "pair": "1/r"}, None),
+        ({"pair": "lennard-jones", "lower": 0, "upper": 20}, None),
+        ({"pair": "lennard-jones", "box": 20}, None),
+        ({"pair": "lennard-jones"}, f"{LEVELS}.*`trap`.*`box`"),
+        ({"trap": "-9 exp(-r^2)", "pair": "r^2"}, LEVELS),
+        # The relative motion has ω² = 1 - 2 n g for the pair -g r².
+        ({"trap": "r^2/2", "pair": "-r^2/2100"}, None),
+        ({"trap": "r^2/2", "pair": "-r^2/1900"}, FALLS),
+        ({"trap": "r^2 - 1/r"}, "the trap falls to -infinity at x = 0, y = 0, z = 0"),
+        ({"trap": "r^2", "pair": "1/(r - 1)"}, "the pair potential falls to -infinity at r = 1"),
+    ],
+    ids=str,
+)
+def test_a_thousand_particles_are_judged_from_their_trap_and_pair(keys, refusal):
+    judge(require_sound_particles, CROWD | keys, refusal)
