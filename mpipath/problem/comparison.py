@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from mpipath.formula.shape import fingerprint
+from mpipath.problem.geometry import BOUNDS
 from mpipath.problem.problem import Formulas, Problem
 
 if TYPE_CHECKING:
@@ -30,6 +31,11 @@ def differences(one: "Job", other: "Job") -> list[str]:
     keys = [] if _same_potential(one.problem, other.problem) else written_differently(*_POTENTIAL_KEYS)
     mine, theirs = _meaning(one), _meaning(other)
     keys += [key for key in mine if mine[key] != theirs[key]]
+    keys += [
+        key
+        for key in written_differently(*BOUNDS)
+        if getattr(one.problem, key) != getattr(other.problem, key)
+    ]
     if _box(one.problem) != _box(other.problem):
         keys += written_differently("box", "number_density")
     if one.temperature or other.temperature:  # A scan takes up other temperatures, as it does other slices.
@@ -45,7 +51,6 @@ def _meaning(job: "Job") -> dict[str, Any]:
         "average": _fingerprints(problem.averages),
         "correlation": _fingerprints(problem.correlations),
         "coordinates": job.coordinates,
-        **{key: getattr(problem, key) for key in ("lower", "upper", "period")},
         **{key: getattr(job, key) for key in _PLAIN_KEYS},
     }
 

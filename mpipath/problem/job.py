@@ -95,7 +95,7 @@ class Job:
         state.update(resolved, _problem=problem, **methods.resolve_sampling(problem, state))
         state["_given"] = {key: self._as_given(key, given[key]) for key in given}
         # With walls and no end point, the job may be meant for `spectrum`; `check_for` has the last word.
-        if not problem.closed and (not problem.has_walls or {"start", "end"} & given.keys()):
+        if not problem.closed and (not problem.has_walls or any(problem.start + problem.end)):
             geometry.check_end_points(problem)
         self._check_sizes()
 

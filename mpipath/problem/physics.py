@@ -1,5 +1,6 @@
 """From the keys of a job that state its physics to a checked Problem."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -38,11 +39,14 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
     names = tuple(map(str, system.coordinates))
     numbers = {key: for_each_coordinate(key, keys, len(names)) for key in FOR_EACH_COORDINATE}
     mass_factor = keys["units"].mass_factor if keys["units"] else 1
+    masses = tuple(mass * mass_factor for mass in numbers["mass"])
+    if not 0 < min(masses) <= max(masses) < math.inf:
+        raise InputError("mass: in these units it is beyond the range of a float: check mass and units")
     problem = Problem(
         potential=system.potential,
         coordinates=system.coordinates,
         particles=system.particles,
-        mass=tuple(mass * mass_factor for mass in numbers["mass"]),
+        mass=masses,
         start=numbers["start"],
         end=numbers["end"],
         lower=numbers["lower"],

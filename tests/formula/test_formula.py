@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from sympy import Rational, cosh, exp, pi, sqrt
 
 from mpipath import InputError
-from mpipath.formula.functions import ELEMENTARY, FUNCTIONS
+from mpipath.formula.functions import ELEMENTARY, FUNCTIONS, Roughness
 from mpipath.formula.numeric import value_at
 from mpipath.formula.reading import formula_text, parse_formula
 from mpipath.formula.shape import fingerprint, parity
@@ -206,7 +206,7 @@ def test_fingerprints_tell_meaning_from_spelling():
     assert fingerprint(parse("q^2")) != fingerprint(parse("q^2 + 1e-30 exp(-1e6 (q-3)^2)"))
 
 
-PIECES = [*"q2e^()[]{}-+/*!,. =²⁻λ√½|", "1e", "**", "sin", "np.", "pow", "pi", "0", "999", r"\frac"]
+PIECES = [*"q2e^()[]{}-+/*!,. =²⁻λ√½|<", "max", "1e", "**", "sin", "np.", "pow", "pi", "0", "999", r"\frac"]
 
 
 def trees(leaves, functions, operators):
@@ -229,7 +229,7 @@ def trees(leaves, functions, operators):
 )
 def test_any_text_gives_a_formula_or_an_input_error(text):
     try:
-        formula = parse(text)
+        formula = parse_formula(text, ["q"], allow=Roughness(len(text) % 3))
     except InputError:
         return
     assert formula.free_symbols <= {q}

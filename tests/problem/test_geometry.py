@@ -69,7 +69,7 @@ def test_refusals(keys, cause):
 
 def test_levels_need_no_end_points_but_an_amplitude_does():
     radial = Job(potential="-1/x", lower=0)
-    radial.check_for("spectrum")
+    Job.from_dict(radial.to_dict()).check_for("spectrum")
     for command in ("run", "exact"):
         with pytest.raises(InputError, match="the start, x = 0, is not between the walls"):
             radial.check_for(command)

@@ -85,6 +85,7 @@ def test_a_number_may_carry_its_unit():
         ({"temperature": 300, "observable": "amplitude"}, "no temperature"),
         ({"temperature": range(1, 600), "slices": [2, 4]}, "1198 points"),
         ({"potential": "a q^2", "parameters": {"a": 3}, "upper": "2 a"}, "not a number"),
+        ({"units": "si", "mass": 1e300}, "range of a float"),
         ({"mass": "3 nm"}, "give mass"),
     ],
 )
