@@ -1,5 +1,6 @@
 """The results of a point, from its rows alone, so that a file can be read without the kernel."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from math import hypot
 
@@ -9,13 +10,15 @@ from mpipath.problem.job import Job
 from mpipath.results.result import Density, Notice, Result
 from mpipath.sampling.direct.columns import DENSITY_BINS
 from mpipath.sampling.direct.correlators import correlation_curves
-from mpipath.sampling.direct.diagnostics import diagnose, notices
+from mpipath.sampling.direct.diagnostics import GOOD_ENOUGH, diagnose, impossibilities, notices
 from mpipath.sampling.direct.estimates import Estimate, bins, jackknife, weight_estimate
 from mpipath.sampling.direct.goals import is_finished, samples_done
 from mpipath.sampling.protocol import Point, Rows
 
 ENERGY, HEAT_CAPACITY, AVERAGES = range(3)
 """Places among the thermal values. The density's bins follow the averages."""
+MOST_BIAS = 3
+"""In sampling errors. Chosen slices pass it only at their limit, or in a run that was much extended."""
 
 
 def thermal_values(job: Job, point: Point, means: Rows) -> Rows:
@@ -71,24 +74,30 @@ def _with_thermal(job: Job, point: Point, estimate: Estimate, weight: Result, bl
     return [weight, *rest]
 
 
-def _target_notices(job: Job, point: Point, estimate: Estimate) -> list[Notice]:
-    if not job.has_target or not is_finished(job, point):
-        return []
-    target, bias = estimate.relative_target(job), (point.notes.discretization or [0])[0]
-    found = []
+def _goal_notices(job: Job, point: Point, estimate: Estimate) -> Iterator[Notice]:
+    """How a finished point falls short of what the job asked for. Slices that the job sets are not questioned."""
+    if not is_finished(job, point):
+        return
+    bias = (point.notes.discretization or [0])[0]
+    if not job.has_target:
+        if job.slices is None and bias > MOST_BIAS * max(estimate.relative_error, GOOD_ENOUGH):
+            yield Notice(
+                "discretization",
+                "the discretization error is well above the sampling error, so more samples gain nothing: set "
+                "a higher `level` or more `slices`",
+            )
+        return
+    target = estimate.relative_target(job)
     if estimate.relative_error > target:
         cause = (
             "rounding allows no better" if estimate.at_rounding else "raise `samples`, which is the ceiling"
         )
-        found.append(Notice("target-missed", f"the error is above its target: {cause}"))
+        yield Notice("target-missed", f"the error is above its target: {cause}")
     if bias > hypot(target, estimate.rounding):
-        found.append(
-            Notice(
-                "discretization",
-                "the discretization error is above the target: use more slices, or omit `slices`",
-            )
+        yield Notice(
+            "discretization",
+            "the discretization error is above the target: use more slices, or omit `slices`",
         )
-    return found
 
 
 def _with_discretization(point: Point, results: list[Result]) -> list[Result]:
@@ -112,7 +121,9 @@ def analyse(job: Job, point: Point) -> list[Result]:
         return [replace(blank, observable=name) for name in names]
 
     blank = replace(blank, diagnostics=diagnose(job, point))
-    weight = replace(blank, warnings=(*warnings, *_target_notices(job, point, estimate)))
+    weight = replace(blank, warnings=(*warnings, *_goal_notices(job, point, estimate)))
     weight = weight.from_logarithm(estimate.log_value, estimate.stated_error)
     results = _with_thermal(job, point, estimate, weight, blank) if job.problem.closed else [weight]
-    return _with_discretization(point, results)
+    results = _with_discretization(point, results)
+    impossible = tuple(impossibilities(job, results))
+    return [replace(row, warnings=row.warnings + impossible) for row in results]

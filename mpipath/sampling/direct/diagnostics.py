@@ -1,15 +1,16 @@
 """Signs that an error bar, or the action behind it, cannot be trusted."""
 
 from collections.abc import Iterator
-from math import ceil, expm1, inf, log10, pi
+from math import ceil, expm1, hypot, inf, log10, pi
 
 import numpy as np
 
 from mpipath.problem.job import Job
-from mpipath.results.result import Diagnostics, Notice
+from mpipath.results.result import Diagnostics, Notice, Result
 from mpipath.sampling.direct.columns import DRAWS, LARGEST, M2, WEIGHT
 from mpipath.sampling.direct.estimates import LARGEST_LOG, Estimate, bins, paths_per_draw
 from mpipath.sampling.direct.moments import combine, on_one_scale
+from mpipath.sampling.direct.notes import DirectNotes
 from mpipath.sampling.protocol import Point
 
 TAIL_WEIGHTS = 64
@@ -32,6 +33,8 @@ PLATEAU_DECADE, ONSET = 8, 1e-8
 """An excess of ONSET on paths as common as 10^-8, which passes MOST_EXCESS on rarer ones, leaves no plateau."""
 UNSEEN_DECADES = 2
 """Paths a hundred times rarer than any that was drawn still belong to the mean."""
+GOOD_ENOUGH = 1e-6
+"""Without a target, a relative discretization error below this needs no more slices."""
 ROUNDING_SPREAD = 1e-12
 """Weights that differ by less than this share differ by rounding alone."""
 TINY_WEIGHT = 1e-300
@@ -92,6 +95,8 @@ def _sampling_notices(job: Job, point: Point, estimate: Estimate) -> Iterator[No
     if draws < FEWEST_EFFECTIVE or (job.problem.closed and len(bins(job, point)) < FEWEST_BINS):
         yield Notice("few-samples", "there are too few samples for a reliable error bar: take 1e5 or more")
     fix = "use more slices or more samples" if job.sampler == "guided" else "use --sampler guided"
+    if job.problem.closed and job.problem.dimension > 1:
+        fix += ", or use --sampler markov, which needs no guide but gives no Z"
     if _has_heavy_tails(draws, estimate, found):
         yield Notice(
             "heavy-tails",
@@ -107,20 +112,18 @@ def _sampling_notices(job: Job, point: Point, estimate: Estimate) -> Iterator[No
         )
 
 
-def _blows_up(point: Point, estimate: Estimate | None) -> bool:
+def blows_up(notes: DirectNotes, draws: float, relative_error: float) -> bool:
     """Whether the integral depends on how far out the paths are cut, since W plunges within their reach."""
-    notes = point.notes
     if notes.excess_within(PLATEAU_DECADE) > ONSET and notes.excess_within(inf) > MOST_EXCESS:
         return True
-    drawn_decades = ceil(log10(max(point.rows[:, DRAWS].sum(), 1)))
-    tolerance = min(MOST_EXCESS, estimate.relative_error / 2 if estimate else 1)
-    return notes.excess_within(max(PLATEAU_DECADE, drawn_decades + UNSEEN_DECADES)) > tolerance
+    decades = max(PLATEAU_DECADE, ceil(log10(max(draws, 1))) + UNSEEN_DECADES)
+    return notes.excess_within(decades) > min(MOST_EXCESS, relative_error / 2)
 
 
 def _action_notices(job: Job, point: Point, estimate: Estimate | None) -> Iterator[Notice]:
     """Signs that the integral being sampled is not the one wanted."""
     eps = job.time / point.slices
-    if _blows_up(point, estimate):
+    if blows_up(point.notes, point.rows[:, DRAWS].sum(), estimate.relative_error if estimate else inf):
         yield Notice(
             "action-blow-up",
             f"the series for W has broken down at level {point.level} with ε = {eps:.3g}: it plunges on paths "
@@ -138,24 +141,48 @@ def _action_notices(job: Job, point: Point, estimate: Estimate | None) -> Iterat
             "the wells lie on no common axis, so the sampler seldom tunnels between them, and the value may be "
             "too low: check that it stays put with a hundred times the samples",
         )
-    if eps >= 1:
+    if point.notes.step_phase > pi or point.notes.discretization_doubt == "series":
+        cause = (
+            f"ωε is {point.notes.step_phase:.2g} on the paths and should be below 1"
+            if point.notes.step_phase > pi
+            else "the series for W does not converge on the paths"
+        )
         yield Notice(
             "large-step",
-            f"the time step ε = T/N = {eps:.3g} is not below 1, as the effective action assumes: the value may "
-            "be far from the continuum; use more slices",
+            f"the time step ε = T/N = {eps:.3g} is too long for this potential: {cause}, so the value may be "
+            "further from the continuum than its discretization error says; use more slices, or omit `slices`",
         )
-    elif point.notes.step_phase > pi:
+    if point.notes.discretization_doubt == "paths":
         yield Notice(
-            "large-step",
-            f"the time step ε = T/N = {eps:.3g} is too long for this potential: ωε is {point.notes.step_phase:.2g} "
-            "on the paths and should be below 1, so the value may be far from the continuum; use more slices",
+            "discretization",
+            "the discretization error could not be estimated, since too few of a pilot's paths had a usable "
+            "weight: compare with twice the slices",
         )
+    if point.notes.both_sides:
+        yield Notice("both-sides", point.notes.both_sides)
     if point.notes.singularity:
         yield Notice(
             "singularity",
             f"the potential is singular at {point.notes.singularity}, which paths reach, so the error does "
             "not fall as 1/N^p: smooth it there, as in 1/sqrt(q^2 + a^2)",
         )
+
+
+def impossibilities(job: Job, results: list[Result]) -> Iterator[Notice]:
+    """Thermal results that no system has: C = T² var(H) and the entropy T(E - F) are never negative."""
+    if not job.problem.closed or any(row.value is None or row.error is None for row in results[1:4]):
+        return
+    (free, free_error), (energy, energy_error), capacity = (
+        (row.value or 0, hypot(row.error or 0, row.discretization_error or 0)) for row in results[1:4]
+    )
+    entropy = job.problem.time * (energy - free), job.problem.time * (energy_error + free_error)
+    for name, (value, error) in {"heat capacity": capacity, "entropy T(E - F)": entropy}.items():
+        if value < -MOST_ERRORS * error:
+            yield Notice(
+                "impossible",
+                f"the {name} is {value:.3g} ± {error:.2g}, but cannot be negative, so the errors of this point "
+                "are too small: use more slices and more samples",
+            )
 
 
 def notices(job: Job, point: Point, estimate: Estimate | None) -> list[Notice]:

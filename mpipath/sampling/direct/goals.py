@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mpipath.problem.job import Job
 from mpipath.sampling.direct.columns import BLOCK, DRAWS
-from mpipath.sampling.direct.estimates import paths_per_draw, weight_estimate
+from mpipath.sampling.direct.estimates import Estimate, paths_per_draw, weight_estimate
 from mpipath.sampling.protocol import Point
 
 FIRST_STAGE = 2**17
@@ -57,9 +57,21 @@ def _shortfall(job: Job, point: Point) -> float:
     return 0 if estimate.at_rounding else estimate.relative_error / estimate.relative_target(job)
 
 
-def _needed(job: Job, samples: int, shortfall: float) -> float:
+def error_exponent(job: Job) -> float:
     """The error falls as 1/√n with random points, and at best about as 1/n with Sobol's."""
-    return samples * min(shortfall, MOST_SHORTFALL) ** (1 if job.sequence == "sobol" else 2)
+    return 1 if job.sequence == "sobol" else 0.5
+
+
+def _needed(job: Job, samples: int, shortfall: float) -> float:
+    return samples * min(shortfall, MOST_SHORTFALL) ** (1 / error_exponent(job))
+
+
+def planned_samples(job: Job, samples: int, estimate: Estimate) -> float:
+    """The samples that a point will get, judged by the estimate from a pilot of so many."""
+    needed = (
+        _needed(job, samples, estimate.statistical / estimate.relative_target(job)) if job.has_target else inf
+    )
+    return max(first_goal(job), min(needed, job.sample_limit))
 
 
 def _next_goal(job: Job, point: Point) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 _STORED_AS = {"step_phase": "phase", "quadrature_check": "check", "coupled_wells": "tangled"}
 """The file's keys, where they differ from the fields' names."""
@@ -22,10 +22,14 @@ class DirectNotes:
     """True if open paths can pass between wells only by crossing barriers on several axes at once."""
     singularity: str | None = None
     """Where the paths meet a point at which V is not smooth."""
+    both_sides: str | None = None
+    """For closed paths, the sentence that names a pole which no path passes."""
     density_range: list[float] | None = None
     """The bounds of the density's bins, for closed paths."""
     discretization: list[float] | None = None
     """The discretization error of each result in turn; the first, of the weight, is relative."""
+    discretization_doubt: Literal["series", "paths"] | None = None
+    """Why that estimate cannot be trusted: the series in ε does not converge, or too few paths had any weight."""
     energy_offset: float = 0.0
     """The rows and the `quadrature_check` are those of V less this constant, which would only cost them digits."""
 

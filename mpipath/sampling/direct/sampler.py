@@ -34,7 +34,7 @@ class DirectSampler:
     def prepare(self, level: int, slices: int, notes: DirectNotes | None) -> tuple[Point, "Setup"]:
         from mpipath.sampling.direct.plan import prepare
 
-        setup = prepare(self.job, level, slices)
+        setup = prepare(self.job, level, slices, notes)
         point = setup.new_point(self.job)
         return replace(point, notes=notes.completed_by(setup.notes)) if notes else point, setup
 

@@ -22,8 +22,8 @@ def run(**keys):
             {"potential": "1000/24*(x^4 + y^4)", "coordinates": ["x", "y"], "level": 3, "slices": 4},
             "action-blow-up",
         ),
-        ({"potential": "harmonic", "time": 4, "slices": 4}, "large-step"),
-        ({"potential": "harmonic", "mass": 1e-4}, "large-step"),
+        ({"potential": "harmonic", "time": 16, "slices": 4}, "large-step"),
+        ({"potential": "harmonic", "mass": 1e-4, "slices": 8}, "large-step"),
         ({"potential": "anharmonic", "time": 40, "sampler": "bridge"}, "heavy-tails"),
         (
             {"potential": "(q^2-2)^2", "start": -1.4, "end": 1.4, "time": 20, "sampler": "bridge"},
