@@ -118,17 +118,20 @@ class World:
             yield
         except BaseException as error:
             if not hasattr(error, "on_all_ranks"):
-                self._abort(given, error)
+                self._abort(error)
             raise
         finally:
             self.comm = given
             private.Free()
 
-    def _abort(self, comm: "Intracomm", error: BaseException) -> NoReturn:
+    def _abort(self, error: BaseException) -> NoReturn:
+        """On any communicator but COMM_WORLD, MPICH would write to each rank, and wait for those that are gone."""
+        from mpi4py import MPI
+
         if not isinstance(error, Silence):
             say(f"{traceback.format_exc()}error: rank {self.rank} failed, which ends all ranks")
         time.sleep(0.2)  # A launcher drops the output that it has not yet passed on.
         code = RANK_LOST if isinstance(error, Silence) else 1
         with suppress(Exception):
-            comm.Abort(code)
+            MPI.COMM_WORLD.Abort(code)
         os._exit(code)  # MPICH's Abort only asks the launcher, which may be out of reach.
