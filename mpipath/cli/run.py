@@ -35,7 +35,7 @@ STOPPED_EARLY = 75
 @click.option(
     "--silence-limit",
     metavar="SECONDS",
-    type=click.FloatRange(min=1),
+    type=click.FloatRange(1, 10**9),
     default=SILENCE_LIMIT,
     envvar="MPIPATH_SILENCE_LIMIT",
     help=f"End the run if a rank does not answer for this long. [default: {SILENCE_LIMIT:.0f}]",
@@ -62,6 +62,7 @@ def command(overwrite: bool, writer: str, silence_limit: float, as_json: bool, *
         world.require_same(
             _flags(), "flags", "one command is one run, so for several seeds see jobs/submit-seeds"
         )
+        writer, silence_limit = world.broadcast((writer, silence_limit))  # A variable may be set on one host.
         from mpipath.api.run import run
         from mpipath.cli.progress import progress_display
 
@@ -77,7 +78,7 @@ def command(overwrite: bool, writer: str, silence_limit: float, as_json: bool, *
             )
         ranks.on_root(lambda: _print(report, as_json), stoppable=False)
     if world.size > 1:
-        disconnect(LIMIT_WHEN_STOPPING)
+        disconnect(silence_limit if report.complete else LIMIT_WHEN_STOPPING)
     if not report.complete and left_running():
         # Python's own exit would wait for a derivation that nobody needs any more. MPICH's mpiexec takes this
         # one for a crash, and gives the code of whichever rank is first.
@@ -87,9 +88,14 @@ def command(overwrite: bool, writer: str, silence_limit: float, as_json: bool, *
 
 
 def _flags() -> dict[str, Any]:
-    """The value of each, by the name that the user types."""
+    """The value of each as it was typed, or else None."""
     context = click.get_current_context()
-    return {flag.opts[0]: context.params.get(str(flag.name)) for flag in context.command.params}
+    typed = {
+        name: value
+        for name, value in context.params.items()
+        if context.get_parameter_source(name) == click.core.ParameterSource.COMMANDLINE
+    }
+    return {flag.opts[0]: typed.get(str(flag.name)) for flag in context.command.params}
 
 
 def _print(report: "Report", as_json: bool) -> None:

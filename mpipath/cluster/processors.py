@@ -21,6 +21,6 @@ def differing_processors(kinds: tuple[str, ...]) -> str:
 
 
 def _kind() -> str:
-    from mpipath.compiler.vector.routine import _cpu, register_bits
+    from mpipath.compiler.vector.routine import processor_name, register_bits
 
-    return f"{_cpu()[0]} ({register_bits()} bits)"
+    return f"{processor_name()} ({register_bits()} bits)"

@@ -79,17 +79,9 @@ def _joined(sampler: Sampler, first: Point, second: Point, name: str) -> Point:
 
 def _merged_job(jobs: Sequence[Job], points: dict[PointKey, Point], output: str | None) -> Job:
     """The first job, with what now describes the whole in place of what belonged to one run."""
-    first = jobs[0]
-    listed = {
-        time: temperature
-        for job in jobs
-        for time, temperature in zip(job.times, job.temperature or (), strict=False)
-    }
-    temperatures = first.temperature and sorted(
-        {listed.get(key.time) or first.temperature_at(key.time) for key in points}
-    )
+    first = next((job for job in jobs if job.temperature), jobs[0])
     return first.replace(
-        temperature=temperatures,
+        temperature=first.temperature and _temperatures(first, jobs, {key.time for key in points}),
         **dict.fromkeys(("seed", "error", "relative_error", "wall_time", "checkpoint_every")),
         level=sorted({key.level for key in points}),
         slices=sorted({key.slices for key in points}),
@@ -98,3 +90,9 @@ def _merged_job(jobs: Sequence[Job], points: dict[PointKey, Point], output: str 
         scrambles=min(job.scrambles for job in jobs),
         output=output,
     )
+
+
+def _temperatures(first: Job, jobs: Sequence[Job], times: set[float]) -> list[float]:
+    """Those of the points: as a job lists them where one does, since 1/time would round."""
+    listed = {time: job.temperature_at(time) for job in jobs for time in job.times if job.temperature}
+    return sorted(listed.get(time) or first.temperature_at(time) for time in times)
