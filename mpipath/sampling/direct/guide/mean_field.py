@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from mpipath.action.walls import wall_step
 from mpipath.sampling.direct.guide.cornish_fisher import Array
-from mpipath.sampling.direct.guide.grid import Axis, even_grid
+from mpipath.sampling.direct.guide.grid import Axis, Grid, even_grid
 from mpipath.sampling.direct.guide.terrain import FREE_REACH
 from mpipath.sampling.direct.guide.transfer_matrix import TransferMatrix
 from mpipath.sampling.direct.guide.walkers import MARGIN, ClassicalEnsemble
@@ -21,6 +21,30 @@ TOLERATED_LACK = 0.5
 """ln of the factor by which a basin may miss its share."""
 POPULATED = 0.02
 """The classical share above which a basin counts as a well of its own."""
+MOST_PHASE = 1.5
+"""The ωε up to which the corrections to a step are believed."""
+
+
+def _costs(grid: Grid, energy: Array, steps: int) -> tuple[Array, Array]:
+    """The action of each link, and of each site at each time, in the free energy F[time, node].
+
+    It is that of level 3, written for the ends of a step: δ²(1 - ε²F''/6)/2ε - ln S for a link, and
+    ε(F + εF''/12 - ε²F'²/24) for a site. Without the terms in F' and F'', every step along a stiff axis would be
+    too wide by (ωε)²/12. They are bounded where the series fails.
+    """
+    axis, nodes, points, eps = grid.axis, grid.nodes, grid.points, grid.axis.time / steps
+    slope = np.gradient(energy[:, : len(grid)], points, axis=1)
+    curvature = np.interp(nodes, points, np.gradient(slope.mean(axis=0), points))
+    phase_squared = (eps**2 * curvature).clip(-(MOST_PHASE**2), MOST_PHASE**2)
+    stiffness = 1 - (phase_squared + phase_squared[:, None]) / 12
+    log_survival, _ = wall_step(nodes, nodes[:, None], eps, axis.lower, axis.upper)
+    sites = eps * (energy - energy.min()) + phase_squared / 12
+    sites[:, : len(grid)] -= np.minimum(
+        eps**3 * slope**2 / 24, np.abs(sites[:, : len(grid)]) * MOST_PHASE**2 / 12
+    )
+    times = (np.arange(len(energy)) + 0.5) / len(energy)
+    blend = [np.interp(np.arange(steps + 1) / steps, times, unit) for unit in np.eye(len(energy))]
+    return stiffness * (nodes - nodes[:, None]) ** 2 / (2 * eps) - log_survival, np.transpose(blend) @ sites
 
 
 def _matrix(
@@ -28,21 +52,13 @@ def _matrix(
 ) -> tuple[TransferMatrix, Array]:
     """The matrix on some windows, and the least share of each of its basins.
 
-    A link weighs exp(-δ²/2ε) and its chance to survive the walls, and a site exp(-εF), with the free energy F
-    interpolated in time. Basins that the paths desert are then lowered, by no more than the coupling leaves F in
-    doubt.
+    Basins that the paths desert are lowered, by no more than the coupling leaves the free energy in doubt.
     """
     grid, steps = even_grid(axis, windows, slices)
-    nodes, eps = grid.nodes, axis.time / steps
-    log_survival, _ = wall_step(nodes, nodes[:, None], eps, axis.lower, axis.upper)
-    _, places = wall_step(nodes, nodes, eps, axis.lower, axis.upper)  # Off a pole at the wall.
+    nodes = grid.nodes
+    _, places = wall_step(nodes, nodes, axis.time / steps, axis.lower, axis.upper)  # Off a pole at the wall.
     energy = ensemble.free_energy(index, places)
-    times = (np.arange(len(energy)) + 0.5) / len(energy)
-    blend = [np.interp(np.arange(steps + 1) / steps, times, unit) for unit in np.eye(len(energy))]
-    cost, site_cost = (
-        (nodes - nodes[:, None]) ** 2 / (2 * eps) - log_survival,
-        eps * np.transpose(blend) @ energy,
-    )
+    cost, site_cost = _costs(grid, energy, steps)
     home = np.flatnonzero(grid.images == np.arange(len(grid)))
     home_basins, least = _least_shares(ensemble.beta * energy.mean(axis=0)[home])
     basins = np.zeros(len(nodes), dtype=np.int64)  # No path passes through the nodes of the ends.
