@@ -11,7 +11,7 @@ In the formulas below, lengths are in free steps √(ε/m), and a and b are the 
 
 from collections.abc import Sequence
 from functools import lru_cache
-from math import ceil, isfinite, pi, sqrt
+from math import ceil, pi, sqrt
 
 import numpy as np
 from gmpy2 import mpq
@@ -31,12 +31,14 @@ MOST_REFLECTIONS = 2
 """A step that needs more pairs of images is as long as the box, and then the box's modes converge faster."""
 MODES = 5
 """With a step that long, the next mode is negligible."""
+FARTHEST = 1e70
+"""A wall beyond this was typed for none, and powers of its distance would overflow."""
 HALF = mpq(1, 2)
 
 
 def _image_pairs(width: float) -> int:
     """The pairs of images that count between walls so many free steps apart: the k-th weighs about exp(-2k²L²)."""
-    return min(ceil(sqrt(NEGLIGIBLE / 2) / width), MOST_REFLECTIONS + 1)
+    return min(ceil(sqrt(NEGLIGIBLE / 2) / width), MOST_REFLECTIONS + 1) if width < FARTHEST**0.5 else 0
 
 
 def reflections(problem: Problem, eps: float) -> tuple[int, ...]:
@@ -104,11 +106,11 @@ def _one_coordinate(
     """x̄ and ln S along one coordinate. The two walls' shifts add."""
     ends, mean, log_survival = [graph.sum([x, delta.times(half)]) for half in (-HALF, HALF)], x, ZERO
     for inward, wall in ((-1, upper), (1, lower)):
-        if isfinite(wall):
+        if abs(wall) < FARTHEST:
             a, b = (_over(graph, _plus(graph, end, -wall), free_step).times(inward) for end in ends)
             survival, shift = _one_wall(graph, a, b)
             mean = graph.sum([mean, graph.mul(shift, free_step).times(inward)])
-            log_survival = graph.call("log", survival)
+            log_survival = graph.sum([log_survival, graph.call("log", survival)])
     if pairs:
         width = _over(graph, ONE.times(exact(upper) - exact(lower)), free_step)
         few = pairs <= MOST_REFLECTIONS

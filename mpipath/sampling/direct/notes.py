@@ -24,6 +24,8 @@ class DirectNotes:
     """Where the paths meet a point at which V is not smooth."""
     both_sides: str | None = None
     """For closed paths, the sentence that names a pole which no path passes."""
+    unresolved_well: str | None = None
+    """Where closed paths belong in a well that is too narrow for the guide to start them in."""
     density_range: list[float] | None = None
     """The bounds of the density's bins, for closed paths."""
     discretization: list[float] | None = None

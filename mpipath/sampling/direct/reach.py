@@ -1,7 +1,7 @@
 """What the paths of a point can reach: singular points, walls, and the range of the density."""
 
 from dataclasses import replace
-from math import floor, isfinite, log2, log10, sqrt
+from math import floor, log, log2, log10, pi, sqrt
 
 import numpy as np
 
@@ -20,8 +20,10 @@ STRAYING = 3
 """The deviations by which a path strays from the matrix's points: of a step if it is guided, else of its whole."""
 DENSITY_DEVIATIONS = 4.25
 """The density's bins hold the points as surely as so many deviations hold a normal number: all but 2e-5."""
+COARSEST = 2
+"""A grid with a spacing of so many of a well's extents still weighs it to a few percent."""
 SHOWN_DIGITS = 4
-"""A singular point is named to so many decimals of the natural length."""
+"""A point is named to so many decimals of the natural length."""
 
 
 def _box(model: CoarseModel, guided: bool) -> Array:
@@ -36,14 +38,17 @@ def _box(model: CoarseModel, guided: bool) -> Array:
     return np.transpose(bounds)
 
 
-def singularity(natural: Natural, model: CoarseModel, guided: bool) -> str | None:
-    """Where the paths meet a singular point between the walls, in the user's units, if they do."""
-    found = find_singularity(natural.problem, model.axes, *_box(model, guided))
-    if found is None:
-        return None
+def _named(natural: Natural, point: Array) -> str:
+    """A point, in the user's names and units."""
     decimals = [SHOWN_DIGITS - floor(log10(length)) for length in natural.length]
-    places = zip(natural.problem.coordinates, natural.positions(found).tolist(), decimals, strict=True)
+    places = zip(natural.problem.coordinates, natural.positions(point).tolist(), decimals, strict=True)
     return ", ".join(f"{name} = {round(x, digits) + 0:.12g}" for name, x, digits in places)
+
+
+def singularity(natural: Natural, model: CoarseModel, guided: bool) -> str | None:
+    """Where the paths meet a singular point between the walls, if they do."""
+    found = find_singularity(natural.problem, model.axes, *_box(model, guided))
+    return None if found is None else _named(natural, found)
 
 
 def singular_wall(problem: Problem, model: CoarseModel, guided: bool) -> bool:
@@ -53,6 +58,19 @@ def singular_wall(problem: Problem, model: CoarseModel, guided: bool) -> bool:
     unwalled, box = replace(problem, lower=(), upper=()), _box(model, guided)
     behind, between = (find_singularity(version, model.axes, *box) for version in (unwalled, problem))
     return behind is not None and between is None
+
+
+def unresolved_well(natural: Natural, model: CoarseModel) -> str | None:
+    """Where closed paths should stay in a well that is too narrow for the guide's grid, and so would never start.
+
+    A well's part of Z is roughly exp(-T ground), times its extent in thermal lengths where that is larger than 1.
+    """
+    wells, time = natural.wells, natural.problem.time
+    log_parts = np.log(np.maximum(wells.extents / sqrt(2 * pi * time), 1)).sum(axis=1) - time * wells.ground
+    spacings = np.array([matrix.grid.spacing for matrix in model.matrices])
+    narrow = (np.sqrt(wells.extents**2 @ model.axes**2) < spacings / COARSEST).any(axis=1)
+    missed = narrow & (log_parts > log_parts.max(initial=-np.inf) + log(REACHED))
+    return _named(natural, wells.positions[missed][0]) if missed.any() else None
 
 
 def _contact(matrix: TransferMatrix, wall: float, slices: int) -> float:
@@ -70,8 +88,8 @@ def _pivot(matrix: TransferMatrix, frequency: float, slices: int) -> float | Non
     whole well moves by its distance D, which adds about 1 + D²ω²T.
     """
     axis, eps = matrix.grid.axis, matrix.grid.axis.time / slices
-    walls = [wall for wall in (axis.lower, axis.upper) if isfinite(wall)]
-    contacts = {wall: _contact(matrix, wall, slices) for wall in walls}
+    contacts = {wall: _contact(matrix, wall, slices) for wall in (axis.lower, axis.upper)}
+    walls = [wall for wall, contact in contacts.items() if contact > 0]
     squares = {wall: float(matrix.visits @ (matrix.grid.points - wall) ** 2) / matrix.steps for wall in walls}
     variances: dict[float | None, float] = {
         None: sum(contacts[wall] * (min(squares[wall], axis.time) / (4 * eps)) ** 2 for wall in walls)

@@ -79,6 +79,7 @@ def set_up_point(job: Job, level: int, slices: int) -> Setup:
         step_phase=max(model.frequencies) * eps,
         coupled_wells=True if model.coupled_wells else None,
         singularity=reach.singularity(natural, model, guided),
+        unresolved_well=reach.unresolved_well(natural, model) if problem.closed else None,
         density_range=reach.density_range(natural, model) if problem.closed else None,
         energy_offset=natural.offset,
     )

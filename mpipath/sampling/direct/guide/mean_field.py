@@ -9,7 +9,7 @@ from mpipath.sampling.direct.guide.grid import Axis, Grid, even_grid
 from mpipath.sampling.direct.guide.terrain import FREE_REACH
 from mpipath.sampling.direct.guide.transfer_matrix import TransferMatrix
 from mpipath.sampling.direct.guide.walkers import MARGIN, ClassicalEnsemble
-from mpipath.sampling.direct.guide.windows import fit_windows, merged, windows_about
+from mpipath.sampling.direct.guide.windows import edge_visits, fit_windows, merged, windows_about
 
 STRONG_COUPLING = 6.0
 """In units of 1/β: a path that changes wells on one axis alone is then all but weightless."""
@@ -21,6 +21,8 @@ TOLERATED_LACK = 0.5
 """ln of the factor by which a basin may miss its share."""
 POPULATED = 0.02
 """The classical share above which a basin counts as a well of its own."""
+CLIPPED = 1e-10
+"""Windows whose edges are visited more often than this are too narrow."""
 MOST_PHASE = 1.5
 """The ωε up to which the corrections to a step are believed."""
 
@@ -80,8 +82,8 @@ def mean_field_matrix(
 ) -> tuple[TransferMatrix, bool]:
     """The matrix of one axis of several, in the free energy of the others, and whether it has coupled wells.
 
-    The walkers set its windows, and no well is wider than `well_extent`. Beside a wall or round a ring, paths go
-    further than walkers can tell, so there the windows are fitted.
+    The walkers set its windows, and no well is wider than `well_extent`. Each matrix costs many values of V, so
+    the windows are fitted only round a ring, or if they clip the paths.
     """
     along = ensemble.walkers[..., index]
     margin = min(MARGIN * along.std(axis=1).max(), FREE_REACH * well_extent)
@@ -97,8 +99,9 @@ def mean_field_matrix(
         least_shares.append(least)
         return matrix
 
-    plain = np.isinf([axis.lower, axis.upper, axis.period]).all() and margin < FREE_REACH * well_extent
-    matrix = build(merged(axis, windows, slices)) if plain else fit_windows(axis, windows, slices, build)[0]
+    matrix = build(merged(axis, windows, slices))
+    if np.isfinite(axis.period) or edge_visits(matrix).max() > CLIPPED:
+        matrix = fit_windows(axis, windows, slices, build)[0]
     several = np.sum(least_shares[-1] > POPULATED * LEAST_SHARE) > 1
     return matrix, bool(several and ensemble.beta * ensemble.coupling(index) > STRONG_COUPLING)
 

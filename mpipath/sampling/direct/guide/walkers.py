@@ -148,7 +148,7 @@ def _chosen_axes(
     """The ensemble along the axes that V couples least. A ring, or a coordinate that nears a wall, is its own axis."""
     points = plain.walkers.reshape(-1, problem.dimension)
     places = points if problem.closed else np.vstack([points, problem.start, problem.end])
-    margin = MARGIN * points.std(axis=0)
+    margin = MARGIN * points.std(axis=0).clip(min=1)  # A wall spreads quantum paths, but not the walkers.
     clear = (places.min(axis=0) - margin > problem.lower) & (places.max(axis=0) + margin < problem.upper)
     free = clear & np.isinf(problem.period)
     if free.sum() < 2:

@@ -69,7 +69,7 @@ def visited_places(matrix: TransferMatrix, rarity: float) -> Array:
     return np.append(places, images[np.abs(images[:, None] - places).min(axis=1) < reach])
 
 
-def _edge_visits(matrix: TransferMatrix) -> Array:
+def edge_visits(matrix: TransferMatrix) -> Array:
     """[window, 2]: the visits to its outermost nodes; 0 at a wall, which is where it should end."""
     grid = matrix.grid
     walled = np.abs(grid.windows - [grid.axis.lower, grid.axis.upper]) < grid.spacing * 0.51
@@ -88,11 +88,11 @@ def fit_windows(
         if not matrix.step_counts.any():
             return matrix, False
         present, places = matrix.grid.windows, visited_places(matrix, RARE)[:, None]
-        touched, widths = _edge_visits(matrix) > RARE, np.ptp(present, axis=1, keepdims=True)
+        touched, widths = edge_visits(matrix) > RARE, np.ptp(present, axis=1, keepdims=True)
         filled = merged(axis, places + matrix.grid.spacing * np.array([-1, 1]), slices)
         covered = ((places >= present[:, 0]) & (places <= present[:, 1])).any(axis=1).all()
         if covered and not touched.any() and np.ptp(filled, axis=1).sum() > LEAST_FILLING * widths.sum():
             return matrix, False
         grown = np.sort(np.stack([present, present + widths * [-0.5, 0.5]], axis=-1)[touched])
         windows = np.vstack([filled + np.ptp(filled, axis=1, keepdims=True) * [-SLACK, SLACK], grown])
-    return matrix, bool(_edge_visits(matrix).max() > ESCAPING)
+    return matrix, bool(edge_visits(matrix).max() > ESCAPING)
