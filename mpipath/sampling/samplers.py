@@ -6,4 +6,8 @@ from mpipath.sampling.protocol import Sampler
 
 
 def sampler_for(job: Job) -> Sampler:
-    return DirectSampler(job)
+    if job.sampler != "markov":
+        return DirectSampler(job)
+    from mpipath.sampling.markov.sampler import MarkovSampler
+
+    return MarkovSampler(job)

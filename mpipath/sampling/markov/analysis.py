@@ -1,0 +1,111 @@
+"""The results of a point of Markov chains, from its rows alone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mpipath.problem.job import Job
+from mpipath.results.result import Notice, Result
+from mpipath.sampling.markov.columns import RECORDED
+from mpipath.sampling.markov.curves import curves
+from mpipath.sampling.markov.diagnostics import diagnose, lost_sign, notices
+from mpipath.sampling.markov.observables import Records, box_of, observable_names
+from mpipath.sampling.markov.stages import energy_target, is_finished, samples_done
+from mpipath.sampling.protocol import Point, Rows
+
+SLOWEST_ORDER = 0.3
+"""Below it, as for 1/r in one dimension, the approach to the continuum is too slow to estimate."""
+COARSEST = 0.1
+"""With the energy of the two paths this share of the kinetic energy apart, the error follows no power of N yet."""
+
+
+def _finite(number: float) -> float | None:
+    return float(number) if np.isfinite(number) else None
+
+
+def _discretization(records: Records) -> tuple[Rows, Rows]:
+    """Each row's distance from the continuum, and the part of it that stands clear of the noise.
+
+    If the error falls at least as 1/N^p, it is at most |A_N - A_N'| / |(N/N')^p - 1| for the companion's N'.
+    """
+    companion = Records(records.problem, records.point, companion=True)
+    if companion.counters[RECORDED] < 2:
+        return (np.full_like(records.errors, np.nan),) * 2
+    gap, noise = (
+        np.abs(records.estimates.values - companion.estimates.values),
+        np.hypot(records.errors, companion.errors),
+    )
+    factor = abs((records.point.slices / records.notes.companion_slices) ** records.notes.order - 1)
+    return np.hypot(gap, noise) / factor, np.maximum(gap - 3 * noise, 0) / factor
+
+
+def _step_notices(records: Records, clear: Rows) -> list[Notice]:
+    found = []
+    if records.notes.order < SLOWEST_ORDER:
+        found.append(
+            Notice(
+                "singularity",
+                "paths step over the singularity of the potential, and the continuum is approached so slowly that "
+                "the discretization error cannot be estimated: soften it, as in 1/sqrt(r^2 + a^2)",
+            )
+        )
+    elif clear[:3].max() > COARSEST * abs(records.estimates.values[1]):
+        found.append(
+            Notice(
+                "large-step",
+                "the time step is too long for these forces, so even the discretization error is in doubt: use "
+                "more slices, or omit `slices`",
+            )
+        )
+    return found
+
+
+def _target_notices(job: Job, records: Records, clear: Rows) -> list[Notice]:
+    if not job.has_target or not is_finished(job, records.point):
+        return []
+    target, found = energy_target(job, records.estimates.values[0]), []
+    if records.errors[0] > target:
+        cause = (
+            "raise `samples`, which is the ceiling"
+            if records.estimates.errors[0] > target
+            else "chains do no better"
+        )
+        found.append(Notice("target-missed", f"the energy's error is above its target: {cause}"))
+    if clear[0] > target:
+        found.append(
+            Notice("discretization", "the discretization error is above the target: set more `slices`")
+        )
+    return found
+
+
+@np.errstate(all="ignore")
+def analyse(job: Job, point: Point) -> list[Result]:
+    """One result for each observable. During equilibration they hold no value."""
+    problem, samples = job.problem, samples_done(point)
+    blanks = [
+        Result(name, point.level, point.slices, samples, None, None) for name in observable_names(problem)
+    ]
+    if samples < 2:
+        return blanks
+    records, notes = Records(problem, point), point.notes
+    diagnostics, lost = diagnose(records), lost_sign(records)
+    distances, clear = _discretization(records)
+    tails = {
+        "energy": notes.energy_tail,
+        "potential_energy": notes.energy_tail,
+        "pressure": notes.pressure_tail,
+    }
+    numbers = zip(records.estimates.values, records.errors, distances, strict=True)
+    results = []
+    for blank, (value, error, distance), warnings in zip(blanks, numbers, notices(records), strict=True):
+        name, row = blank.observable, replace(blank, diagnostics=diagnostics)
+        if lost and name != "sign":
+            results.append(replace(row, warnings=(lost,)))
+            continue
+        warnings += (lost,) if lost else tuple(_step_notices(records, clear))
+        warnings += tuple(_target_notices(job, records, clear)) if name == "energy" else ()
+        if name == "superfluid_fraction" and not diagnostics.winding_changes:
+            value = error = distance = np.nan
+        row = replace(row, value=_finite(value), error=_finite(error), discretization_error=_finite(distance))
+        results.append(replace(row, warnings=warnings, tail=tails.get(name) if box_of(problem) else None))
+    return results if lost else [replace(results[0], curves=tuple(curves(records))), *results[1:]]

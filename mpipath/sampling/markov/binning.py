@@ -1,0 +1,89 @@
+"""Values and error bars from the bins of independent chains, and whether those bins look like equilibrium."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import fdtrc
+
+from mpipath.sampling.markov.columns import BINS, COUNT
+from mpipath.sampling.protocol import Rows
+
+BLOCKS = 32
+"""The error comes from the scatter of whole chains, whatever their autocorrelation. Fewer chains than this are
+cut into as many blocks, and the covariance of neighbouring blocks is added."""
+BINS_FOR_EACH_CONTROL = 5
+"""With fewer, the fit of the control variates would add more noise than they remove."""
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Several functions of the means. The last index of each array runs over them."""
+
+    values: Rows
+    influences: Rows
+    """[chain, bin, value]: each bin's share of the deviation, by the jackknife. The shares add up to about 0."""
+    counts: Rows
+    """[chain, bin]: the sweeps in each."""
+
+    @property
+    def _used(self) -> Rows:
+        return (self.counts > 0).sum(axis=1)
+
+    @property
+    def errors(self) -> Rows:
+        chains, parts = len(self.counts), min(-(-BLOCKS // len(self.counts)), int(self._used.min()))
+        member = np.minimum(np.arange(BINS) * parts // self._used[:, None], parts - 1)
+        blocks = np.einsum("cbv,cbp->cpv", self.influences, np.eye(parts)[member])
+        neighbours = (blocks[:, 1:] * blocks[:, :-1]).sum(axis=(0, 1))
+        variance = (blocks**2).sum(axis=(0, 1)) + 2 * np.maximum(neighbours, 0)
+        if chains * parts < 2:
+            return np.full_like(variance, np.nan)
+        # The deviation of Student's t, since the error is itself estimated from few blocks.
+        return np.sqrt(variance * chains * parts / max(chains * parts - 3, 1))
+
+    def agreement(self) -> tuple[Rows, Rows]:
+        """The variance between chains over what their bins lead one to expect, and the chance of so large a ratio.
+
+        It is 1 in equilibrium, if a bin outlasts the autocorrelation; and about a chain's bins, if none forgets.
+        """
+        chains, sweeps, totals = len(self.counts), self.counts.sum(axis=1), self.influences.sum(axis=1)
+        within = self.influences - (self.counts / sweeps[:, None])[..., None] * totals[:, None]
+        freedom = chains - 1, int(self._used.sum()) - chains
+        expected = (within**2 / np.maximum(self.counts, 1)[..., None]).sum(axis=(0, 1)) / freedom[1]
+        ratio = (totals**2 / sweeps[:, None]).sum(axis=0) / freedom[0] / expected
+        return ratio, fdtrc(*freedom, ratio)
+
+    def drift(self) -> Rows:
+        """The slope of the values along the chains, in its own standard errors."""
+        middles = (self.counts.cumsum(axis=1) - self.counts / 2) / self.counts.sum(
+            axis=1, keepdims=True
+        ) - 0.5
+        terms = self.influences * middles[..., None]
+        slopes = terms.sum(axis=1)
+        variance = np.maximum(len(slopes) * slopes.var(axis=0), (terms**2).sum(axis=(0, 1)))
+        return np.abs(slopes.sum(axis=0)) / np.sqrt(variance)
+
+
+def jackknife(bins: Rows, function: Callable[[Rows], Rows]) -> Estimates:
+    """A function of the sums over all bins, [chain, bin, measurement], leaving out one bin at a time."""
+    total, counts = bins.sum(axis=(0, 1)), bins[..., COUNT]
+    values = function(total)
+    return Estimates(
+        values, (values - function(total - bins)) * (1 - counts / total[COUNT])[..., None], counts
+    )
+
+
+def controlled(estimates: Estimates, controls: Estimates) -> Estimates:
+    """The estimates less the multiples of the control variates, whose means are 0, that leave the least variance."""
+    used, size = estimates.counts > 0, len(controls.values)
+    if used.sum() < BINS_FOR_EACH_CONTROL * size or not np.isfinite(controls.influences).all():
+        return estimates
+    weights = estimates.counts[used][:, None] ** -0.5
+    design, targets = controls.influences[used] * weights, np.nan_to_num(estimates.influences[used]) * weights
+    # The control variates are pure numbers of order 1 and more, so one that hardly varies holds only rounding.
+    inverse = np.linalg.pinv(design, rcond=1e-7)
+    multiples, leverage = inverse @ targets, np.zeros(used.shape)
+    leverage[used] = np.einsum("bc,cb->b", design, inverse)
+    residuals = (estimates.influences - controls.influences @ multiples) / (1 - leverage[..., None])
+    return Estimates(estimates.values - controls.values @ multiples, residuals, estimates.counts)

@@ -1,0 +1,234 @@
+"""The thermodynamic measurements on one configuration, whose weight is exp(-S).
+
+Let T → λT, and with it stretch each path by √λ about its centroid or, where particles have exchanged, about the
+straight line to the next one's start. With the Jacobian counted in S, and primes for derivatives by λ at 1,
+
+    E = ⟨S'⟩/T,    C = ⟨S'² - S''⟩ - ⟨S'⟩².
+
+These are the virial estimators: the stretch leaves the springs as they were, so no variance grows with the slices.
+The derivatives are central differences, which need no more of V than its gradient, and see its corners.
+
+For any linear map B of the paths, tr B - (Bx) · ∇S has the mean 0. A few such *control variates* are measured too,
+and the analysis subtracts from each result as much of them as lowers its variance.
+"""
+
+import math
+
+from mpipath.sampling.markov import columns
+from mpipath.sampling.markov.arrays import (
+    CLOCK,
+    FILTERS,
+    FLIGHT,
+    GRADIENT,
+    GRADIENT_WEIGHT,
+    LINK,
+    LOWER,
+    MOBILITY,
+    NEXT,
+    PERIOD,
+    POSITION,
+    POTENTIAL_WEIGHT,
+    SPARE,
+    TRIAL,
+    UPPER,
+    Array,
+    Paths,
+    inner,
+)
+from mpipath.sampling.markov.columns import CONTROLS, FILTER_COUNT
+from mpipath.sampling.markov.free import wall_action
+from mpipath.sampling.markov.moves import all_walls
+
+DIFFERENCE = 2.0**-10
+"""The step in λ. Its bias, of the order of its square, is in every error bar; a shorter one is noisy at corners."""
+WALL_LAYER = 3.0
+"""Within this many free steps of a wall the stretch fades out, so that it carries no bead through."""
+FORCE = TRIAL + GRADIENT
+"""The layer in which ∇S is put together."""
+
+
+@inner
+def _fading(distance: float, layer: float) -> tuple[float, float]:
+    """1 - (1 - distance/layer)³ near a wall and 1 elsewhere, with its slope."""
+    rest = max(1 - distance / layer, 0.0)
+    return 1 - rest * rest * rest, 3 * rest * rest / layer
+
+
+@inner
+def _stretch_row(p: Paths, row: int, amount: float) -> float:
+    """Move each bead by `amount` times its offset from the reference, into the trial positions. Give ln J.
+
+    The displacements are left in the trial links.
+    """
+    closed, size = p.order[NEXT, row // p.dimensions] == row // p.dimensions, p.length
+    total, walked, centroid = 0.0, 0.0, 0.0
+    for bead in range(size):
+        total += p.beads[LINK, row, bead]
+    drift = total / (p.times[CLOCK, size + 1] - p.times[CLOCK, 1])
+    for bead in range(size):
+        p.beads[TRIAL + LINK, row, bead] = walked
+        centroid += walked
+        walked += p.beads[LINK, row, bead] - drift * p.times[FLIGHT, bead]
+    centroid = centroid / size if closed else 0.0
+    step = p.times[CLOCK, p.beads_per_step] - p.times[CLOCK, 0]
+    layer, log_jacobian, held = WALL_LAYER * math.sqrt(step * p.axes[MOBILITY, row]), 0.0, 0.0
+    for bead in range(size):
+        x, offset, share = p.beads[POSITION, row, bead], p.beads[TRIAL + LINK, row, bead] - centroid, 1.0
+        if p.walled:
+            below, rising = _fading(x - p.axes[LOWER, row], layer)
+            above, falling = _fading(p.axes[UPPER, row] - x, layer)
+            share = below * above
+            if closed or bead:
+                growth = amount * (share + (rising * above - below * falling) * offset)
+                log_jacobian += math.log1p(growth)
+                held += share / (1 + growth) if closed else 0.0
+        p.beads[TRIAL + LINK, row, bead] = amount * share * offset
+        p.beads[TRIAL, row, bead] = x + amount * share * offset
+    return log_jacobian + math.log1p(-amount * held / size) if p.walled else (size - 1) * math.log1p(amount)
+
+
+@inner
+def _dilated_action(p: Paths, dilation: float) -> float:
+    """S(λ) of the stretched paths."""
+    rows, action = p.particles * p.dimensions, 0.0
+    for row in range(rows):
+        action += p.length / 2 * math.log(dilation) - _stretch_row(p, row, math.sqrt(dilation) - 1)
+        # The next slot's first bead has moved as this one's has: alike if it is this one, or else not at all.
+        p.beads[TRIAL + LINK, row, p.length], springs = p.beads[TRIAL + LINK, row, 0], 0.0
+        for bead in range(p.length):
+            moved = p.beads[TRIAL + LINK, row, bead + 1] - p.beads[TRIAL + LINK, row, bead]
+            springs += (p.beads[LINK, row, bead] + moved) ** 2 / p.times[FLIGHT, bead]
+        action += springs / (2 * dilation * p.axes[MOBILITY, row])
+    p.call.evaluate(p.frame, TRIAL, 0, 0)
+    return action + dilation * p.sums[0] + dilation**3 * p.sums[1] + all_walls(p, TRIAL, dilation, 0, rows)
+
+
+@inner
+def _add_wall_forces(p: Paths, row: int, onward: int) -> None:
+    lower, upper = p.axes[LOWER, row], p.axes[UPPER, row]
+    for bead in range(p.length):
+        ahead, following = (row, bead + 1) if bead + 1 < p.length else (onward, 0)
+        variance = p.times[FLIGHT, bead] * p.axes[MOBILITY, row]
+        for end in range(2):
+            at, other = ((ahead, following), (row, bead)) if end else ((row, bead), (ahead, following))
+            x, y = p.beads[POSITION, at[0], at[1]], p.beads[POSITION, other[0], other[1]]
+            h = 1e-4 * min(x - lower, upper - x, math.sqrt(variance))
+            rise = wall_action(x + h, y, variance, lower, upper) - wall_action(
+                x - h, y, variance, lower, upper
+            )
+            p.beads[FORCE, at[0], at[1]] += rise / (2 * h)
+
+
+@inner
+def _total_force(p: Paths) -> float:
+    """Turn H ∇V/m into the whole of ∇S, and give the springs' action."""
+    rows, springs = p.particles * p.dimensions, 0.0
+    for row in range(rows):
+        mass, pull = 1 / p.axes[MOBILITY, row], 0.0
+        for bead in range(p.length):
+            link, behind = p.beads[LINK, row, bead], pull
+            pull = mass * link / p.times[FLIGHT, bead]
+            springs += pull * link / 2
+            force = p.times[POTENTIAL_WEIGHT, bead] * p.beads[GRADIENT, row, bead] + behind - pull
+            p.beads[FORCE, row, bead] = force + 2 * p.times[GRADIENT_WEIGHT, bead] * p.beads[FORCE, row, bead]
+    for row in range(rows):
+        onward, last = p.order[NEXT, row // p.dimensions] * p.dimensions + row % p.dimensions, p.length - 1
+        p.beads[FORCE, onward, 0] += p.beads[LINK, row, last] / (
+            p.times[FLIGHT, last] * p.axes[MOBILITY, row]
+        )
+        if p.walled:
+            _add_wall_forces(p, row, onward)
+    return springs
+
+
+@inner
+def _filtered(p: Paths, start: int, axis: int, which: int) -> float:
+    """tr B - (Bx) · ∇S around one cycle, for the high-pass filter B = ω_n²/(ω_n² + ω²).
+
+    Bx is half the sum of the links behind a bead less those ahead, each faded by exp(-ωτ). Both sums are first-order
+    recursions, the second one transposed onto ∇S, and what earlier laps leave is a geometric series.
+    """
+    behind = ahead = product = reach_behind = reach_ahead = gains = lapped = 0.0
+    faded, slot = 1.0, start
+    while True:
+        row = slot * p.dimensions + axis
+        for bead in range(p.length):
+            decay, gain = p.times[FILTERS + 2 * which, bead], p.times[FILTERS + 2 * which + 1, bead]
+            force, link = p.beads[FORCE, row, bead], gain * p.beads[LINK, row, bead]
+            ahead += force
+            product += force * behind - link * ahead
+            reach_behind, reach_ahead = reach_behind + force * faded, reach_ahead + link * faded
+            behind, ahead = decay * behind + link, decay * ahead
+            faded = faded * decay if faded > 1e-30 else 0.0
+            gains, lapped = gains + gain, lapped + gain / decay
+        slot = p.order[NEXT, slot]
+        if slot == start:
+            laps = (behind * reach_behind - ahead * reach_ahead) / 2
+            return (gains - faded * lapped - laps) / (1 - faded) - product / 2
+
+
+@inner
+def _cycles(p: Paths, values: Array, lengths: int, fermions: bool) -> None:
+    """The filters' control variates, the sign, and from column `lengths` on, if any, the cycles' lengths."""
+    for slot in range(p.particles):
+        p.order[SPARE, slot] = 0
+    values[columns.SIGN] = 1
+    for start in range(p.particles):
+        slot, size = start, 0
+        while not p.order[SPARE, slot]:
+            p.order[SPARE, slot] = 1
+            slot, size = p.order[NEXT, slot], size + 1
+        if size == 0:
+            continue
+        values[columns.EXCHANGED] += (size - 1) / p.particles
+        values[columns.SIGN] *= -1 if fermions and size % 2 == 0 else 1
+        if lengths:
+            values[lengths + size - 1] += size / p.particles
+        for axis in range(p.dimensions):
+            for which in range(FILTER_COUNT):
+                values[CONTROLS + which] += _filtered(p, start, axis, which)
+
+
+@inner
+def winding(p: Paths, axis: int) -> float:
+    """The paths' summed displacement along an axis: a whole number of periods."""
+    total, period = 0.0, p.axes[PERIOD, axis]
+    for row in range(axis, p.particles * p.dimensions if period else 0, p.dimensions):
+        for bead in range(p.length):
+            total += p.beads[LINK, row, bead]
+    return period * math.floor(total / period + 0.5) if period else 0.0
+
+
+@inner
+def thermodynamics(p: Paths, values: Array, lengths: int, fermions: bool) -> None:
+    """Fill in the scalar measurements. `sums` hold the two parts of U."""
+    rows, potential, correction = p.particles * p.dimensions, p.sums[0], p.sums[1]
+    freedoms, h = rows * p.length, DIFFERENCE
+    p.call.curvature(p.frame, 0, 0, 0)
+    virial, springs = p.sums[0], _total_force(p)
+    _cycles(p, values, lengths, fermions)
+    for row in range(rows):
+        period, mean, moment = p.axes[PERIOD, row], 0.0, 0.0
+        for bead in range(p.length):
+            mean += p.beads[POSITION, row, bead]
+            moment += p.beads[POSITION, row, bead] * p.beads[FORCE, row, bead]
+        values[CONTROLS + FILTER_COUNT] += 0.0 if period else p.length - moment
+        # Chains in separate wells differ in some such mixture of the coordinates, whatever the symmetry.
+        place = math.sin(2 * math.pi * p.beads[POSITION, row, 0] / period + 1) if period else mean / p.length
+        values[columns.LOCATION] += place * math.sqrt(1 + row % p.dimensions + (row if p.typed else 0))
+    for axis in range(p.dimensions):
+        values[columns.WINDING] += winding(p, axis) ** 2 / p.axes[MOBILITY, axis]
+
+    present = springs + potential + correction + all_walls(p, POSITION, 1.0, 0, rows)
+    longer, shorter = _dilated_action(p, 1 + h), _dilated_action(p, 1 - h)
+    slope = (longer - shorter) / (2 * h)
+    walls = (all_walls(p, POSITION, 1 + h, 0, rows) - all_walls(p, POSITION, 1 - h, 0, rows)) / (2 * h)
+    unstretched = freedoms / 2 - springs + potential + 3 * correction + walls
+    values[columns.SLOPE] = values[columns.PLAIN] = slope
+    values[columns.PLAIN_SQUARED] = slope * slope
+    values[columns.SECOND] = slope * slope - (longer + shorter - 2 * present) / h**2
+    values[columns.POTENTIAL] = potential + 2 * correction  # The derivative of S by V's strength.
+    values[columns.CORRECTION] = correction
+    # d P V T, from scaling all lengths; the first control variate takes the springs' noise out of it.
+    values[columns.VIRIAL] = freedoms - 2 * springs - virial - values[CONTROLS]
+    values[CONTROLS + FILTER_COUNT + 1] = unstretched - slope

@@ -1,0 +1,283 @@
+"""The vector routines that evaluate V and its gradient on the beads, and with them the action
+
+    U = Σ_beads (w V + c Σ_i |∇_i V|²/m_i).
+
+The lanes of a vector are neighbouring beads of one particle, and a loop runs over its partners. So the code does
+not depend on the number of particles, and is as quick for two as for hundreds.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import add
+
+from mpipath.compiler.vector.frame import Frame
+from mpipath.compiler.vector.lanes import Lanes
+from mpipath.compiler.vector.routine import Routine
+from mpipath.sampling.markov.arrays import (
+    ENERGY,
+    FIELDS,
+    GRADIENT,
+    GRADIENT_WEIGHT,
+    POSITION,
+    POTENTIAL_WEIGHT,
+    TRIAL,
+)
+from mpipath.sampling.markov.programs import ForceField
+
+Vector = list[Lanes]
+Index = Lanes | int
+
+
+def _dot(first: Sequence[Lanes], second: Sequence[Lanes]) -> Lanes:
+    return reduce(add, (a * b for a, b in zip(first, second, strict=True)))
+
+
+def _plus(first: Sequence[Lanes], second: Sequence[Lanes]) -> Vector:
+    return [a + b for a, b in zip(first, second, strict=True)]
+
+
+def _minus(first: Sequence[Lanes], second: Sequence[Lanes]) -> Vector:
+    return [a - b for a, b in zip(first, second, strict=True)]
+
+
+class _Beads:
+    """The paths, seen from a routine. A *body* is a particle, or all of them if V is one typed formula."""
+
+    def __init__(self, routine: Routine, field: ForceField) -> None:
+        self.routine, self.field, self.width, self.span = routine, field, field.width, field.span
+        self.frame = frame = Frame(routine, FIELDS)
+        self._beads, self._stride, self._times = (
+            frame.array("beads"),
+            frame.number("stride"),
+            frame.array("times"),
+        )
+        self._mobility, self.length = frame.array("mobility"), frame.number("length")
+        self._layer = frame.number("particles") * field.dimensions * self._stride
+        self.bodies = routine.word(1) if field.joint else frame.number("particles")
+        self.zero = routine.real(0, self.width)
+
+    def _place(self, layer: Index, body: Index, axis: int, at: Lanes) -> Lanes:
+        return self._layer * layer + self._stride * (body * self.span) + self._stride * axis + at
+
+    def load(self, layer: Index, body: Index, axis: int, at: Lanes) -> Lanes:
+        return self._beads.load(self._place(layer, body, axis, at), self.width)
+
+    def vector(self, layer: Index, body: Index, at: Lanes) -> Vector:
+        return [self.load(layer, body, axis, at) for axis in range(self.span)]
+
+    def terms(self, offset: Index, body: Index, at: Lanes) -> Vector:
+        """The body's energy, and then its gradient."""
+        return [self.load(offset + ENERGY, body, 0, at), *self.vector(offset + GRADIENT, body, at)]
+
+    def store(self, layer: Index, body: Index, at: Lanes, values: Vector, mask: Lanes | None = None) -> None:
+        for axis, value in enumerate(values):
+            kept = value if mask is None else value.where(mask, self.load(layer, body, axis, at))
+            self._beads.store(self._place(layer, body, axis, at), kept)
+
+    def store_terms(
+        self, offset: Index, body: Index, at: Lanes, terms: Vector, mask: Lanes | None = None
+    ) -> None:
+        self.store(offset + ENERGY, body, at, terms[:1], mask)
+        self.store(offset + GRADIENT, body, at, terms[1:], mask)
+
+    def velocity(self, body: Index, gradient: Vector) -> Vector:
+        """∇V/m."""
+        return [g * self._mobility.load(body * self.span + axis) for axis, g in enumerate(gradient)]
+
+    def square(self, body: Index, gradient: Vector) -> Lanes:
+        return _dot(self.velocity(body, gradient), gradient)
+
+    def weights(self, at: Lanes) -> Vector:
+        rows = (POTENTIAL_WEIGHT, GRADIENT_WEIGHT)
+        return [self._times.load(self._stride * (2 * row) + at, self.width) for row in rows]
+
+    def pair(self, here: Vector, there: Vector, mask: Lanes, emit: Callable) -> tuple[Vector, Lanes, Vector]:
+        """The separation, by the nearest image in a box; its square; and the outputs of the pair's program."""
+        separation, box = _minus(here, there), self.field.box
+        if box is None:
+            return separation, (square := _dot(separation, separation)), emit([square])
+        separation = [
+            r - (r * (1 / side)).intrinsic("rint") * side for r, side in zip(separation, box, strict=True)
+        ]
+        square = _dot(separation, separation)
+        near = (square < (min(box) / 2) ** 2) & mask
+        outputs = self.routine.when(
+            near.any(), lambda: [value.where(near, 0) for value in emit([square])], [self.zero] * 2
+        )
+        return separation, square, outputs
+
+    def pair_terms(self, here: Vector, there: Vector, mask: Lanes, emit: Callable) -> Vector:
+        """The pair's energy, and its gradient at `here`."""
+        separation, _, (energy, slope) = self.pair(here, there, mask, emit)
+        return [energy, *(r * slope for r in separation)]
+
+    def over_beads(
+        self, first: Index, end: Lanes, body: Callable[[Lanes, Lanes], Vector], count: int
+    ) -> None:
+        """Run body(at, mask) over a range of beads, and leave the sums of its `count` values in the frame."""
+
+        def chunk(done: Lanes, *sums: Lanes) -> Vector:
+            mask = self.routine.lane_numbers(self.width) < end - (done + first)
+            return _plus(sums, [value.where(mask, 0) for value in body(done + first, mask)])
+
+        for i, total in enumerate(self.routine.loop(end - first, self.width, chunk, [self.zero] * count)):
+            self.frame.array("sums").store(i, total.reduce(add))
+
+    def over_partners(self, body: Lanes, visit: Callable[..., Vector], start: Vector) -> Vector:
+        def other(index: Lanes, *carried: Lanes) -> Vector:
+            return visit(index.where(index < body, index + 1), *carried)
+
+        return self.routine.loop(self.bodies - 1, 1, other, start)
+
+
+def _reaction(terms: Vector, pair: Vector) -> Vector:
+    """A partner's terms with those of a pair added: the same energy, and the opposite gradient."""
+    return [terms[0] + pair[0], *_minus(terms[1:], pair[1:])]
+
+
+def propose(routine: Routine, field: ForceField) -> None:
+    """(particle, first, end): the change of U at the particle's trial beads, but for its partners' |∇V|²."""
+    beads, (particle, first, end) = _Beads(routine, field), routine.arguments[1:]
+    external, pair = field.external.emitter(routine), field.pair and field.pair.emitter(routine)
+    body = 0 if field.joint else particle
+
+    def layer(axis: int) -> Index:
+        moved = particle.equals(axis // field.dimensions)
+        return routine.word(TRIAL).where(moved, POSITION) if field.joint else TRIAL
+
+    def change(at: Lanes, mask: Lanes) -> Vector:
+        here = [beads.load(layer(axis), body, axis, at) for axis in range(field.span)]
+        new = external(here)
+
+        def meet(partner: Lanes, *sums: Lanes) -> Vector:
+            terms = beads.pair_terms(here, beads.vector(POSITION, partner, at), mask, pair)
+            beads.store_terms(TRIAL, partner, at, terms)
+            return _plus(sums, terms)
+
+        if pair:
+            new = beads.over_partners(particle, meet, new)
+        beads.store_terms(TRIAL, body, at, new)
+        old = beads.terms(0, body, at)
+        rises = [new[0] - old[0], beads.square(body, new[1:]) - beads.square(body, old[1:])]
+        return [_dot(beads.weights(at), rises), new[0]]
+
+    beads.over_beads(first, end, change, 2)
+
+
+def respond(routine: Routine, field: ForceField) -> None:
+    """(particle, first, end), after `propose`: the partners' trial terms, and the rest of the change of U."""
+    beads, (particle, first, end) = _Beads(routine, field), routine.arguments[1:]
+    if field.pair is None:
+        return
+    pair = field.pair.emitter(routine)
+
+    def change(at: Lanes, mask: Lanes) -> Vector:
+        here = beads.vector(POSITION, particle, at)
+
+        def meet(partner: Lanes, rise: Lanes) -> Vector:
+            left = beads.pair_terms(here, beads.vector(POSITION, partner, at), mask, pair)
+            old = beads.terms(0, partner, at)
+            new = _reaction(old, _minus(beads.terms(TRIAL, partner, at), left))
+            beads.store_terms(TRIAL, partner, at, new, mask)
+            return [rise + _dot(beads.velocity(partner, _minus(new[1:], old[1:])), _plus(new[1:], old[1:]))]
+
+        return [beads.weights(at)[1] * beads.over_partners(particle, meet, [beads.zero])[0]]
+
+    beads.over_beads(first, end, change, 1)
+
+
+def commit(routine: Routine, field: ForceField) -> None:
+    """(particle, first, end): accept the trial terms of all the bodies that the move touched."""
+    beads, (particle, first, end) = _Beads(routine, field), routine.arguments[1:]
+
+    def copy(at: Lanes, mask: Lanes) -> Vector:
+        def accept(body: Index) -> None:
+            beads.store_terms(0, body, at, beads.terms(TRIAL, body, at), mask)
+
+        if field.pair or field.joint:
+            routine.loop(beads.bodies, 1, accept)
+        else:
+            accept(particle)
+        return []
+
+    beads.over_beads(first, end, copy, 0)
+
+
+def evaluate(routine: Routine, field: ForceField) -> None:
+    """(offset): all the terms of the present or the trial positions, and the two sums Σ w V and Σ c |∇V|²/m."""
+    beads, offset = _Beads(routine, field), routine.arguments[1]
+    external, pair = field.external.emitter(routine), field.pair and field.pair.emitter(routine)
+
+    def action(at: Lanes, mask: Lanes) -> Vector:
+        def add_body(body: Lanes, energy: Lanes) -> Vector:
+            here = beads.vector(offset + POSITION, body, at)
+            own = external(here)
+
+            def meet(partner: Lanes, *sums: Lanes) -> Vector:
+                terms = beads.pair_terms(here, beads.vector(offset + POSITION, partner, at), mask, pair)
+                beads.store_terms(offset, partner, at, _reaction(beads.terms(offset, partner, at), terms))
+                return _plus(sums, terms)
+
+            terms = routine.when(body > 0, lambda: routine.loop(body, 1, meet, own), own) if pair else own
+            beads.store_terms(offset, body, at, terms)
+            return [energy + terms[0]]
+
+        def add_square(body: Lanes, total: Lanes) -> Vector:
+            return [total + beads.square(body, beads.vector(offset + GRADIENT, body, at))]
+
+        sums = [routine.loop(beads.bodies, 1, part, [beads.zero])[0] for part in (add_body, add_square)]
+        return [weight * total for weight, total in zip(beads.weights(at), sums, strict=True)]
+
+    beads.over_beads(0, beads.length, action, 2)
+
+
+def curvature(routine: Routine, field: ForceField) -> None:
+    """(): H ∇V/m in the trial gradient, H being V's Hessian; and the pairs' virial, Σ r · ∂U/∂r.
+
+    For a pair, H u = a u + b r (r · u), with a = V'/r and b = a'/r.
+    """
+    beads = _Beads(routine, field)
+    external = field.external_curvature.emitter(routine)
+    pair = field.pair_curvature and field.pair_curvature.emitter(routine)
+
+    def virial(at: Lanes, mask: Lanes) -> Vector:
+        def state(body: Lanes) -> tuple[Vector, Vector]:
+            return beads.vector(POSITION, body, at), beads.velocity(body, beads.vector(GRADIENT, body, at))
+
+        def add_body(body: Lanes, *virials: Lanes) -> Vector:
+            here, velocity = state(body)
+            own = [*virials, *external([*here, *velocity])]
+
+            def meet(partner: Lanes, *sums: Lanes) -> Vector:
+                there, other = state(partner)
+                r, square, (a, b) = beads.pair(here, there, mask, pair)
+                u = _minus(velocity, other)
+                along = _dot(r, u)
+                product = [a * part + b * along * side for part, side in zip(u, r, strict=True)]
+                before = beads.vector(TRIAL + GRADIENT, partner, at)
+                beads.store(TRIAL + GRADIENT, partner, at, _minus(before, product))
+                return _plus(sums, [a * square, (a + b * square) * along * 2, *product])
+
+            sums = routine.when(body > 0, lambda: routine.loop(body, 1, meet, own), own) if pair else own
+            beads.store(TRIAL + GRADIENT, body, at, sums[2:])
+            return sums[:2]
+
+        return [_dot(beads.weights(at), routine.loop(beads.bodies, 1, add_body, [beads.zero] * 2))]
+
+    beads.over_beads(0, beads.length, virial, 1)
+
+
+def formulas(routine: Routine, field: ForceField) -> None:
+    """(count): each measured formula at the first `count` points."""
+    if field.formulas is None:
+        return
+    frame, emit = Frame(routine, FIELDS), field.formulas.emitter(routine)
+    points, values, stride = frame.array("points"), frame.array("values"), frame.number("stride")
+
+    def chunk(at: Lanes) -> None:
+        for i, value in enumerate(
+            emit([points.load(stride * row + at, field.width) for row in field.measured_rows])
+        ):
+            values.store(stride * i + at, value)
+
+    routine.loop(routine.arguments[1], field.width, chunk)

@@ -1,0 +1,201 @@
+"""Metropolis moves of the paths.
+
+A *window* is `count` beads of one path from bead `first` of a slot, running on into the next slot if it passes the
+time T. Its fixed ends are the beads just outside it, in the slots `left` and `right`; an end of the worm has none.
+"""
+
+import math
+
+from mpipath.sampling.markov.arrays import (
+    CLOCK,
+    CUT,
+    ENERGY,
+    FLIGHT,
+    JUMPS,
+    LINK,
+    LOWER,
+    MOBILITY,
+    NEXT,
+    PERIOD,
+    POSITION,
+    PREVIOUS,
+    TRIAL,
+    UNDEFINED,
+    UPPER,
+    Paths,
+    inner,
+)
+from mpipath.sampling.markov.draws import normal, uniform
+from mpipath.sampling.markov.free import images, wall_action, wrapped
+
+
+@inner
+def _piece_walls(p: Paths, slot: int, first: int, count: int, left: int, right: int) -> float:
+    """The walls' action along the piece."""
+    action = 0.0
+    for axis in range(p.dimensions):
+        row = slot * p.dimensions + axis
+        for point in range(left == CUT, count + (right != CUT)):
+            variance = (p.times[CLOCK, first + point + 1] - p.times[CLOCK, first + point]) * p.axes[
+                MOBILITY, row
+            ]
+            start, end = p.piece[axis, point], p.piece[axis, point + 1]
+            action += wall_action(start, end, variance, p.axes[LOWER, row], p.axes[UPPER, row])
+    return action
+
+
+@inner
+def present_walls(p: Paths, slot: int, first: int, count: int, left: int, right: int) -> float:
+    """The walls' action along a window as it is. It overwrites the piece."""
+    if not p.walled:
+        return 0.0
+    for point in range(left == CUT, count + 1 + (right != CUT)):
+        bead = first + point - 1
+        owner = left if point == 0 else slot if bead < p.length else p.order[NEXT, slot]
+        for axis in range(p.dimensions):
+            p.piece[axis, point] = p.beads[POSITION, owner * p.dimensions + axis, bead % p.length]
+    return _piece_walls(p, slot, first, count, left, right)
+
+
+@inner
+def _metropolis(p: Paths, slot: int, first: int, count: int, allowance: float) -> bool:
+    """Move the window's beads to the piece if exp(allowance - ΔU) accepts it.
+
+    The test has two stages (delayed acceptance), which keeps detailed balance. Most moves fail on the particle's
+    own terms, and so never pay for the forces that it exerted on its partners from where it was.
+    """
+    d, end, following = p.dimensions, min(first + count, p.length), p.order[NEXT, slot]
+    beyond = first + count - end
+    for axis in range(d):
+        period = p.axes[PERIOD, slot * d + axis]
+        for bead in range(first, end):
+            p.beads[TRIAL, slot * d + axis, bead] = wrapped(p.piece[axis, bead - first + 1], period)
+        for bead in range(beyond):
+            p.beads[TRIAL, following * d + axis, bead] = wrapped(
+                p.piece[axis, end - first + bead + 1], period
+            )
+    for stage in range(1 + p.paired):
+        routine, rise = p.call.respond if stage else p.call.propose, 0.0 if stage else -allowance
+        if beyond:  # This part goes first, as its last vector may spill into the other.
+            routine(p.frame, following, 0, beyond)
+            rise += p.sums[0]
+        routine(p.frame, slot, first, end)
+        rise += p.sums[0]
+        p.sums[UNDEFINED] += math.isnan(p.sums[1])
+        if not (rise <= 0 or uniform(p) < math.exp(-rise)):
+            return False
+    if beyond:
+        p.call.commit(p.frame, following, 0, beyond)
+    p.call.commit(p.frame, slot, first, end)
+    for axis in range(d):
+        for bead in range(first, end):
+            p.beads[POSITION, slot * d + axis, bead] = p.beads[TRIAL, slot * d + axis, bead]
+        for bead in range(beyond):
+            p.beads[POSITION, following * d + axis, bead] = p.beads[TRIAL, following * d + axis, bead]
+    return True
+
+
+@inner
+def regrow(p: Paths, slot: int, first: int, count: int, left: int, right: int, allowance: float) -> bool:
+    """Draw the window anew as a free particle's path: a Lévy bridge, or a random walk from its one fixed end.
+
+    On a ring the image of the far end is drawn too, so windings change, and a small box is exact.
+    """
+    d, clock, last = p.dimensions, p.times[CLOCK], count + 1
+    for axis in range(d):
+        start = (
+            p.beads[POSITION, left * d + axis, first - 1 if first else p.length - 1] if left != CUT else 0.0
+        )
+        end = p.beads[POSITION, right * d + axis, (first + count) % p.length] if right != CUT else 0.0
+        period = p.axes[PERIOD, slot * d + axis]
+        if period and left != CUT and right != CUT:
+            variance = (clock[first + last] - clock[first]) * p.axes[MOBILITY, slot * d + axis]
+            end = start + images(end - start, variance, period, uniform(p))[1]
+        p.piece[axis, 0], p.piece[axis, last] = start, end
+    for step in range(1, last):
+        point, before = (last - step, last - step + 1) if left == CUT else (step, step - 1)
+        flight = abs(clock[first + point] - clock[first + before])
+        pull = 0.0 if left == CUT or right == CUT else flight / (clock[first + last] - clock[first + before])
+        for axis in range(d):
+            deviation = math.sqrt(flight * (1 - pull) * p.axes[MOBILITY, slot * d + axis])
+            here = p.piece[axis, before]
+            p.piece[axis, point] = here + (p.piece[axis, last] - here) * pull + deviation * normal(p)
+    if p.walled:
+        allowance -= _piece_walls(p, slot, first, count, left, right)
+    if allowance == -math.inf or not _metropolis(p, slot, first, count, allowance):
+        return False
+    for point in range(left == CUT, count + (right != CUT)):
+        bead = first + point - 1
+        owner = left if point == 0 else slot if bead < p.length else p.order[NEXT, slot]
+        bead += p.length if bead < 0 else -p.length if bead >= p.length else 0
+        for axis in range(d):
+            p.beads[LINK, owner * d + axis, bead] = p.piece[axis, point + 1] - p.piece[axis, point]
+    return True
+
+
+@inner
+def stage(p: Paths, slot: int, first: int, count: int) -> bool:
+    """Regrow a window between its two ends (staging). It is shorter than a slot."""
+    left = slot if first else p.order[PREVIOUS, slot]
+    right = slot if first + count < p.length else p.order[NEXT, slot]
+    if left == CUT or right == CUT:
+        return False
+    return regrow(p, slot, first, count, left, right, present_walls(p, slot, first, count, left, right))
+
+
+@inner
+def all_walls(p: Paths, layer: int, dilation: float, first_row: int, end_row: int) -> float:
+    """The walls' action on whole rows of the present or the trial positions, with all times dilated."""
+    action = 0.0
+    for row in range(first_row, end_row if p.walled else first_row):
+        onward = p.order[NEXT, row // p.dimensions] * p.dimensions + row % p.dimensions
+        for bead in range(p.length):
+            end = p.beads[layer, row, bead + 1] if bead + 1 < p.length else p.beads[layer, onward, 0]
+            variance = dilation * p.times[FLIGHT, bead] * p.axes[MOBILITY, row]
+            action += wall_action(
+                p.beads[layer, row, bead], end, variance, p.axes[LOWER, row], p.axes[UPPER, row]
+            )
+    return action
+
+
+@inner
+def _displace(p: Paths, first_row: int, end_row: int, size: float) -> float:
+    """Shift rows rigidly into the trial positions, and give the fall of the walls' action.
+
+    A size of 0 asks for a jump from one well to another. All the particles move alike, unless V is typed whole.
+    """
+    jump = JUMPS + int(uniform(p) * (len(p.axes) - JUMPS))
+    for axis in range(p.dimensions):
+        step = size * normal(p)
+        for row in range(first_row + axis, end_row, p.dimensions):
+            move = step if size else p.axes[jump, row]
+            for bead in range(p.length):
+                p.beads[TRIAL, row, bead] = wrapped(p.beads[POSITION, row, bead] + move, p.axes[PERIOD, row])
+    return all_walls(p, POSITION, 1.0, first_row, end_row) - all_walls(p, TRIAL, 1.0, first_row, end_row)
+
+
+@inner
+def shift(p: Paths, slot: int, size: float) -> bool:
+    """Move a path that closes on itself as a rigid whole."""
+    first_row = slot * p.dimensions
+    allowance = _displace(p, first_row, first_row + p.dimensions, size)
+    for axis in range(p.dimensions):
+        for bead in range(p.length):
+            p.piece[axis, bead + 1] = p.beads[TRIAL, first_row + axis, bead]
+    return allowance > -math.inf and _metropolis(p, slot, 0, p.length, allowance)
+
+
+@inner
+def shift_all(p: Paths, size: float) -> bool:
+    """Move all the paths together, which a bound cluster needs. `sums` hold U's parts before and after."""
+    rows, potential, correction = p.particles * p.dimensions, p.sums[0], p.sums[1]
+    allowance = _displace(p, 0, rows, size)
+    p.call.evaluate(p.frame, TRIAL, 0, 0)
+    if not uniform(p) < math.exp(allowance + potential + correction - p.sums[0] - p.sums[1]):
+        p.sums[0], p.sums[1] = potential, correction
+        return False
+    for layer in range(ENERGY + 1):
+        for row in range(rows if layer != LINK else 0):
+            for bead in range(p.length):
+                p.beads[layer, row, bead] = p.beads[TRIAL + layer, row, bead]
+    return True

@@ -1,0 +1,157 @@
+"""A short chain with a seed of its own, from which the slices and the ranges of the histograms follow.
+
+The slices follow from x = ⟨Σ c ε³ |∇V|²/m⟩ / (T · the kinetic energy): the size of the error of second order that
+Chin's gradient term cancels. For an oscillator x is (ωε)²/100, and for any smooth V about 10 x² of the error is left.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from math import ceil, log2, sqrt
+
+import numpy as np
+
+from mpipath.activity import doing
+from mpipath.compiler.translate import formula_program
+from mpipath.errors import ComputationError
+from mpipath.formula.shape import is_smooth
+from mpipath.landscape.singularities import is_singular
+from mpipath.problem.job import Job
+from mpipath.problem.problem import Problem
+from mpipath.sampling.markov import columns
+from mpipath.sampling.markov.arrays import POSITION
+from mpipath.sampling.markov.columns import BINS, COUNTERS, Layout
+from mpipath.sampling.markov.kernel import Replica, vector_width
+from mpipath.sampling.markov.pairs import core_order
+from mpipath.sampling.markov.stages import energy_target
+from mpipath.sampling.markov.start import starting_positions
+from mpipath.sampling.markov.system import Array, R, System, system_of
+
+FEWEST_SLICES, MOST_SLICES = 4, 2048
+CORRELATOR_SLICES = 32
+SMOOTH_CORRECTION = 0.003
+"""The x that is aimed at. It leaves about 1e-4 of the kinetic energy."""
+LIQUID_CORRECTION = 0.012
+"""The x for many particles with pair forces, whose sampling errors are larger too. For helium it gives ε = 0.01/K."""
+MANY = 8
+PRIMITIVE_CORRECTION = 1e-4
+"""The x for level 2, whose error is about 24 x of the kinetic energy."""
+SNAPSHOTS = 4
+
+
+@dataclass(frozen=True)
+class Pilot:
+    slices: int
+    correction: float
+    """x."""
+    kinetic: float
+    energy: float
+    """Both in the user's units."""
+    positions: Array
+    """[row, bead], from a few sweeps."""
+
+
+@lru_cache(maxsize=8)
+def least_order(problem: Problem, level: int) -> float:
+    """The least power of 1/N by which the error may fall, allowing for steps that are not yet short."""
+    system = system_of(problem)
+    singular = is_singular(system.alone) if system.external.free_symbols else False
+    smooth = is_smooth(system.external) and (system.pair is None or is_smooth(system.pair))
+    order = min(0.75 * level, core_order(system), 0.5 if singular else level, level if smooth else 2)
+    return min(order, 1.25) if system.walled else order
+
+
+def _ladder(slices: float) -> int:
+    """The next of 4, 6, 8, 12, 16, 24, ..."""
+    power = 2 ** ceil(log2(min(max(slices, FEWEST_SLICES), MOST_SLICES)))
+    return power * 3 // 4 if power > FEWEST_SLICES and power * 3 // 4 >= slices else power
+
+
+@lru_cache(maxsize=16)
+def _run(problem: Problem, slices: int) -> Pilot:
+    """Many particles average themselves, and so need fewer sweeps. Exchange would hardly change the scales."""
+    system, layout = system_of(problem), Layout(problem, slices)
+    replica = Replica(system, 4, slices, vector_width(4, slices), np.random.SeedSequence(0))
+    state = {name: array[0] for name, array in replica.blank(1).items()}
+    replica.begin(state, starting_positions(system)[0])
+    meter, record = replica.meter(layout), (np.zeros(len(COUNTERS)), np.zeros((BINS, layout.scalars)))
+    length, positions = int(np.clip(400 // system.particles, 2, 64)), []
+    for part in range(2 * SNAPSHOTS):
+        span = range(part * length, (part + 1) * length)
+        replica.sweep(state, 0, span, meter, record, tuning=True, exchange=False, recording=part >= SNAPSHOTS)
+        positions.append(state["beads"][POSITION].copy())
+    mean = record[1].sum(axis=0) / record[0][columns.RECORDED]
+    kinetic = max(mean[columns.SLOPE] - mean[columns.POTENTIAL], system.rows / 2)
+    if not np.isfinite(mean[[columns.PLAIN, columns.CORRECTION]]).all():
+        raise ComputationError(
+            "the potential or its gradient has no value where the paths lie: check the formula, and keep the "
+            "paths to where it is defined with `lower` and `upper`"
+        )
+    energy = mean[columns.PLAIN] / problem.time + system.units.offset
+    return Pilot(
+        slices,
+        mean[columns.CORRECTION] / kinetic,
+        kinetic / problem.time,
+        energy,
+        np.hstack(positions[SNAPSHOTS:]),
+    )
+
+
+def _wanted(problem: Problem, pilot: Pilot, correction: float) -> float:
+    return pilot.slices * (pilot.correction / correction) ** (1 / min(least_order(problem, 4), 2))
+
+
+def _aim(system: System) -> float:
+    return LIQUID_CORRECTION if system.pair is not None and system.particles >= MANY else SMOOTH_CORRECTION
+
+
+@doing("running a short chain to find the scales of the paths")
+def pilot_of(problem: Problem, most: int = MOST_SLICES) -> Pilot:
+    """The first that is near the slices which the problem needs, or which has `most`."""
+    pilot = _run(problem, FEWEST_SLICES)
+    while (
+        pilot.slices < most
+        and (wanted := _wanted(problem, pilot, _aim(system_of(problem)))) > 1.5 * pilot.slices
+    ):
+        pilot = _run(problem, min(_ladder(min(wanted, 4 * pilot.slices)), most))
+    return pilot
+
+
+def choose_slices(job: Job, level: int) -> int:
+    problem = job.problem
+    pilot, aim = pilot_of(problem), _aim(system_of(problem)) if level == 4 else PRIMITIVE_CORRECTION
+    if job.has_target:
+        allowed = energy_target(job, pilot.energy) / 3 / pilot.kinetic
+        fourth_order = level == 4 and least_order(problem, 4) >= 2
+        aim = min(aim, sqrt(allowed / 10) if fourth_order else allowed if level == 4 else allowed / 24)
+    wanted = _wanted(problem, pilot, max(aim, 1e-12))
+    return _ladder(max(wanted, CORRELATOR_SLICES if problem.correlations else 0))
+
+
+def sweep_cost(system: System, beads: int) -> float:
+    """Nominal nanoseconds, counted rather than timed, so that the default run is the same everywhere."""
+    external = len(formula_program(system.external, system.symbols).steps)
+    pair = 0 if system.pair is None else len(formula_program(system.pair, [R]).steps) + 8 * system.dimensions
+    each_bead = 45 * system.rows + 0.6 * external * system.particles + 0.2 * pair * system.particles**2
+    return (2000 + (beads + 8) * each_bead) * (2 if system.exchanges else 1) * (2 if system.walled else 1)
+
+
+def histogram_ranges(problem: Problem, pilot: Pilot) -> tuple[list[float], float]:
+    """Bounds for the density and for the pair distance that hold the paths in every well, in the user's units."""
+    system = system_of(problem)
+    origin, length, d = system.units.origin, system.units.length, system.dimensions
+    spread = pilot.positions - pilot.positions.mean(axis=1, keepdims=True)
+    margin = np.maximum(3 * spread.std(axis=1), system.widths.max(axis=0) * (system.pair is None))
+    moves = system.wells - system.wells[0]
+    low = np.maximum(pilot.positions.min(axis=1) + moves.min(axis=0) - margin, system.lower) * length + origin
+    high = (
+        np.minimum(pilot.positions.max(axis=1) + moves.max(axis=0) + margin, system.upper) * length + origin
+    )
+    period = system.period * length
+    ring = np.isfinite(period)
+    low, high = np.where(ring, 0, low), np.where(ring, period, high)
+    rows = slice(problem.density % d, None, d) if system.alike else [problem.density]
+    extent = high.reshape(-1, d).max(axis=0) - low.reshape(-1, d).min(axis=0)
+    half_ring = period[:d].min() / 2 if system.box else np.linalg.norm(period[:d][ring[:d]]) / 2
+    return [float(low[rows].min()), float(high[rows].max())], float(
+        np.hypot(half_ring, extent[~ring[:d]].max(initial=0))
+    )

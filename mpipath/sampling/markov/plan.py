@@ -1,0 +1,79 @@
+"""All that is worked out once for a point of Markov chains, on one rank."""
+
+import numpy as np
+
+from mpipath.action.chin import FACTORIZATIONS
+from mpipath.landscape.particles import require_sound_particles
+from mpipath.problem.job import Job
+from mpipath.sampling.markov.columns import Layout
+from mpipath.sampling.markov.kernel import Setup
+from mpipath.sampling.markov.notes import MarkovNotes
+from mpipath.sampling.markov.pairs import tails
+from mpipath.sampling.markov.pilot import (
+    FEWEST_SLICES,
+    choose_slices,
+    histogram_ranges,
+    least_order,
+    pilot_of,
+    sweep_cost,
+)
+from mpipath.sampling.markov.stages import FIRST_EQUILIBRATION, first_goal
+from mpipath.sampling.markov.start import starting_positions
+from mpipath.sampling.markov.system import system_of
+from mpipath.sampling.protocol import Point
+
+DEFAULT_LEVEL = 4
+DEFAULT_WORK = 15e9
+"""The nominal nanoseconds that a default run measures for."""
+FEWEST_SWEEPS, MOST_SWEEPS = 2**13, 2**20
+
+
+def choose_points(job: Job) -> list[tuple[int, int]]:
+    require_sound_particles(job.problem)
+    return [
+        (level, slices)
+        for level in job.level or [DEFAULT_LEVEL]
+        for slices in job.slices or [choose_slices(job, level)]
+    ]
+
+
+def _companion_slices(slices: int, order: float) -> int:
+    """Half as many; a quarter where the error falls so slowly that halving would show too little of it."""
+    return max(slices // (4 if order < 1 else 2), 1) if slices > 1 else 2
+
+
+def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
+    problem = job.problem
+    require_sound_particles(problem)
+    system, order = system_of(problem), least_order(problem, level)
+    density_range, pair_range = histogram_ranges(problem, pilot_of(problem, max(slices, FEWEST_SLICES)))
+    energy_tail, pressure_tail = tails(problem, system)
+    affordable = DEFAULT_WORK / sweep_cost(system, slices * len(FACTORIZATIONS[level].flights))
+    return MarkovNotes(
+        energy_unit=system.units.energy,
+        energy_offset=system.units.offset,
+        companion_slices=_companion_slices(slices, order),
+        order=order,
+        density_range=density_range,
+        pair_range=pair_range,
+        pair_shift=system.pair_shift * system.units.energy,
+        energy_tail=energy_tail,
+        pressure_tail=pressure_tail,
+        default_sweeps=2 ** round(np.log2(np.clip(affordable, FEWEST_SWEEPS, MOST_SWEEPS))),
+        record_from=FIRST_EQUILIBRATION // 2,
+    )
+
+
+def prepare(job: Job, level: int, slices: int, notes: MarkovNotes | None) -> tuple[Point, Setup]:
+    notes = notes or _first_notes(job, level, slices)
+    system, layout = system_of(job.problem), Layout(job.problem, slices)
+    names = layout.names()
+    point = Point(
+        level,
+        slices,
+        names,
+        np.zeros((job.streams, len(names))),
+        first_goal(job, notes.default_sweeps),
+        notes,
+    )
+    return point, Setup(system, layout, starting_positions(system))

@@ -1,0 +1,106 @@
+"""From a system's formulas to the straight-line programs of its forces."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import sympy
+
+from mpipath.compiler.calculus import Calculus, gradient
+from mpipath.compiler.graph import ONE, Graph, Value
+from mpipath.compiler.translate import Translator, exact
+from mpipath.compiler.vector.lanes import Lanes
+from mpipath.compiler.vector.lowering import VectorProgram
+from mpipath.compiler.vector.routine import Memory, Routine
+from mpipath.sampling.markov.system import System
+
+
+class Formula:
+    """A program on lanes, with the numbers that its machine code reads, which must outlive that code."""
+
+    def __init__(self, graph: Graph, outputs: Sequence[Value], width: int) -> None:
+        self._program = VectorProgram(graph.program(outputs), width)
+        self._coefficients = self._program.coefficients(0.0)
+
+    def emitter(self, routine: Routine) -> Callable[[Sequence[Lanes]], list[Lanes]]:
+        return self._program.emitter(routine, Memory(routine.word(self._coefficients.ctypes.data)))
+
+
+@dataclass(frozen=True)
+class ForceField:
+    """All that the machine code depends on. The number of particles is not among it, unless V is typed whole."""
+
+    width: int
+    """The beads in a vector."""
+    dimensions: int
+    span: int
+    """The coordinates that the external potential depends on: one particle's, or all."""
+    box: tuple[float, ...] | None
+    external: Formula
+    """x → V, ∇V."""
+    external_curvature: Formula
+    """x, u → H u."""
+    pair: Formula | None
+    """r² → V, a = V'/r."""
+    pair_curvature: Formula | None
+    """r² → a, a'/r."""
+    formulas: Formula | None
+    """The coordinates in `measured_rows` → each average, and then each formula to correlate."""
+    measured_rows: tuple[int, ...]
+
+    @property
+    def joint(self) -> bool:
+        return self.span > self.dimensions
+
+
+def _external(system: System, width: int) -> list[Formula]:
+    span = len(system.symbols)
+    graph = Graph(1 + 2 * span)
+    x, u = graph.inputs[1 : 1 + span], graph.inputs[1 + span :]
+    energy = Translator(graph, dict(zip(system.symbols, x, strict=True)))(system.external)
+    slopes = gradient(graph, energy, x)
+    product = gradient(graph, graph.sum(map(graph.mul, slopes, u)), x)
+    return [Formula(graph, [energy, *slopes], width), Formula(graph, product, width)]
+
+
+def _pair(system: System, width: int) -> list[Formula | None]:
+    if system.pair is None:
+        return [None, None]
+    graph, square = Graph(2), sympy.Dummy(positive=True)
+    formula = system.pair.xreplace({sympy.Symbol("r"): sympy.sqrt(square)})
+    energy = Translator(graph, {square: graph.inputs[1]})(formula)
+    (half_slope,) = gradient(graph, energy, graph.inputs[1:])
+    slope = half_slope.times(2)
+    bend = Calculus(graph, [{1: ONE}])(slope, (0,)).times(2)
+    return [Formula(graph, [energy, slope], width), Formula(graph, [slope, bend], width)]
+
+
+def _measured(system: System, width: int) -> tuple[Formula | None, tuple[int, ...]]:
+    """The formulas are in the user's coordinates, x = origin + length · y."""
+    if not system.measured:
+        return None, ()
+    used = set().union(*(formula.free_symbols for formula in system.measured))
+    rows = tuple(row for row, name in enumerate(system.coordinates) if name in used)
+    graph = Graph(1 + len(rows))
+    known = {
+        system.coordinates[row]: graph.sum(
+            [y.times(exact(system.units.length[row])), ONE.times(exact(system.units.origin[row]))]
+        )
+        for row, y in zip(rows, graph.inputs[1:], strict=True)
+    }
+    return Formula(graph, list(map(Translator(graph, known), system.measured)), width), rows
+
+
+def force_field(system: System, width: int) -> ForceField:
+    external, external_curvature = _external(system, width)
+    pair, pair_curvature = _pair(system, width)
+    return ForceField(
+        width,
+        system.dimensions,
+        len(system.symbols),
+        system.box,
+        external,
+        external_curvature,
+        pair,
+        pair_curvature,
+        *_measured(system, width),
+    )

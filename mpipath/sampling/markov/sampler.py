@@ -1,0 +1,76 @@
+"""`markov` behind the protocol of a sampler. Reading a file loads no compiler."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mpipath.problem.job import Job
+from mpipath.results.result import Result
+from mpipath.sampling.markov import stages
+from mpipath.sampling.markov.analysis import analyse
+from mpipath.sampling.markov.columns import SINCE
+from mpipath.sampling.markov.notes import MarkovNotes
+from mpipath.sampling.markov.observables import observable_names
+from mpipath.sampling.protocol import Counts, Kernel, Point, Rows, Tally
+
+if TYPE_CHECKING:
+    from mpipath.sampling.markov.kernel import Setup
+
+MOST_POOLED = 256
+"""The rows of a merged point. Beyond that, independent chains share rows, bin by bin."""
+
+
+@dataclass(frozen=True)
+class MarkovSampler:
+    job: Job
+
+    @property
+    def observables(self) -> list[str]:
+        return observable_names(self.job.problem)
+
+    def choose_points(self) -> list[tuple[int, int]]:
+        from mpipath.sampling.markov.plan import choose_points
+
+        return choose_points(self.job)
+
+    def prepare(self, level: int, slices: int, notes: MarkovNotes | None) -> tuple[Point, "Setup"]:
+        from mpipath.sampling.markov.plan import prepare
+
+        return prepare(self.job, level, slices, notes)
+
+    def kernel(self, point: Point, setup: "Setup") -> Kernel:
+        from mpipath.sampling.markov.kernel import MarkovKernel
+        from mpipath.sampling.random.generators import point_seed
+
+        assert self.job.seed is not None
+        return MarkovKernel(point, setup, point_seed(self.job.seed, point.level, point.slices))
+
+    def plan_next(self, point: Point) -> Counts | None:
+        return stages.plan_next(self.job, point)
+
+    def progress(self, point: Point) -> Tally:
+        done, finished = stages.samples_done(point), stages.is_finished(self.job, point)
+        return Tally(done, done if finished else stages.expected_samples(self.job, point), finished)
+
+    def analyse(self, point: Point) -> list[Result]:
+        return analyse(self.job, point)
+
+    def pool(self, points: Sequence[Point]) -> Point:
+        first = points[0]
+        for point in points:
+            mine, theirs = ([*p.notes.density_range, p.notes.pair_range] for p in (first, point))
+            if point.columns != first.columns or not np.allclose(mine, theirs, rtol=1e-9, atol=0):
+                raise ValueError("other measurements or histogram bins")
+        rows = np.vstack([point.rows[point.rows[:, SINCE] == point.notes.record_from] for point in points])
+        pooled = np.zeros((min(len(rows), MOST_POOLED), rows.shape[1]))
+        np.add.at(pooled, np.arange(len(rows)) % len(pooled), rows)
+        pooled[:, SINCE] = shortest = min(point.notes.record_from for point in points)
+        notes = replace(first.notes, record_from=shortest)
+        return replace(first, rows=pooled, goal=sum(point.goal for point in points), notes=notes)
+
+    def read_notes(self, stored: Mapping[str, Any], rows: Rows) -> MarkovNotes:
+        if self.job.seed is not None and len(rows) != self.job.streams:
+            raise ValueError("the rows are not one for each chain")
+        return MarkovNotes(**stored)

@@ -1,0 +1,178 @@
+"""Exchange, by the worm algorithm at a fixed number of particles.
+
+One link at the time T is cut, which leaves a *head* and a *tail*. The head wanders, and swaps places with the paths
+that it meets, until it finds the tail again; by then the permutation and the winding may have changed
+(Boninsegni, Prokof'ev and Svistunov, Phys. Rev. E 74, 036701; Spada, Giorgini and Pilati, arXiv 2203.00010).
+
+A whole excursion, from opening to closing, is one reversible move among closed paths. So every sweep ends closed,
+and the weight of the open ones sets only how often the worm sets out: there is no constant to choose.
+"""
+
+import math
+
+from mpipath.sampling.markov.arrays import (
+    CLOCK,
+    CUT,
+    LINK,
+    MOBILITY,
+    NEXT,
+    PERIOD,
+    POSITION,
+    PREVIOUS,
+    SAVED,
+    SPARE,
+    Paths,
+    inner,
+)
+from mpipath.sampling.markov.draws import uniform
+from mpipath.sampling.markov.free import images, wrapped
+from mpipath.sampling.markov.moves import present_walls, regrow, stage
+
+CLOSE, SWAP, HEAD, TAIL = 0.15, 0.45, 0.6, 0.65
+"""The cumulative shares of the worm's moves. The rest is staging near its ends, which makes way for them."""
+OUT_OF_REACH = 16.0
+"""No link is made or cut whose free weight is this many e-folds down."""
+NEARBY = 16.0
+"""Paths are staged whose squared distance from an end of the worm is below this many times 2t/m of the window."""
+
+
+@inner
+def _exponent(p: Paths, slot: int, other: int, bead: int, other_bead: int, time: float) -> float:
+    """m r²/2t between two beads, by the nearest image."""
+    total = 0.0
+    for axis in range(p.dimensions):
+        row = slot * p.dimensions + axis
+        distance = p.beads[POSITION, other * p.dimensions + axis, other_bead] - p.beads[POSITION, row, bead]
+        total += wrapped(distance, p.axes[PERIOD, row]) ** 2 / p.axes[MOBILITY, row]
+    return total / (2 * time)
+
+
+@inner
+def _log_free(p: Paths, source: int, target: int, count: int, time: float) -> float:
+    """ln of the free weight from a slot's last bead to another's bead `count`, summed over the images."""
+    total = 0.0
+    for axis in range(p.dimensions):
+        row = source * p.dimensions + axis
+        distance = (
+            p.beads[POSITION, target * p.dimensions + axis, count] - p.beads[POSITION, row, p.length - 1]
+        )
+        total += images(distance, time * p.axes[MOBILITY, row], p.axes[PERIOD, row], 0.0)[0]
+    return total
+
+
+@inner
+def _targets(p: Paths, source: int, tail: int, count: int, time: float, passing: float) -> tuple[float, int]:
+    """The sum of the weights by which a head at `source` picks a path; and the path at which it passes a value."""
+    total, chosen = 0.0, CUT
+    for slot in range(p.particles):
+        exponent = _exponent(p, source, slot, p.length - 1, count, time)
+        if slot != tail and exponent < OUT_OF_REACH:
+            total, chosen = total + math.exp(-exponent), slot
+            if total >= passing:
+                break
+    return total, chosen
+
+
+@inner
+def _reconnect(p: Paths, slot: int, left: int, count: int, allowance: float) -> bool:
+    """Regrow the first beads of a slot from another's last bead, or as the tail; what led into it is the head."""
+    before = p.order[PREVIOUS, slot]
+    allowance += present_walls(p, slot, 0, count, before, slot)
+    if not regrow(p, slot, 0, count, left, slot, allowance):
+        return False
+    if before != CUT:
+        p.order[NEXT, before] = CUT
+    if left != CUT:
+        p.order[NEXT, left] = slot
+    p.order[PREVIOUS, slot] = left
+    return True
+
+
+@inner
+def _swap(p: Paths, head: int, tail: int, count: int, time: float) -> int:
+    """Join the head to a path chosen by its free weight, and give the head as it is then."""
+    forward = _targets(p, head, tail, count, time, math.inf)[0]
+    if forward == 0:
+        return head
+    slot = _targets(p, head, tail, count, time, uniform(p) * forward)[1]
+    other, last = p.order[PREVIOUS, slot], p.length - 1
+    back = _exponent(p, other, slot, last, count, time)
+    if back >= OUT_OF_REACH:
+        return head
+    allowance = math.log(forward / _targets(p, other, tail, count, time, math.inf)[0])
+    allowance += _log_free(p, head, slot, count, time) + _exponent(p, head, slot, last, count, time)
+    allowance -= _log_free(p, other, slot, count, time) + back
+    return other if _reconnect(p, slot, head, count, allowance) else head
+
+
+@inner
+def _make_way(p: Paths, head: int, tail: int, count: int, time: float) -> None:
+    """Stage a path near an end of the worm. The choice rests on beads that the move leaves alone."""
+    first = (int((3 * uniform(p) - 2) * count) + 2 * p.length) % p.length
+    end, bead = (head, p.length - 1) if uniform(p) < 0.75 else (tail, 0)
+    start = int(uniform(p) * p.particles)
+    for offset in range(p.particles):
+        slot = (start + offset) % p.particles
+        anchor = slot if first else p.order[PREVIOUS, slot]
+        if anchor != CUT and _exponent(p, end, anchor, bead, (first or p.length) - 1, time) < NEARBY:
+            stage(p, slot, first, count)
+            return
+
+
+@inner
+def _excursion(p: Paths, count: int, most_steps: int) -> int:
+    """Try to open a path, and if so move the worm until it closes or has taken too many steps. Give the steps."""
+    time, tail = p.times[CLOCK, count + 1] - p.times[CLOCK, 0], int(uniform(p) * p.particles)
+    head = p.order[PREVIOUS, tail]
+    typical = -p.dimensions / 2  # The weight of open paths, which makes opening about as likely as closing.
+    gap = _log_free(p, head, tail, count, time) - typical
+    if gap < -OUT_OF_REACH or not _reconnect(p, tail, CUT, count, -gap):
+        return 1
+    for step in range(2, most_steps):
+        move = uniform(p)
+        if move < CLOSE:
+            gap = _log_free(p, head, tail, count, time) - typical
+            if gap >= -OUT_OF_REACH and _reconnect(p, tail, head, count, gap):
+                return step
+        elif move < SWAP:
+            head = _swap(p, head, tail, count, time)
+        elif move < HEAD:
+            first = p.length - count
+            if count:
+                regrow(p, head, first, count, head, CUT, present_walls(p, head, first, count, head, CUT))
+        elif move < TAIL:
+            _reconnect(p, tail, CUT, count, 0.0)
+        else:
+            _make_way(p, head, tail, count, time)
+    return max(most_steps, 2)
+
+
+@inner
+def _copy(p: Paths, source: int, target: int) -> None:
+    for layer in range(LINK + 1):
+        for row in range(p.particles * p.dimensions):
+            for bead in range(p.length):
+                p.beads[target + layer, row, bead] = p.beads[source + layer, row, bead]
+
+
+@inner
+def exchange(p: Paths, attempts: int, count: int, most_steps: int) -> tuple[int, bool]:
+    """Make some excursions, and give their steps and whether the permutation changed.
+
+    If they take too many steps in all, the paths are put back. That keeps detailed balance, since the same
+    excursions run backwards would take as many. The beads' forces are then out of date.
+    """
+    _copy(p, 0, SAVED)
+    for slot in range(p.particles):
+        p.order[SPARE, slot] = p.order[NEXT, slot]
+    steps, changed = 0, False
+    for _ in range(attempts):
+        if steps < most_steps:
+            steps += _excursion(p, count, most_steps - steps)
+    if steps >= most_steps:
+        _copy(p, SAVED, 0)
+    for slot in range(p.particles):
+        if steps >= most_steps:
+            p.order[NEXT, slot], p.order[PREVIOUS, p.order[SPARE, slot]] = p.order[SPARE, slot], slot
+        changed |= p.order[NEXT, slot] != p.order[SPARE, slot]
+    return steps, changed
