@@ -11,7 +11,7 @@ from llvmlite import binding, ir
 from mpipath.compiler.vector.lanes import REAL, SINGLE, WORD, Lanes
 
 _ARGUMENTS = 4
-_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * _ARGUMENTS)
+SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * _ARGUMENTS)
 
 
 @cache
@@ -162,6 +162,6 @@ def compile_routine(write: Callable[[Routine], None]) -> Any:
     module.triple = binding.get_process_triple()
     engine = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), machine)
     engine.finalize_object()
-    function: Any = _SIGNATURE(engine.get_function_address("routine"))
+    function: Any = SIGNATURE(engine.get_function_address("routine"))
     function.engine = engine  # The code lives as long as its engine does.
     return function

@@ -1,21 +1,10 @@
-"""The memory of the paths that a chain is working on, as the numba code and the vector routines share it.
+"""The memory of the chain that is being advanced, as the numba code and the vector routines share it.
 
 Each particle has a *slot*: its beads from time 0 to T, in one row for each axis. After its last bead the path
 goes on in the slot `order[NEXT]`, which is another one where particles have exchanged.
 """
 
-from typing import Any, NamedTuple
-
-import numba
-import numpy as np
-from numba.extending import register_jitable
-from numpy.typing import NDArray
-
-Array = NDArray[np.float64]
-
-inner = register_jitable(error_model="numpy", _nrt=False)
-"""For functions that only other compiled ones call. None allocates, so none counts references to its arrays."""
-outer = numba.njit(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
+from mpipath.compiler.scalar import Array1, Array2, Array3, Integers1, Integers2, Structure
 
 POSITION, LINK, GRADIENT, ENERGY = range(4)
 """The layers of `beads`: x, wrapped into the period; the true displacement to the next bead, which keeps the
@@ -39,49 +28,94 @@ NORMAL, UNIFORM = range(2)
 BUFFERED = 256
 """The random numbers of each kind that are made at once."""
 
-FIELDS = (
-    *("beads", "times", "mobility", "sums", "particles", "stride", "length"),  # The paths.
-    *("keys", "generators", "numbers"),  # The random numbers.
-    *("points", "values"),  # The formulas that are measured.
-)
+UNDEFINED = 2
+"""In `sums`: the proposals at which V had no value."""
+
+WINDOW, SHIFT, SHIFT_ALL, LONG_ACCEPTANCE, WORM_ATTEMPTS, WORM_STEPS, TUNED = range(7)
+"""A chain's own settings: the beads in a window; the sizes of the two shifts; how often longer windows are
+accepted; and running sums of the worm's excursions and of their steps."""
 
 
-class Routines(NamedTuple):
-    """Vector machine code. Each takes the frame's address and three numbers."""
-
-    seed: Any
-    refill: Any
-    propose: Any
-    respond: Any
-    commit: Any
-    evaluate: Any
-    curvature: Any
-    formulas: Any
-
-
-class Paths(NamedTuple):
-    call: Routines
-    frame: int
+class Paths(Structure):
     particles: int
     dimensions: int
     length: int
     """The beads in a slot."""
     beads_per_step: int
+    beads: Array3
+    """[layer, particle · dimensions + axis, bead]."""
+    times: Array2
+    axes: Array2
+    order: Integers2
+    piece: Array2
+    """[axis, point]: a proposed stretch of one path, unwrapped, between its two fixed ends."""
+    sums: Array1
+    """Where the routines leave their results."""
+
+    # What kind of system it is.
     walled: bool
     paired: bool
     typed: bool
     """Whether V is one formula in the coordinates of several slots."""
-    beads: Array
-    """[layer, particle · dimensions + axis, bead]."""
-    times: Array
-    axes: Array
-    order: NDArray[np.int64]
-    piece: Array
-    """[axis, point]: a proposed stretch of one path, unwrapped, between its two fixed ends."""
-    numbers: Array
-    """A row of each kind; its last entry counts those that are left."""
-    sums: Array
-    """Where the routines leave their results, and then the count of proposals at which V had no value."""
+    alike: bool
+    """Whether any particle could stand in any other's slot."""
+    fermions: bool
+    collective: bool
+    """Whether shifting all the paths together does what no single shift can."""
+    largest_shift: float
+
+    # The addresses of the routines.
+    vector: int
+    """Their width: the beads that cost no more than one."""
+    seed: int
+    refill: int
+    propose: int
+    respond: int
+    commit: int
+    evaluate: int
+    curvature: int
+    formulas: int
+    worm: int
+    """0 without exchange."""
+
+    # The random numbers.
+    keys: Integers1
+    generators: Array2
+    numbers: Array2
+    """A row of each kind."""
+    unused: Integers1
+    """How many of each are left."""
+
+    # The chain's own settings and record.
+    tuning: bool
+    recording: bool
+    tuned: Array1
+    counters: Array1
+    bins: Array2
+
+    # What is measured. A curve's attribute is its first column, or 0 if it is not wanted.
+    values: Array1
+    """One sweep's measurements, as in a bin."""
+    points: Array2
+    """[row, step]: where the steps meet."""
+    measured: Array2
+    """[formula, step]."""
+    scales: Array2
+    """The origin and the length of each row, which give the user's coordinates."""
+    averages: int
+    correlations: int
+    density: int
+    density_row: int
+    density_stride: int
+    """From one row that enters the density to the next."""
+    density_low: float
+    density_width: float
+    pairs: int
+    pair_range: float
+    cycles: int
+    correlators: int
+    lags: int
+    lag_stride: int
 
 
-UNDEFINED = 2
+FIELDS = Paths.fields()

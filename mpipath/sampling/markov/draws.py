@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 
+from mpipath.compiler.scalar import call, inlined
 from mpipath.compiler.vector.frame import Frame
 from mpipath.compiler.vector.lanes import Lanes
 from mpipath.compiler.vector.routine import Routine
-from mpipath.sampling.markov.arrays import BUFFERED, FIELDS, NORMAL, UNIFORM, Paths, inner
+from mpipath.sampling.markov.arrays import BUFFERED, FIELDS, NORMAL, UNIFORM, Paths
 from mpipath.sampling.random import generators
 from mpipath.sampling.random.generators import GENERATORS
-
-ROW = BUFFERED + GENERATORS
 
 
 def seed(routine: Routine) -> None:
@@ -24,7 +23,7 @@ def seed(routine: Routine) -> None:
 def refill(routine: Routine) -> None:
     """(kind): make the next buffer of normal or uniform numbers."""
     frame, kind = Frame(routine, FIELDS), routine.arguments[1]
-    stored, numbers = frame.words("generators"), frame.array("numbers") + kind * ROW
+    stored, numbers = frame.words("generators"), frame.array("numbers") + kind * BUFFERED
 
     def fill(at: Lanes, *state: Lanes) -> Sequence[Lanes]:
         first, following = generators.sfc64(state)
@@ -43,20 +42,20 @@ def refill(routine: Routine) -> None:
         stored.store(i * GENERATORS, words)
 
 
-@inner
+@inlined
 def normal(p: Paths) -> float:
-    if p.numbers[NORMAL, -1] == 0:
-        p.call.refill(p.frame, NORMAL, 0, 0)
-        p.numbers[NORMAL, -1] = BUFFERED
-    p.numbers[NORMAL, -1] -= 1
-    return p.numbers[NORMAL, int(p.numbers[NORMAL, -1])]
+    if p.unused[NORMAL] == 0:
+        call(p.refill, p, NORMAL, 0, 0)
+        p.unused[NORMAL] = BUFFERED
+    p.unused[NORMAL] -= 1
+    return p.numbers[NORMAL, p.unused[NORMAL]]
 
 
-@inner
+@inlined
 def uniform(p: Paths) -> float:
     """Never 0 or 1."""
-    if p.numbers[UNIFORM, -1] == 0:
-        p.call.refill(p.frame, UNIFORM, 0, 0)
-        p.numbers[UNIFORM, -1] = BUFFERED
-    p.numbers[UNIFORM, -1] -= 1
-    return p.numbers[UNIFORM, int(p.numbers[UNIFORM, -1])]
+    if p.unused[UNIFORM] == 0:
+        call(p.refill, p, UNIFORM, 0, 0)
+        p.unused[UNIFORM] = BUFFERED
+    p.unused[UNIFORM] -= 1
+    return p.numbers[UNIFORM, p.unused[UNIFORM]]

@@ -14,6 +14,7 @@ and the analysis subtracts from each result as much of them as lowers its varian
 
 import math
 
+from mpipath.compiler.scalar import call, compiled, inlined
 from mpipath.sampling.markov import columns
 from mpipath.sampling.markov.arrays import (
     CLOCK,
@@ -31,9 +32,7 @@ from mpipath.sampling.markov.arrays import (
     SPARE,
     TRIAL,
     UPPER,
-    Array,
     Paths,
-    inner,
 )
 from mpipath.sampling.markov.columns import CONTROLS, FILTER_COUNT
 from mpipath.sampling.markov.free import wall_action
@@ -47,14 +46,14 @@ FORCE = TRIAL + GRADIENT
 """The layer in which ∇S is put together."""
 
 
-@inner
+@inlined
 def _fading(distance: float, layer: float) -> tuple[float, float]:
     """1 - (1 - distance/layer)³ near a wall and 1 elsewhere, with its slope."""
     rest = max(1 - distance / layer, 0.0)
     return 1 - rest * rest * rest, 3 * rest * rest / layer
 
 
-@inner
+@compiled
 def _stretch_row(p: Paths, row: int, amount: float) -> float:
     """Move each bead by `amount` times its offset from the reference, into the trial positions. Give ln J.
 
@@ -87,7 +86,7 @@ def _stretch_row(p: Paths, row: int, amount: float) -> float:
     return log_jacobian + math.log1p(-amount * held / size) if p.walled else (size - 1) * math.log1p(amount)
 
 
-@inner
+@compiled
 def _dilated_action(p: Paths, dilation: float) -> float:
     """S(λ) of the stretched paths."""
     rows, action = p.particles * p.dimensions, 0.0
@@ -99,11 +98,11 @@ def _dilated_action(p: Paths, dilation: float) -> float:
             moved = p.beads[TRIAL + LINK, row, bead + 1] - p.beads[TRIAL + LINK, row, bead]
             springs += (p.beads[LINK, row, bead] + moved) ** 2 / p.times[FLIGHT, bead]
         action += springs / (2 * dilation * p.axes[MOBILITY, row])
-    p.call.evaluate(p.frame, TRIAL, 0, 0)
+    call(p.evaluate, p, TRIAL, 0, 0)
     return action + dilation * p.sums[0] + dilation**3 * p.sums[1] + all_walls(p, TRIAL, dilation, 0, rows)
 
 
-@inner
+@compiled
 def _add_wall_forces(p: Paths, row: int, onward: int) -> None:
     lower, upper = p.axes[LOWER, row], p.axes[UPPER, row]
     for bead in range(p.length):
@@ -119,7 +118,7 @@ def _add_wall_forces(p: Paths, row: int, onward: int) -> None:
             p.beads[FORCE, at[0], at[1]] += rise / (2 * h)
 
 
-@inner
+@compiled
 def _total_force(p: Paths) -> float:
     """Turn H ∇V/m into the whole of ∇S, and give the springs' action."""
     rows, springs = p.particles * p.dimensions, 0.0
@@ -141,7 +140,7 @@ def _total_force(p: Paths) -> float:
     return springs
 
 
-@inner
+@compiled
 def _filtered(p: Paths, start: int, axis: int, which: int) -> float:
     """tr B - (Bx) · ∇S around one cycle, for the high-pass filter B = ω_n²/(ω_n² + ω²).
 
@@ -167,12 +166,12 @@ def _filtered(p: Paths, start: int, axis: int, which: int) -> float:
             return (gains - faded * lapped - laps) / (1 - faded) - product / 2
 
 
-@inner
-def _cycles(p: Paths, values: Array, lengths: int, fermions: bool) -> None:
-    """The filters' control variates, the sign, and from column `lengths` on, if any, the cycles' lengths."""
+@compiled
+def _cycles(p: Paths) -> None:
+    """The filters' control variates, the sign, and the cycles' lengths."""
     for slot in range(p.particles):
         p.order[SPARE, slot] = 0
-    values[columns.SIGN] = 1
+    p.values[columns.SIGN] = 1
     for start in range(p.particles):
         slot, size = start, 0
         while not p.order[SPARE, slot]:
@@ -180,16 +179,16 @@ def _cycles(p: Paths, values: Array, lengths: int, fermions: bool) -> None:
             slot, size = p.order[NEXT, slot], size + 1
         if size == 0:
             continue
-        values[columns.EXCHANGED] += (size - 1) / p.particles
-        values[columns.SIGN] *= -1 if fermions and size % 2 == 0 else 1
-        if lengths:
-            values[lengths + size - 1] += size / p.particles
+        p.values[columns.EXCHANGED] += (size - 1) / p.particles
+        p.values[columns.SIGN] *= -1 if p.fermions and size % 2 == 0 else 1
+        if p.cycles:
+            p.values[p.cycles + size - 1] += size / p.particles
         for axis in range(p.dimensions):
             for which in range(FILTER_COUNT):
-                values[CONTROLS + which] += _filtered(p, start, axis, which)
+                p.values[CONTROLS + which] += _filtered(p, start, axis, which)
 
 
-@inner
+@compiled
 def winding(p: Paths, axis: int) -> float:
     """The paths' summed displacement along an axis: a whole number of periods."""
     total, period = 0.0, p.axes[PERIOD, axis]
@@ -199,36 +198,36 @@ def winding(p: Paths, axis: int) -> float:
     return period * math.floor(total / period + 0.5) if period else 0.0
 
 
-@inner
-def thermodynamics(p: Paths, values: Array, lengths: int, fermions: bool) -> None:
+@compiled
+def thermodynamics(p: Paths) -> None:
     """Fill in the scalar measurements. `sums` hold the two parts of U."""
     rows, potential, correction = p.particles * p.dimensions, p.sums[0], p.sums[1]
     freedoms, h = rows * p.length, DIFFERENCE
-    p.call.curvature(p.frame, 0, 0, 0)
+    call(p.curvature, p, 0, 0, 0)
     virial, springs = p.sums[0], _total_force(p)
-    _cycles(p, values, lengths, fermions)
+    _cycles(p)
     for row in range(rows):
         period, mean, moment = p.axes[PERIOD, row], 0.0, 0.0
         for bead in range(p.length):
             mean += p.beads[POSITION, row, bead]
             moment += p.beads[POSITION, row, bead] * p.beads[FORCE, row, bead]
-        values[CONTROLS + FILTER_COUNT] += 0.0 if period else p.length - moment
+        p.values[CONTROLS + FILTER_COUNT] += 0.0 if period else p.length - moment
         # Chains in separate wells differ in some such mixture of the coordinates, whatever the symmetry.
         place = math.sin(2 * math.pi * p.beads[POSITION, row, 0] / period + 1) if period else mean / p.length
-        values[columns.LOCATION] += place * math.sqrt(1 + row % p.dimensions + (row if p.typed else 0))
+        p.values[columns.LOCATION] += place * math.sqrt(1 + row % p.dimensions + (row if p.typed else 0))
     for axis in range(p.dimensions):
-        values[columns.WINDING] += winding(p, axis) ** 2 / p.axes[MOBILITY, axis]
+        p.values[columns.WINDING] += winding(p, axis) ** 2 / p.axes[MOBILITY, axis]
 
     present = springs + potential + correction + all_walls(p, POSITION, 1.0, 0, rows)
     longer, shorter = _dilated_action(p, 1 + h), _dilated_action(p, 1 - h)
     slope = (longer - shorter) / (2 * h)
     walls = (all_walls(p, POSITION, 1 + h, 0, rows) - all_walls(p, POSITION, 1 - h, 0, rows)) / (2 * h)
     unstretched = freedoms / 2 - springs + potential + 3 * correction + walls
-    values[columns.SLOPE] = values[columns.PLAIN] = slope
-    values[columns.PLAIN_SQUARED] = slope * slope
-    values[columns.SECOND] = slope * slope - (longer + shorter - 2 * present) / h**2
-    values[columns.POTENTIAL] = potential + 2 * correction  # The derivative of S by V's strength.
-    values[columns.CORRECTION] = correction
+    p.values[columns.SLOPE] = p.values[columns.PLAIN] = slope
+    p.values[columns.PLAIN_SQUARED] = slope * slope
+    p.values[columns.SECOND] = slope * slope - (longer + shorter - 2 * present) / h**2
+    p.values[columns.POTENTIAL] = potential + 2 * correction  # The derivative of S by V's strength.
+    p.values[columns.CORRECTION] = correction
     # d P V T, from scaling all lengths; the first control variate takes the springs' noise out of it.
-    values[columns.VIRIAL] = freedoms - 2 * springs - virial - values[CONTROLS]
-    values[CONTROLS + FILTER_COUNT + 1] = unstretched - slope
+    p.values[columns.VIRIAL] = freedoms - 2 * springs - virial - p.values[CONTROLS]
+    p.values[CONTROLS + FILTER_COUNT + 1] = unstretched - slope

@@ -48,11 +48,11 @@ class _Beads:
         self.frame = frame = Frame(routine, FIELDS)
         self._beads, self._stride, self._times = (
             frame.array("beads"),
-            frame.number("stride"),
+            frame.number("beads.3"),
             frame.array("times"),
         )
-        self._mobility, self.length = frame.array("mobility"), frame.number("length")
-        self._layer = frame.number("particles") * field.dimensions * self._stride
+        self._mobility, self.length = frame.array("axes"), frame.number("length")
+        self._layer = frame.number("beads.2")
         self.bodies = routine.word(1) if field.joint else frame.number("particles")
         self.zero = routine.real(0, self.width)
 
@@ -272,7 +272,7 @@ def formulas(routine: Routine, field: ForceField) -> None:
     if field.formulas is None:
         return
     frame, emit = Frame(routine, FIELDS), field.formulas.emitter(routine)
-    points, values, stride = frame.array("points"), frame.array("values"), frame.number("stride")
+    points, values, stride = frame.array("points"), frame.array("measured"), frame.number("beads.3")
 
     def chunk(at: Lanes) -> None:
         for i, value in enumerate(

@@ -2,19 +2,19 @@
 
 import math
 
-from mpipath.sampling.markov.arrays import inner
+from mpipath.compiler.scalar import compiled, inlined
 
 NEGLIGIBLE = 36.0
 """exp(-NEGLIGIBLE) is lost in the rounding of 1."""
 
 
-@inner
+@inlined
 def wrapped(x: float, period: float) -> float:
     """The image nearest to 0. A period of 0 is none."""
     return x - period * math.floor(x / period + 0.5) if period else x
 
 
-@inner
+@inlined
 def images(distance: float, variance: float, period: float, share: float) -> tuple[float, float]:
     """ln Σ exp(-d²/(2 variance)) over the images d of a distance; and the one at which that share of it is passed."""
     nearest = wrapped(distance, period)
@@ -33,7 +33,7 @@ def images(distance: float, variance: float, period: float, share: float) -> tup
     return exponent + math.log(total), chosen
 
 
-@inner
+@compiled
 def wall_action(start: float, end: float, variance: float, lower: float, upper: float) -> float:
     """-ln of the chance that a free flight between two points touches no wall, by the method of images."""
     if not (lower < start < upper and lower < end < upper):

@@ -6,6 +6,7 @@ time T. Its fixed ends are the beads just outside it, in the slots `left` and `r
 
 import math
 
+from mpipath.compiler.scalar import call, compiled
 from mpipath.sampling.markov.arrays import (
     CLOCK,
     CUT,
@@ -23,13 +24,12 @@ from mpipath.sampling.markov.arrays import (
     UNDEFINED,
     UPPER,
     Paths,
-    inner,
 )
 from mpipath.sampling.markov.draws import normal, uniform
 from mpipath.sampling.markov.free import images, wall_action, wrapped
 
 
-@inner
+@compiled
 def _piece_walls(p: Paths, slot: int, first: int, count: int, left: int, right: int) -> float:
     """The walls' action along the piece."""
     action = 0.0
@@ -44,7 +44,7 @@ def _piece_walls(p: Paths, slot: int, first: int, count: int, left: int, right: 
     return action
 
 
-@inner
+@compiled
 def present_walls(p: Paths, slot: int, first: int, count: int, left: int, right: int) -> float:
     """The walls' action along a window as it is. It overwrites the piece."""
     if not p.walled:
@@ -57,7 +57,7 @@ def present_walls(p: Paths, slot: int, first: int, count: int, left: int, right:
     return _piece_walls(p, slot, first, count, left, right)
 
 
-@inner
+@compiled
 def _metropolis(p: Paths, slot: int, first: int, count: int, allowance: float) -> bool:
     """Move the window's beads to the piece if exp(allowance - ΔU) accepts it.
 
@@ -75,18 +75,18 @@ def _metropolis(p: Paths, slot: int, first: int, count: int, allowance: float) -
                 p.piece[axis, end - first + bead + 1], period
             )
     for stage in range(1 + p.paired):
-        routine, rise = p.call.respond if stage else p.call.propose, 0.0 if stage else -allowance
+        routine, rise = p.respond if stage else p.propose, 0.0 if stage else -allowance
         if beyond:  # This part goes first, as its last vector may spill into the other.
-            routine(p.frame, following, 0, beyond)
+            call(routine, p, following, 0, beyond)
             rise += p.sums[0]
-        routine(p.frame, slot, first, end)
+        call(routine, p, slot, first, end)
         rise += p.sums[0]
         p.sums[UNDEFINED] += math.isnan(p.sums[1])
         if not (rise <= 0 or uniform(p) < math.exp(-rise)):
             return False
     if beyond:
-        p.call.commit(p.frame, following, 0, beyond)
-    p.call.commit(p.frame, slot, first, end)
+        call(p.commit, p, following, 0, beyond)
+    call(p.commit, p, slot, first, end)
     for axis in range(d):
         for bead in range(first, end):
             p.beads[POSITION, slot * d + axis, bead] = p.beads[TRIAL, slot * d + axis, bead]
@@ -95,13 +95,13 @@ def _metropolis(p: Paths, slot: int, first: int, count: int, allowance: float) -
     return True
 
 
-@inner
+@compiled
 def regrow(p: Paths, slot: int, first: int, count: int, left: int, right: int, allowance: float) -> bool:
     """Draw the window anew as a free particle's path: a Lévy bridge, or a random walk from its one fixed end.
 
     On a ring the image of the far end is drawn too, so windings change, and a small box is exact.
     """
-    d, clock, last = p.dimensions, p.times[CLOCK], count + 1
+    d, last = p.dimensions, count + 1
     for axis in range(d):
         start = (
             p.beads[POSITION, left * d + axis, first - 1 if first else p.length - 1] if left != CUT else 0.0
@@ -109,13 +109,19 @@ def regrow(p: Paths, slot: int, first: int, count: int, left: int, right: int, a
         end = p.beads[POSITION, right * d + axis, (first + count) % p.length] if right != CUT else 0.0
         period = p.axes[PERIOD, slot * d + axis]
         if period and left != CUT and right != CUT:
-            variance = (clock[first + last] - clock[first]) * p.axes[MOBILITY, slot * d + axis]
+            variance = (p.times[CLOCK, first + last] - p.times[CLOCK, first]) * p.axes[
+                MOBILITY, slot * d + axis
+            ]
             end = start + images(end - start, variance, period, uniform(p))[1]
         p.piece[axis, 0], p.piece[axis, last] = start, end
     for step in range(1, last):
         point, before = (last - step, last - step + 1) if left == CUT else (step, step - 1)
-        flight = abs(clock[first + point] - clock[first + before])
-        pull = 0.0 if left == CUT or right == CUT else flight / (clock[first + last] - clock[first + before])
+        flight = abs(p.times[CLOCK, first + point] - p.times[CLOCK, first + before])
+        pull = (
+            0.0
+            if left == CUT or right == CUT
+            else flight / (p.times[CLOCK, first + last] - p.times[CLOCK, first + before])
+        )
         for axis in range(d):
             deviation = math.sqrt(flight * (1 - pull) * p.axes[MOBILITY, slot * d + axis])
             here = p.piece[axis, before]
@@ -133,7 +139,7 @@ def regrow(p: Paths, slot: int, first: int, count: int, left: int, right: int, a
     return True
 
 
-@inner
+@compiled
 def stage(p: Paths, slot: int, first: int, count: int) -> bool:
     """Regrow a window between its two ends (staging). It is shorter than a slot."""
     left = slot if first else p.order[PREVIOUS, slot]
@@ -143,7 +149,7 @@ def stage(p: Paths, slot: int, first: int, count: int) -> bool:
     return regrow(p, slot, first, count, left, right, present_walls(p, slot, first, count, left, right))
 
 
-@inner
+@compiled
 def all_walls(p: Paths, layer: int, dilation: float, first_row: int, end_row: int) -> float:
     """The walls' action on whole rows of the present or the trial positions, with all times dilated."""
     action = 0.0
@@ -158,7 +164,7 @@ def all_walls(p: Paths, layer: int, dilation: float, first_row: int, end_row: in
     return action
 
 
-@inner
+@compiled
 def _displace(p: Paths, first_row: int, end_row: int, size: float) -> float:
     """Shift rows rigidly into the trial positions, and give the fall of the walls' action.
 
@@ -174,7 +180,7 @@ def _displace(p: Paths, first_row: int, end_row: int, size: float) -> float:
     return all_walls(p, POSITION, 1.0, first_row, end_row) - all_walls(p, TRIAL, 1.0, first_row, end_row)
 
 
-@inner
+@compiled
 def shift(p: Paths, slot: int, size: float) -> bool:
     """Move a path that closes on itself as a rigid whole."""
     first_row = slot * p.dimensions
@@ -185,12 +191,12 @@ def shift(p: Paths, slot: int, size: float) -> bool:
     return allowance > -math.inf and _metropolis(p, slot, 0, p.length, allowance)
 
 
-@inner
+@compiled
 def shift_all(p: Paths, size: float) -> bool:
     """Move all the paths together, which a bound cluster needs. `sums` hold U's parts before and after."""
     rows, potential, correction = p.particles * p.dimensions, p.sums[0], p.sums[1]
     allowance = _displace(p, 0, rows, size)
-    p.call.evaluate(p.frame, TRIAL, 0, 0)
+    call(p.evaluate, p, TRIAL, 0, 0)
     if not uniform(p) < math.exp(allowance + potential + correction - p.sums[0] - p.sums[1]):
         p.sums[0], p.sums[1] = potential, correction
         return False

@@ -20,8 +20,8 @@ from mpipath.problem.problem import Problem
 from mpipath.sampling.markov import columns
 from mpipath.sampling.markov.arrays import POSITION
 from mpipath.sampling.markov.columns import BINS, COUNTERS, Layout
-from mpipath.sampling.markov.kernel import Replica, vector_width
 from mpipath.sampling.markov.pairs import core_order
+from mpipath.sampling.markov.replica import Replica, vector_width
 from mpipath.sampling.markov.stages import energy_target
 from mpipath.sampling.markov.start import starting_positions
 from mpipath.sampling.markov.system import Array, R, System, system_of
@@ -70,14 +70,14 @@ def _ladder(slices: float) -> int:
 def _run(problem: Problem, slices: int) -> Pilot:
     """Many particles average themselves, and so need fewer sweeps. Exchange would hardly change the scales."""
     system, layout = system_of(problem), Layout(problem, slices)
-    replica = Replica(system, 4, slices, vector_width(4, slices), np.random.SeedSequence(0))
+    replica = Replica(system, layout, 4, slices, vector_width(4, slices), np.random.SeedSequence(0))
     state = {name: array[0] for name, array in replica.blank(1).items()}
     replica.begin(state, starting_positions(system)[0])
-    meter, record = replica.meter(layout), (np.zeros(len(COUNTERS)), np.zeros((BINS, layout.scalars)))
+    record = np.zeros(len(COUNTERS)), np.zeros((BINS, layout.scalars))
     length, positions = int(np.clip(400 // system.particles, 2, 64)), []
     for part in range(2 * SNAPSHOTS):
         span = range(part * length, (part + 1) * length)
-        replica.sweep(state, 0, span, meter, record, tuning=True, exchange=False, recording=part >= SNAPSHOTS)
+        replica.sweep(state, 0, span, record, tuning=True, recording=part >= SNAPSHOTS)
         positions.append(state["beads"][POSITION].copy())
     mean = record[1].sum(axis=0) / record[0][columns.RECORDED]
     kinetic = max(mean[columns.SLOPE] - mean[columns.POTENTIAL], system.rows / 2)

@@ -10,6 +10,7 @@ and the weight of the open ones sets only how often the worm sets out: there is 
 
 import math
 
+from mpipath.compiler.scalar import compiled, inlined
 from mpipath.sampling.markov.arrays import (
     CLOCK,
     CUT,
@@ -21,22 +22,28 @@ from mpipath.sampling.markov.arrays import (
     PREVIOUS,
     SAVED,
     SPARE,
+    WORM_ATTEMPTS,
+    WORM_STEPS,
     Paths,
-    inner,
 )
+from mpipath.sampling.markov.columns import PERMUTATIONS
 from mpipath.sampling.markov.draws import uniform
 from mpipath.sampling.markov.free import images, wrapped
 from mpipath.sampling.markov.moves import present_walls, regrow, stage
 
 CLOSE, SWAP, HEAD, TAIL = 0.15, 0.45, 0.6, 0.65
 """The cumulative shares of the worm's moves. The rest is staging near its ends, which makes way for them."""
+WORM_SHARE = 1.0
+"""The worm's steps for each staging move of a sweep."""
+PATIENCE = 2000
+"""The worm gives up after this many times its usual steps."""
 OUT_OF_REACH = 16.0
 """No link is made or cut whose free weight is this many e-folds down."""
 NEARBY = 16.0
 """Paths are staged whose squared distance from an end of the worm is below this many times 2t/m of the window."""
 
 
-@inner
+@inlined
 def _exponent(p: Paths, slot: int, other: int, bead: int, other_bead: int, time: float) -> float:
     """m r²/2t between two beads, by the nearest image."""
     total = 0.0
@@ -47,7 +54,7 @@ def _exponent(p: Paths, slot: int, other: int, bead: int, other_bead: int, time:
     return total / (2 * time)
 
 
-@inner
+@compiled
 def _log_free(p: Paths, source: int, target: int, count: int, time: float) -> float:
     """ln of the free weight from a slot's last bead to another's bead `count`, summed over the images."""
     total = 0.0
@@ -60,7 +67,7 @@ def _log_free(p: Paths, source: int, target: int, count: int, time: float) -> fl
     return total
 
 
-@inner
+@inlined
 def _targets(p: Paths, source: int, tail: int, count: int, time: float, passing: float) -> tuple[float, int]:
     """The sum of the weights by which a head at `source` picks a path; and the path at which it passes a value."""
     total, chosen = 0.0, CUT
@@ -73,7 +80,7 @@ def _targets(p: Paths, source: int, tail: int, count: int, time: float, passing:
     return total, chosen
 
 
-@inner
+@compiled
 def _reconnect(p: Paths, slot: int, left: int, count: int, allowance: float) -> bool:
     """Regrow the first beads of a slot from another's last bead, or as the tail; what led into it is the head."""
     before = p.order[PREVIOUS, slot]
@@ -88,7 +95,7 @@ def _reconnect(p: Paths, slot: int, left: int, count: int, allowance: float) -> 
     return True
 
 
-@inner
+@compiled
 def _swap(p: Paths, head: int, tail: int, count: int, time: float) -> int:
     """Join the head to a path chosen by its free weight, and give the head as it is then."""
     forward = _targets(p, head, tail, count, time, math.inf)[0]
@@ -105,7 +112,7 @@ def _swap(p: Paths, head: int, tail: int, count: int, time: float) -> int:
     return other if _reconnect(p, slot, head, count, allowance) else head
 
 
-@inner
+@compiled
 def _make_way(p: Paths, head: int, tail: int, count: int, time: float) -> None:
     """Stage a path near an end of the worm. The choice rests on beads that the move leaves alone."""
     first = (int((3 * uniform(p) - 2) * count) + 2 * p.length) % p.length
@@ -119,7 +126,7 @@ def _make_way(p: Paths, head: int, tail: int, count: int, time: float) -> None:
             return
 
 
-@inner
+@compiled
 def _excursion(p: Paths, count: int, most_steps: int) -> int:
     """Try to open a path, and if so move the worm until it closes or has taken too many steps. Give the steps."""
     time, tail = p.times[CLOCK, count + 1] - p.times[CLOCK, 0], int(uniform(p) * p.particles)
@@ -147,7 +154,7 @@ def _excursion(p: Paths, count: int, most_steps: int) -> int:
     return max(most_steps, 2)
 
 
-@inner
+@compiled
 def _copy(p: Paths, source: int, target: int) -> None:
     for layer in range(LINK + 1):
         for row in range(p.particles * p.dimensions):
@@ -155,13 +162,16 @@ def _copy(p: Paths, source: int, target: int) -> None:
                 p.beads[target + layer, row, bead] = p.beads[source + layer, row, bead]
 
 
-@inner
-def exchange(p: Paths, attempts: int, count: int, most_steps: int) -> tuple[int, bool]:
-    """Make some excursions, and give their steps and whether the permutation changed.
+@compiled
+def exchange(p: Paths, stagings: int, count: int, memory: int) -> None:
+    """Make as many excursions as take about their share of a sweep with so many stagings.
 
     If they take too many steps in all, the paths are put back. That keeps detailed balance, since the same
     excursions run backwards would take as many. The beads' forces are then out of date.
     """
+    budget = WORM_SHARE * stagings
+    attempts = int(budget * p.tuned[WORM_ATTEMPTS] / p.tuned[WORM_STEPS] + uniform(p))
+    most_steps = int(PATIENCE * budget)
     _copy(p, 0, SAVED)
     for slot in range(p.particles):
         p.order[SPARE, slot] = p.order[NEXT, slot]
@@ -175,4 +185,7 @@ def exchange(p: Paths, attempts: int, count: int, most_steps: int) -> tuple[int,
         if steps >= most_steps:
             p.order[NEXT, slot], p.order[PREVIOUS, p.order[SPARE, slot]] = p.order[SPARE, slot], slot
         changed |= p.order[NEXT, slot] != p.order[SPARE, slot]
-    return steps, changed
+    p.counters[PERMUTATIONS] += changed
+    if p.tuning:
+        p.tuned[WORM_ATTEMPTS] += attempts - p.tuned[WORM_ATTEMPTS] / memory
+        p.tuned[WORM_STEPS] += steps - p.tuned[WORM_STEPS] / memory
