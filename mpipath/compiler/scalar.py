@@ -12,7 +12,7 @@ from typing import Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
 
 import numba
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
@@ -91,6 +91,8 @@ class _Table(types.Type):
 def _numba_type(hint: Any) -> types.Type:
     if get_origin(hint) is Annotated:
         return _Table(*get_args(hint)[1:])
+    if get_origin(hint) is tuple:
+        return types.Tuple(list(map(_numba_type, get_args(hint))))
     return _SCALARS.get(hint) or _Pointer(hint)
 
 
@@ -127,13 +129,13 @@ def _attribute(
     return builder.trunc(value, ir.IntType(1)) if kind == types.boolean else value
 
 
-def _is_entry(table: types.Type, index: types.Type) -> bool:
+def _is_element(table: types.Type, index: types.Type) -> bool:
     parts = list(index) if isinstance(index, types.BaseTuple) else [index]
     whole = all(isinstance(part, types.Integer) for part in parts)
     return isinstance(table, _Table) and whole and len(parts) == table.ndim
 
 
-def _entry(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> ir.Value:
+def _element(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> ir.Value:
     (table, kinds), (address, index) = signature.args[:2], arguments[:2]
     parts = [builder.extract_value(index, i) for i in range(table.ndim)] if table.ndim > 1 else [index]
     *outer, offset = (
@@ -146,23 +148,23 @@ def _entry(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[
 
 
 type_callable(operator.getitem)(
-    lambda _: lambda table, index: table.dtype if _is_entry(table, index) else None
+    lambda _: lambda table, index: table.dtype if _is_element(table, index) else None
 )
 type_callable(operator.setitem)(
-    lambda _: lambda table, index, value: types.void if _is_entry(table, index) else None
+    lambda _: lambda table, index, value: types.void if _is_element(table, index) else None
 )
 type_callable(len)(lambda _: lambda table: types.int64 if isinstance(table, _Table) else None)
 
 
 @lower_builtin(operator.getitem, _Table, types.Any)
 def _load(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> ir.Value:
-    return builder.load(_entry(context, builder, signature, arguments))
+    return builder.load(_element(context, builder, signature, arguments))
 
 
 @lower_builtin(operator.setitem, _Table, types.Any, types.Any)
 def _store(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> ir.Value:
     value = context.cast(builder, arguments[2], signature.args[2], signature.args[0].dtype)
-    builder.store(value, _entry(context, builder, signature, arguments))
+    builder.store(value, _element(context, builder, signature, arguments))
     return context.get_dummy_value()
 
 
@@ -173,7 +175,7 @@ def _length(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list
 
 @intrinsic
 def call(_context: Any, routine: Any, frame: Any, first: Any, second: Any, third: Any) -> Any:
-    """call(address, frame, three whole numbers) runs a vector routine, or a `compiled` function of that shape."""
+    """call(address, frame, three whole numbers) runs a vector routine, or an `entry`."""
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> ir.Value:
         function = ir.FunctionType(ir.VoidType(), [WORD] * 4)
@@ -183,19 +185,35 @@ def call(_context: Any, routine: Any, frame: Any, first: Any, second: Any, third
     return types.void(types.int64, frame, *[types.int64] * 3), emit
 
 
-def compiled(function: Function) -> Function:
-    """Compile a function now, for its annotations. The result is for compiled code to call, or has an `address`."""
+def _signature(function: Callable[..., Any]) -> Any:
     hints = get_type_hints(function, include_extras=True)
-    returned = hints.pop("return")  # A truth value goes back as 0 or 1, since C has no agreed type for it.
-    signature = _numba_type(int if returned is bool else returned)(*map(_numba_type, hints.values()))
-    code = numba.cfunc(signature, **_OPTIONS)(function)
-    symbol = f"{function.__module__}.{function.__name__}"
-    binding.add_symbol(symbol, code.address)
-    external = types.ExternalFunction(symbol, signature)
-    external.code, external.address = code, code.address
-    return external
+    return _numba_type(hints.pop("return"))(*map(_numba_type, hints.values()))
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function now, for its annotations. Only compiled code can call the result."""
+    signature = _signature(function)
+    dispatcher = numba.njit(signature, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+    def emit(context: Any, builder: ir.IRBuilder, given: Any, arguments: list[ir.Value]) -> ir.Value:
+        values = [
+            context.cast(builder, builder.extract_value(arguments[0], i), kind, wanted)
+            for i, (kind, wanted) in enumerate(zip(given.args[0], signature.args, strict=True))
+        ]
+        descriptor = dispatcher.overloads[signature.args].fndesc
+        return context.call_internal_no_propagate(builder, descriptor, signature, values)[1]
+
+    def typed(_context: Any, *kinds: Any) -> Any:
+        return signature.return_type(types.StarArgTuple.from_types(kinds)), emit
+
+    return intrinsic(typed)
+
+
+def entry(function: Callable[[Any, int, int, int], None]) -> Any:
+    """Compile a function of a structure and three whole numbers, for `call` to run by its `address`."""
+    return numba.cfunc(_signature(function), **_OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:
-    """For a function that its callers are to hold a copy of: one in an inner loop, or that returns a tuple."""
+    """For a short function in an inner loop, which its callers are to hold a copy of."""
     return register_jitable(**_OPTIONS)(function)

@@ -24,6 +24,9 @@ NEXT, PREVIOUS, SPARE = range(3)
 CUT = -1
 """In place of a slot, beyond an end of the worm."""
 
+LINE = 8
+"""The beads in a cache line. A vector that straddles two takes twice as long."""
+
 NORMAL, UNIFORM = range(2)
 BUFFERED = 256
 """The random numbers of each kind that are made at once."""
@@ -49,6 +52,8 @@ class Paths(Structure):
     order: Integers2
     piece: Array2
     """[axis, point]: a proposed stretch of one path, unwrapped, between its two fixed ends."""
+    cells: Integers1
+    """Room for a vector of places in a table."""
     sums: Array1
     """Where the routines leave their results."""
 
@@ -71,6 +76,7 @@ class Paths(Structure):
     refill: int
     propose: int
     respond: int
+    retract: int
     commit: int
     evaluate: int
     curvature: int

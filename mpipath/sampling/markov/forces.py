@@ -69,16 +69,16 @@ class _Beads:
         """The body's energy, and then its gradient."""
         return [self.load(offset + ENERGY, body, 0, at), *self.vector(offset + GRADIENT, body, at)]
 
-    def store(self, layer: Index, body: Index, at: Lanes, values: Vector, mask: Lanes | None = None) -> None:
-        for axis, value in enumerate(values):
-            kept = value if mask is None else value.where(mask, self.load(layer, body, axis, at))
-            self._beads.store(self._place(layer, body, axis, at), kept)
+    def put(self, layer: Index, body: Index, axis: int, at: Lanes, value: Lanes) -> None:
+        self._beads.store(self._place(layer, body, axis, at), value)
 
-    def store_terms(
-        self, offset: Index, body: Index, at: Lanes, terms: Vector, mask: Lanes | None = None
-    ) -> None:
-        self.store(offset + ENERGY, body, at, terms[:1], mask)
-        self.store(offset + GRADIENT, body, at, terms[1:], mask)
+    def store(self, layer: Index, body: Index, at: Lanes, values: Vector) -> None:
+        for axis, value in enumerate(values):
+            self.put(layer, body, axis, at, value)
+
+    def store_terms(self, offset: Index, body: Index, at: Lanes, terms: Vector) -> None:
+        self.put(offset + ENERGY, body, 0, at, terms[0])
+        self.store(offset + GRADIENT, body, at, terms[1:])
 
     def velocity(self, body: Index, gradient: Vector) -> Vector:
         """∇V/m."""
@@ -95,11 +95,12 @@ class _Beads:
         """The separation, by the nearest image in a box; its square; and the outputs of the pair's program."""
         separation, box = _minus(here, there), self.field.box
         if box is None:
-            return separation, (square := _dot(separation, separation)), emit([square])
+            square = _dot(separation, separation).where(mask, self.field.harmless)
+            return separation, square, emit([square])
         separation = [
             r - (r * (1 / side)).intrinsic("rint") * side for r, side in zip(separation, box, strict=True)
         ]
-        square = _dot(separation, separation)
+        square = _dot(separation, separation).where(mask, self.field.harmless)
         near = (square < (min(box) / 2) ** 2) & mask
         outputs = self.routine.when(
             near.any(), lambda: [value.where(near, 0) for value in emit([square])], [self.zero] * 2
@@ -164,8 +165,8 @@ def propose(routine: Routine, field: ForceField) -> None:
     beads.over_beads(first, end, change, 2)
 
 
-def respond(routine: Routine, field: ForceField) -> None:
-    """(particle, first, end), after `propose`: the partners' trial terms, and the rest of the change of U."""
+def respond(routine: Routine, field: ForceField, undo: bool = False) -> None:
+    """(particle, first, end), after `propose`: update the partners' terms, and give the rest of the change of U."""
     beads, (particle, first, end) = _Beads(routine, field), routine.arguments[1:]
     if field.pair is None:
         return
@@ -176,28 +177,34 @@ def respond(routine: Routine, field: ForceField) -> None:
 
         def meet(partner: Lanes, rise: Lanes) -> Vector:
             left = beads.pair_terms(here, beads.vector(POSITION, partner, at), mask, pair)
-            old = beads.terms(0, partner, at)
-            new = _reaction(old, _minus(beads.terms(TRIAL, partner, at), left))
-            beads.store_terms(TRIAL, partner, at, new, mask)
-            return [rise + _dot(beads.velocity(partner, _minus(new[1:], old[1:])), _plus(new[1:], old[1:]))]
+            entered, old = beads.terms(TRIAL, partner, at), beads.terms(0, partner, at)
+            changes = _minus(left, entered) if undo else _minus(entered, left)
+            new = _reaction(old, [part.where(mask, 0) for part in changes])
+            beads.store_terms(0, partner, at, new)
+            return [rise - _dot(beads.velocity(partner, changes[1:]), _plus(new[1:], old[1:]))]
 
         return [beads.weights(at)[1] * beads.over_partners(particle, meet, [beads.zero])[0]]
 
     beads.over_beads(first, end, change, 1)
 
 
+def retract(routine: Routine, field: ForceField) -> None:
+    """Undo `respond`. Few moves fail so late, so that is cheaper than keeping the old terms."""
+    respond(routine, field, undo=True)
+
+
 def commit(routine: Routine, field: ForceField) -> None:
-    """(particle, first, end): accept the trial terms of all the bodies that the move touched."""
+    """(particle, first, end): accept the particle's own trial terms."""
     beads, (particle, first, end) = _Beads(routine, field), routine.arguments[1:]
+    body = 0 if field.joint else particle
 
     def copy(at: Lanes, mask: Lanes) -> Vector:
-        def accept(body: Index) -> None:
-            beads.store_terms(0, body, at, beads.terms(TRIAL, body, at), mask)
-
-        if field.pair or field.joint:
-            routine.loop(beads.bodies, 1, accept)
-        else:
-            accept(particle)
+        for layer, values in ((ENERGY, 1), (GRADIENT, field.span)):
+            for axis in range(values):
+                kept = beads.load(TRIAL + layer, body, axis, at).where(
+                    mask, beads.load(layer, body, axis, at)
+                )
+                beads.put(layer, body, axis, at, kept)
         return []
 
     beads.over_beads(first, end, copy, 0)

@@ -14,7 +14,7 @@ def wrapped(x: float, period: float) -> float:
     return x - period * math.floor(x / period + 0.5) if period else x
 
 
-@inlined
+@compiled
 def images(distance: float, variance: float, period: float, share: float) -> tuple[float, float]:
     """ln Σ exp(-d²/(2 variance)) over the images d of a distance; and the one at which that share of it is passed."""
     nearest = wrapped(distance, period)

@@ -6,13 +6,14 @@ time T. Its fixed ends are the beads just outside it, in the slots `left` and `r
 
 import math
 
-from mpipath.compiler.scalar import call, compiled
+from mpipath.compiler.scalar import call, compiled, inlined
 from mpipath.sampling.markov.arrays import (
     CLOCK,
     CUT,
     ENERGY,
     FLIGHT,
     JUMPS,
+    LINE,
     LINK,
     LOWER,
     MOBILITY,
@@ -58,6 +59,22 @@ def present_walls(p: Paths, slot: int, first: int, count: int, left: int, right:
 
 
 @compiled
+def _over_window(p: Paths, routine: int, slot: int, first: int, count: int) -> float:
+    """Run a vector routine on the window's one or two slots, and give the change of U that it finds."""
+    rise = 0.0
+    if first + count > p.length:  # This part goes first, as its last vector may spill into the other.
+        call(routine, p, p.order[NEXT, slot], 0, first + count - p.length)
+        rise = p.sums[0]
+    call(routine, p, slot, first, min(first + count, p.length))
+    return rise + p.sums[0]
+
+
+@compiled
+def _accepts(p: Paths, rise: float) -> bool:
+    return rise <= 0 or uniform(p) < math.exp(-rise)
+
+
+@compiled
 def _metropolis(p: Paths, slot: int, first: int, count: int, allowance: float) -> bool:
     """Move the window's beads to the piece if exp(allowance - ΔU) accepts it.
 
@@ -74,19 +91,14 @@ def _metropolis(p: Paths, slot: int, first: int, count: int, allowance: float) -
             p.beads[TRIAL, following * d + axis, bead] = wrapped(
                 p.piece[axis, end - first + bead + 1], period
             )
-    for stage in range(1 + p.paired):
-        routine, rise = p.respond if stage else p.propose, 0.0 if stage else -allowance
-        if beyond:  # This part goes first, as its last vector may spill into the other.
-            call(routine, p, following, 0, beyond)
-            rise += p.sums[0]
-        call(routine, p, slot, first, end)
-        rise += p.sums[0]
-        p.sums[UNDEFINED] += math.isnan(p.sums[1])
-        if not (rise <= 0 or uniform(p) < math.exp(-rise)):
-            return False
-    if beyond:
-        call(p.commit, p, following, 0, beyond)
-    call(p.commit, p, slot, first, end)
+    rise = _over_window(p, p.propose, slot, first, count) - allowance
+    p.sums[UNDEFINED] += math.isnan(p.sums[1])
+    if not _accepts(p, rise):
+        return False
+    if p.paired and not _accepts(p, _over_window(p, p.respond, slot, first, count)):
+        _over_window(p, p.retract, slot, first, count)
+        return False
+    _over_window(p, p.commit, slot, first, count)
     for axis in range(d):
         for bead in range(first, end):
             p.beads[POSITION, slot * d + axis, bead] = p.beads[TRIAL, slot * d + axis, bead]
@@ -137,6 +149,12 @@ def regrow(p: Paths, slot: int, first: int, count: int, left: int, right: int, a
         for axis in range(d):
             p.beads[LINK, owner * d + axis, bead] = p.piece[axis, point + 1] - p.piece[axis, point]
     return True
+
+
+@inlined
+def aligned(first: int, count: int) -> int:
+    """The start of the cache line at which a long window had better begin. The origin of time moves instead."""
+    return first & -LINE if count >= LINE else first
 
 
 @compiled
@@ -197,7 +215,7 @@ def shift_all(p: Paths, size: float) -> bool:
     rows, potential, correction = p.particles * p.dimensions, p.sums[0], p.sums[1]
     allowance = _displace(p, 0, rows, size)
     call(p.evaluate, p, TRIAL, 0, 0)
-    if not uniform(p) < math.exp(allowance + potential + correction - p.sums[0] - p.sums[1]):
+    if not _accepts(p, p.sums[0] + p.sums[1] - potential - correction - allowance):
         p.sums[0], p.sums[1] = potential, correction
         return False
     for layer in range(ENERGY + 1):

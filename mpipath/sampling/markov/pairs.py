@@ -7,8 +7,9 @@ import sympy
 from scipy.integrate import quad
 
 from mpipath.compiler.translate import formula_program
+from mpipath.problem.pairs import R
 from mpipath.problem.problem import Problem
-from mpipath.sampling.markov.system import R, System
+from mpipath.sampling.markov.system import System
 
 CORE = 1e-7
 """In thermal lengths: where the power of a core is read off."""

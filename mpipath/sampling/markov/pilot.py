@@ -6,7 +6,7 @@ Chin's gradient term cancels. For an oscillator x is (ωε)²/100, and for any s
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import ceil, log2, sqrt
+from math import sqrt
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from mpipath.errors import ComputationError
 from mpipath.formula.shape import is_smooth
 from mpipath.landscape.singularities import is_singular
 from mpipath.problem.job import Job
+from mpipath.problem.pairs import R
 from mpipath.problem.problem import Problem
 from mpipath.sampling.markov import columns
 from mpipath.sampling.markov.arrays import POSITION
@@ -24,9 +25,11 @@ from mpipath.sampling.markov.pairs import core_order
 from mpipath.sampling.markov.replica import Replica, vector_width
 from mpipath.sampling.markov.stages import energy_target
 from mpipath.sampling.markov.start import starting_positions
-from mpipath.sampling.markov.system import Array, R, System, system_of
+from mpipath.sampling.markov.system import Array, System, system_of
 
-FEWEST_SLICES, MOST_SLICES = 4, 2048
+LADDER = (5, 8, 16, *(rung << doubling for doubling in range(7) for rung in (24, 32)))
+"""The slices that are chosen from. At three beads each, they fill whole vectors."""
+FEWEST_SLICES, MOST_SLICES = LADDER[0], LADDER[-1]
 CORRELATOR_SLICES = 32
 SMOOTH_CORRECTION = 0.003
 """The x that is aimed at. It leaves about 1e-4 of the kinetic energy."""
@@ -61,9 +64,7 @@ def least_order(problem: Problem, level: int) -> float:
 
 
 def _ladder(slices: float) -> int:
-    """The next of 4, 6, 8, 12, 16, 24, ..."""
-    power = 2 ** ceil(log2(min(max(slices, FEWEST_SLICES), MOST_SLICES)))
-    return power * 3 // 4 if power > FEWEST_SLICES and power * 3 // 4 >= slices else power
+    return next((rung for rung in LADDER if rung >= slices), LADDER[-1])
 
 
 @lru_cache(maxsize=16)

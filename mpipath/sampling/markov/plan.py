@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpipath.action.chin import FACTORIZATIONS
-from mpipath.landscape.particles import require_sound_particles
+from mpipath.landscape.confinement import require_sound_particles
 from mpipath.problem.job import Job
 from mpipath.sampling.markov.columns import Layout
 from mpipath.sampling.markov.kernel import Setup

@@ -2,16 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import sympy
+from gmpy2 import mpq
 
 from mpipath.compiler.calculus import Calculus, gradient
 from mpipath.compiler.graph import ONE, Graph, Value
 from mpipath.compiler.translate import Translator, exact
-from mpipath.compiler.vector.lanes import Lanes
 from mpipath.compiler.vector.lowering import VectorProgram
 from mpipath.compiler.vector.routine import Memory, Routine
+from mpipath.sampling.markov.spline import Emitter, Spline
 from mpipath.sampling.markov.system import System
+
+SLOW_FUNCTIONS = {"exp", "log", "sin", "cos", "tanh", "sech", "atan", "erf"}
+FUNCTION_COST, SPLINE_COST = 20, 50
+"""Of one of those functions, and of a look-up in a spline, in multiplications."""
 
 
 class Formula:
@@ -20,9 +26,11 @@ class Formula:
     def __init__(self, graph: Graph, outputs: Sequence[Value], width: int) -> None:
         self._program = VectorProgram(graph.program(outputs), width)
         self._coefficients = self._program.coefficients(0.0)
+        self.shortcut: Callable[..., Emitter] | None = None
 
-    def emitter(self, routine: Routine) -> Callable[[Sequence[Lanes]], list[Lanes]]:
-        return self._program.emitter(routine, Memory(routine.word(self._coefficients.ctypes.data)))
+    def emitter(self, routine: Routine) -> Emitter:
+        emit = self._program.emitter(routine, Memory(routine.word(self._coefficients.ctypes.data)))
+        return self.shortcut(routine, formula=emit) if self.shortcut else emit
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,8 @@ class ForceField:
     span: int
     """The coordinates that the external potential depends on: one particle's, or all."""
     box: tuple[float, ...] | None
+    harmless: float
+    """The r² of lanes beyond the end of a window, which are then spared the slow path of a spline."""
     external: Formula
     """x → V, ∇V."""
     external_curvature: Formula
@@ -71,7 +81,13 @@ def _pair(system: System, width: int) -> list[Formula | None]:
     (half_slope,) = gradient(graph, energy, graph.inputs[1:])
     slope = half_slope.times(2)
     bend = Calculus(graph, [{1: ONE}])(slope, (0,)).times(2)
-    return [Formula(graph, [energy, slope], width), Formula(graph, [slope, bend], width)]
+    formulas = [Formula(graph, [energy, slope], width), Formula(graph, [slope, bend], width)]
+    steps = graph.program([energy, slope]).steps
+    if sum(FUNCTION_COST if step[0] in SLOW_FUNCTIONS else len(step) == 3 for step in steps) > SPLINE_COST:
+        spline = Spline(graph.program([energy, half_slope, bend.times(mpq(1, 4))]), system.time)
+        for order, each in enumerate(formulas if spline.faithful else ()):
+            each.shortcut = partial(spline.emitter, order=order)
+    return [*formulas]
 
 
 def _measured(system: System, width: int) -> tuple[Formula | None, tuple[int, ...]]:
@@ -98,6 +114,7 @@ def force_field(system: System, width: int) -> ForceField:
         system.dimensions,
         len(system.symbols),
         system.box,
+        system.time,
         external,
         external_curvature,
         pair,

@@ -1,6 +1,9 @@
 """Room for one chain's path at one number of slices, with the machine code that moves it."""
 
 import ctypes
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache, lru_cache, partial
 from itertools import permutations
 from typing import Any
@@ -12,7 +15,7 @@ from mpipath.activity import doing
 from mpipath.compiler.vector.frame import aligned
 from mpipath.compiler.vector.routine import SIGNATURE, compile_routine, lane_count
 from mpipath.sampling.markov import arrays, draws, forces
-from mpipath.sampling.markov.arrays import CLOCK, FILTERS, FLIGHT, LINK, NEXT, PREVIOUS, Paths
+from mpipath.sampling.markov.arrays import CLOCK, FILTERS, FLIGHT, LINE, LINK, NEXT, PREVIOUS, Paths
 from mpipath.sampling.markov.columns import AVERAGES, FILTER_COUNT, Layout
 from mpipath.sampling.markov.notes import MarkovNotes
 from mpipath.sampling.markov.programs import ForceField, force_field
@@ -20,29 +23,47 @@ from mpipath.sampling.markov.system import Array, System
 from mpipath.sampling.protocol import Configurations
 from mpipath.sampling.random.generators import GENERATORS, round_keys
 
-NARROW = 8
-"""The beads in a vector, for paths too short to fill wider ones."""
-_FORCES = (forces.propose, forces.respond, forces.commit, forces.evaluate, forces.curvature, forces.formulas)
+_FORCES = (
+    forces.propose,
+    forces.respond,
+    forces.retract,
+    forces.commit,
+    forces.evaluate,
+    forces.curvature,
+    forces.formulas,
+)
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Looking for garbage among all that numba makes would add a fifth to its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 @cache
 @doing("compiling the moves and the estimators")
 def _sweeps() -> tuple[Any, dict[str, Any]]:
     """The chain's loop, which is the same for every problem, and its random numbers. Importing it compiles it."""
-    from mpipath.sampling.markov import sweeps
+    with _no_collection():
+        from mpipath.sampling.markov import sweeps
 
-    loop: Any = sweeps.run_sweeps
-    return SIGNATURE(loop.address), {
+    return SIGNATURE(sweeps.run_sweeps.address), {
         write.__name__: compile_routine(write) for write in (draws.seed, draws.refill)
     }
 
 
 @doing("compiling the worm")
 def _worm() -> int:
-    from mpipath.sampling.markov import worm
+    with _no_collection():
+        from mpipath.sampling.markov import worm
 
-    exchange: Any = worm.exchange
-    return int(exchange.address)
+    return int(worm.exchange.address)
 
 
 @lru_cache(maxsize=4)
@@ -53,7 +74,7 @@ def _forces(system: System, width: int) -> tuple[ForceField, dict[str, Any]]:
 
 
 def vector_width(level: int, slices: int) -> int:
-    return lane_count() if slices * len(FACTORIZATIONS[level].flights) > 2 * lane_count() else NARROW
+    return lane_count() if slices * len(FACTORIZATIONS[level].flights) > 2 * lane_count() else LINE
 
 
 def _times(time: float, level: int, slices: int, stride: int) -> Array:
@@ -87,8 +108,8 @@ class Replica:
     ) -> None:
         self._system, self._layout, per_step = system, layout, len(FACTORIZATIONS[level].flights)
         length, rows, count = slices * per_step, system.rows, system.particles
-        stride = 8 * (
-            (length + width + 8) // 8 | 1
+        stride = LINE * (
+            (length + width) // LINE + 1 | 1
         )  # An odd number of cache lines spreads rows over the cache.
         (self._run, random), (self._field, self._code) = _sweeps(), _forces(system, width)
         jumps = [there - here for here, there in permutations(system.wells, 2)]
@@ -103,6 +124,7 @@ class Replica:
             axes=np.array([system.mobility, system.lower, system.upper, period, *jumps]),
             order=np.zeros((3, count), dtype=np.int64),
             piece=np.zeros((system.dimensions, length + 2)),
+            cells=aligned(width).view(np.int64),
             sums=np.zeros(3),
             walled=system.walled,
             paired=system.pair is not None,

@@ -45,7 +45,8 @@ class MarkovSampler:
         from mpipath.sampling.random.generators import point_seed
 
         assert self.job.seed is not None
-        return MarkovKernel(point, setup, point_seed(self.job.seed, point.level, point.slices))
+        time = self.job.time if self.job.temperature else None
+        return MarkovKernel(point, setup, point_seed(self.job.seed, point.level, point.slices, time))
 
     def plan_next(self, point: Point) -> Counts | None:
         return stages.plan_next(self.job, point)

@@ -2,10 +2,11 @@
 
 import math
 
-from mpipath.compiler.scalar import call, compiled, inlined
+from mpipath.compiler.scalar import call, compiled, entry, inlined
 from mpipath.sampling.markov import columns
 from mpipath.sampling.markov.arrays import (
     JUMPS,
+    LINE,
     LINK,
     LONG_ACCEPTANCE,
     NEXT,
@@ -23,12 +24,12 @@ from mpipath.sampling.markov.arrays import (
 from mpipath.sampling.markov.columns import BINS
 from mpipath.sampling.markov.draws import uniform
 from mpipath.sampling.markov.estimators import thermodynamics, winding
-from mpipath.sampling.markov.moves import shift, shift_all, stage
+from mpipath.sampling.markov.moves import aligned, shift, shift_all, stage
 from mpipath.sampling.markov.structure import structure
 
 PASSES = 2
 """Over every bead in a sweep. One pass costs less than the measurements, which it would leave correlated."""
-ACCEPTANCE = 0.35
+ACCEPTANCE = 0.45
 """The aim of the tuning. Efficiency is flat around it."""
 MEMORY = 64
 """In sweeps: of the running means, and the time over which the tuning's gain falls."""
@@ -44,8 +45,8 @@ def _adjusted(size: float, accepted: int, tried: int, gain: float, least: float,
 @inlined
 def _window(p: Paths) -> int:
     """The tuned window, in whole vectors where it is nearly that long."""
-    vectors = int(p.tuned[WINDOW] / p.vector + 0.4)
-    return min(vectors * p.vector if vectors else int(p.tuned[WINDOW] + 0.5), p.length - 1)
+    unit = p.vector if p.tuned[WINDOW] > 0.7 * p.vector else LINE if p.tuned[WINDOW] > 0.6 * LINE else 1
+    return min(int(p.tuned[WINDOW] / unit + 0.5) * unit, p.length - 1)
 
 
 @compiled
@@ -55,14 +56,15 @@ def _local_moves(p: Paths, gain: float) -> int:
     shifts = shifted = 0
     seldom = max(1 / 32, 1 / p.particles**2)
     for _ in range(PASSES):
-        offset = int(uniform(p) * p.length)
-        for start in range(0, p.length, max(count, 1)):
+        for first in range(0, max(p.length - 1, 1), max(count, 1)):
             for slot in range(p.particles):
-                tried, accepted = tried + 1, accepted + stage(p, slot, (offset + start) % p.length, count)
+                success = stage(p, slot, first, min(count, p.length - first))
+                if first + count <= p.length:
+                    tried, accepted = tried + 1, accepted + success
         for slot in range(p.particles):
             if count < p.length - 1 and PASSES * uniform(p) < max(10 * p.tuned[LONG_ACCEPTANCE], seldom):
                 longer = min(int(2 * count * (p.length / count) ** uniform(p)), p.length - 1)
-                success = stage(p, slot, int(uniform(p) * p.length), longer)
+                success = stage(p, slot, aligned(int(uniform(p) * p.length), longer), longer)
                 p.tuned[LONG_ACCEPTANCE] += (success - p.tuned[LONG_ACCEPTANCE]) / MEMORY if gain else 0.0
             # Where a window is a small part of a path, staging alone moves its centroid.
             if p.order[NEXT, slot] == slot and uniform(p) < max(
@@ -80,10 +82,10 @@ def _local_moves(p: Paths, gain: float) -> int:
 
 @compiled
 def _relabel(p: Paths) -> None:
-    """Deal the paths to the slots at random, and move the origin of time, where the worm cuts. No weight changes."""
+    """Move the origin of time, where windows begin and the worm cuts, and shuffle like paths among the slots."""
     d, turn = p.dimensions, int(uniform(p) * (p.length // p.beads_per_step)) * p.beads_per_step
     for slot in range(p.particles):
-        other = int(uniform(p) * (slot + 1))
+        other = int(uniform(p) * (slot + 1)) if p.alike else slot
         p.order[SPARE, slot] = p.order[SPARE, other]
         p.order[SPARE, other] = slot
     for layer in range(LINK + 1):
@@ -131,7 +133,7 @@ def _record(p: Paths) -> None:
     p.counters[columns.RECORDED] += 1
 
 
-@compiled
+@entry
 def run_sweeps(p: Paths, chain: int, first: int, end: int) -> None:
     """Make a chain's sweeps from `first` up to `end`.
 
@@ -146,8 +148,7 @@ def run_sweeps(p: Paths, chain: int, first: int, end: int) -> None:
         stagings = _local_moves(p, gain)
         if p.worm:
             call(p.worm, p, stagings, _window(p), MEMORY)
-        if p.alike:
-            _relabel(p)
+        _relabel(p)
         call(p.evaluate, p, 0, 0, 0)
         if p.collective:
             if len(p.axes) > JUMPS and uniform(p) < 0.25:

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from mpipath.compiler.translate import formula_program
 from mpipath.landscape.natural import Natural, natural_units
+from mpipath.landscape.particles import trap_alone
 from mpipath.landscape.substitution import rational, rescaled
+from mpipath.problem.pairs import R
 from mpipath.problem.problem import Problem
 
 Array = NDArray[np.float64]
-R = sympy.Symbol("r")
 
 RELEVANT = 15.0
 """Chains start in, and jump between, the wells whose lowest level may lie within this many kT of the best."""
@@ -96,27 +97,6 @@ class System:
         return np.zeros_like(r) if self.pair is None else formula_program(self.pair, [R])(r)
 
 
-def _one_particle(problem: Problem) -> Problem:
-    """The lightest particle alone in the trap, within the walls of any."""
-    assert problem.particles is not None
-    d, trap = problem.particles.dimensions, problem.particles.trap
-    lower, upper, period = (
-        np.reshape(key, (-1, d)) for key in (problem.lower, problem.upper, problem.period)
-    )
-    return Problem(
-        potential=sympy.S.Zero if trap is None else trap,
-        coordinates=sympy.symbols("x y z")[:d],
-        mass=(min(problem.mass),) * d,
-        start=(0.0,) * d,
-        end=(0.0,) * d,
-        time=problem.time,
-        observable="partition",
-        lower=tuple(lower.min(axis=0).tolist()),
-        upper=tuple(upper.max(axis=0).tolist()),
-        period=tuple(problem.particles.box or period.max(axis=0).tolist()),
-    )
-
-
 def _relevant_wells(natural: Natural) -> tuple[Array, Array]:
     """Their positions and extents; the origin, if there are none. The lowest levels are only roughly known."""
     wells, time = natural.wells, natural.problem.time
@@ -133,17 +113,18 @@ def system_of(problem: Problem) -> System:
     """Coordinates that belong to no particles make one slot or, if there are more than three, a slot each."""
     particles = problem.particles
     dimensions = particles.dimensions if particles else problem.dimension if problem.dimension <= 3 else 1
-    count, by_particle = problem.dimension // dimensions, bool(particles and not particles.typed)
-    natural = natural_units(_one_particle(problem) if by_particle else problem)
+    count, by_particle = problem.dimension // dimensions, problem.by_particle
+    natural = natural_units(trap_alone(problem) if by_particle else problem)
     copies = count if by_particle else 1
     origin, length = np.tile(natural.origin, copies), np.tile(natural.length, copies)
     box = particles.box if particles else None
     wells, widths = (np.tile(array, copies) for array in _relevant_wells(natural))
+    reference = np.tile(problem.mass[:dimensions], count) if by_particle else np.array(problem.mass)
     system = System(
         particles=count,
         dimensions=dimensions,
         time=natural.problem.time,
-        mobility=min(problem.mass) / np.array(problem.mass) if by_particle else np.ones(problem.dimension),
+        mobility=reference / problem.mass,
         lower=(problem.lower - origin) / length,
         upper=(problem.upper - origin) / length,
         period=(np.tile(box, count) if box else np.array(problem.period)) / length,

@@ -10,7 +10,7 @@ and the weight of the open ones sets only how often the worm sets out: there is 
 
 import math
 
-from mpipath.compiler.scalar import compiled, inlined
+from mpipath.compiler.scalar import compiled, entry, inlined
 from mpipath.sampling.markov.arrays import (
     CLOCK,
     CUT,
@@ -29,7 +29,7 @@ from mpipath.sampling.markov.arrays import (
 from mpipath.sampling.markov.columns import PERMUTATIONS
 from mpipath.sampling.markov.draws import uniform
 from mpipath.sampling.markov.free import images, wrapped
-from mpipath.sampling.markov.moves import present_walls, regrow, stage
+from mpipath.sampling.markov.moves import aligned, present_walls, regrow, stage
 
 CLOSE, SWAP, HEAD, TAIL = 0.15, 0.45, 0.6, 0.65
 """The cumulative shares of the worm's moves. The rest is staging near its ends, which makes way for them."""
@@ -67,7 +67,7 @@ def _log_free(p: Paths, source: int, target: int, count: int, time: float) -> fl
     return total
 
 
-@inlined
+@compiled
 def _targets(p: Paths, source: int, tail: int, count: int, time: float, passing: float) -> tuple[float, int]:
     """The sum of the weights by which a head at `source` picks a path; and the path at which it passes a value."""
     total, chosen = 0.0, CUT
@@ -115,7 +115,7 @@ def _swap(p: Paths, head: int, tail: int, count: int, time: float) -> int:
 @compiled
 def _make_way(p: Paths, head: int, tail: int, count: int, time: float) -> None:
     """Stage a path near an end of the worm. The choice rests on beads that the move leaves alone."""
-    first = (int((3 * uniform(p) - 2) * count) + 2 * p.length) % p.length
+    first = aligned((int((3 * uniform(p) - 2) * count) + 2 * p.length) % p.length, count)
     end, bead = (head, p.length - 1) if uniform(p) < 0.75 else (tail, 0)
     start = int(uniform(p) * p.particles)
     for offset in range(p.particles):
@@ -162,7 +162,7 @@ def _copy(p: Paths, source: int, target: int) -> None:
                 p.beads[target + layer, row, bead] = p.beads[source + layer, row, bead]
 
 
-@compiled
+@entry
 def exchange(p: Paths, stagings: int, count: int, memory: int) -> None:
     """Make as many excursions as take about their share of a sweep with so many stagings.
 
