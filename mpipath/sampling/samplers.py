@@ -1,5 +1,6 @@
 """The samplers, by the names that a job gives them."""
 
+from mpipath.errors import InputError
 from mpipath.problem.job import Job
 from mpipath.sampling.direct.sampler import DirectSampler
 from mpipath.sampling.protocol import Sampler
@@ -11,3 +12,16 @@ def sampler_for(job: Job) -> Sampler:
     from mpipath.sampling.markov.sampler import MarkovSampler
 
     return MarkovSampler(job)
+
+
+def resolved(job: Job) -> Job:
+    """The job with Markov chains in place of an omitted sampler, if independent paths would lose their weight."""
+    if not (job.sampler_is_default and job.sampler == "guided" and job.problem.closed):
+        return job
+    try:
+        chains = job.replace(sampler="markov")
+    except InputError:  # Its level or its sequence is for independent paths alone.
+        return job
+    from mpipath.sampling.direct.plan import weights_would_collapse
+
+    return chains if weights_would_collapse(job.at(max(job.times))) else job

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpipath.results.result import ChainDiagnostics, Notice
 from mpipath.sampling.markov import columns
@@ -10,6 +11,8 @@ from mpipath.sampling.markov.binning import Estimates
 from mpipath.sampling.markov.columns import COUNT, RECORDED
 from mpipath.sampling.markov.observables import Records, box_of, observable_names, signed_means, statistics_of
 from mpipath.sampling.protocol import Rows
+
+Flags = NDArray[np.bool_]
 
 MOST_DISAGREEMENT = 8.0
 """A chain holds 8 to 16 bins, so at this ratio of variances it has forgotten its start only once or twice."""
@@ -52,7 +55,7 @@ def _watched(records: Records) -> Estimates:
     return records.plain(watched)
 
 
-def _unsteady(estimates: Estimates, floors: Rows, share: float = 1.0) -> tuple[Rows, Rows]:
+def _unsteady(estimates: Estimates, floors: Rows, share: float = 1.0) -> tuple[Flags, Flags]:
     """For each value, whether the chains disagree on it, and whether it drifts. Below its floor it is constant."""
     varies = estimates.errors > floors
     ratio, chance = estimates.agreement()

@@ -9,6 +9,7 @@ not depend on the number of particles, and is as quick for two as for hundreds.
 from collections.abc import Callable, Sequence
 from functools import reduce
 from operator import add
+from typing import Any
 
 from mpipath.compiler.vector.frame import Frame
 from mpipath.compiler.vector.lanes import Lanes
@@ -22,7 +23,7 @@ from mpipath.sampling.markov.arrays import (
     POTENTIAL_WEIGHT,
     TRIAL,
 )
-from mpipath.sampling.markov.programs import ForceField
+from mpipath.sampling.markov.programs import ForceField, Formula
 
 Vector = list[Lanes]
 Index = Lanes | int
@@ -55,6 +56,9 @@ class _Beads:
         self._layer = frame.number("beads.2")
         self.bodies = routine.word(1) if field.joint else frame.number("particles")
         self.zero = routine.real(0, self.width)
+
+    def emitter(self, formula: Formula | None) -> Any:
+        return formula and formula.emitter(self.routine)
 
     def _place(self, layer: Index, body: Index, axis: int, at: Lanes) -> Lanes:
         return self._layer * layer + self._stride * (body * self.span) + self._stride * axis + at
@@ -139,7 +143,7 @@ def _reaction(terms: Vector, pair: Vector) -> Vector:
 def propose(routine: Routine, field: ForceField) -> None:
     """(particle, first, end): the change of U at the particle's trial beads, but for its partners' |∇V|²."""
     beads, (particle, first, end) = _Beads(routine, field), routine.arguments[1:]
-    external, pair = field.external.emitter(routine), field.pair and field.pair.emitter(routine)
+    external, pair = field.external.emitter(routine), beads.emitter(field.pair)
     body = 0 if field.joint else particle
 
     def layer(axis: int) -> Index:
@@ -213,7 +217,7 @@ def commit(routine: Routine, field: ForceField) -> None:
 def evaluate(routine: Routine, field: ForceField) -> None:
     """(offset): all the terms of the present or the trial positions, and the two sums Σ w V and Σ c |∇V|²/m."""
     beads, offset = _Beads(routine, field), routine.arguments[1]
-    external, pair = field.external.emitter(routine), field.pair and field.pair.emitter(routine)
+    external, pair = field.external.emitter(routine), beads.emitter(field.pair)
 
     def action(at: Lanes, mask: Lanes) -> Vector:
         def add_body(body: Lanes, energy: Lanes) -> Vector:
@@ -245,7 +249,7 @@ def curvature(routine: Routine, field: ForceField) -> None:
     """
     beads = _Beads(routine, field)
     external = field.external_curvature.emitter(routine)
-    pair = field.pair_curvature and field.pair_curvature.emitter(routine)
+    pair = beads.emitter(field.pair_curvature)
 
     def virial(at: Lanes, mask: Lanes) -> Vector:
         def state(body: Lanes) -> tuple[Vector, Vector]:

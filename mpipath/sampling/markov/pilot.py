@@ -33,9 +33,10 @@ FEWEST_SLICES, MOST_SLICES = LADDER[0], LADDER[-1]
 CORRELATOR_SLICES = 32
 SMOOTH_CORRECTION = 0.003
 """The x that is aimed at. It leaves about 1e-4 of the kinetic energy."""
-LIQUID_CORRECTION = 0.012
-"""The x for many particles with pair forces, whose sampling errors are larger too. For helium it gives ε = 0.01/K."""
-MANY = 8
+HARD_CORE_CORRECTION = 0.01
+"""For pairs that paths do not enter, whose sampling errors are larger too. For helium it gives ε = 0.01/K."""
+SOFT_CORE_CORRECTION = 0.001
+"""For a core such as 1/r², which paths step over, leaving several times x of error."""
 PRIMITIVE_CORRECTION = 1e-4
 """The x for level 2, whose error is about 24 x of the kinetic energy."""
 SNAPSHOTS = 4
@@ -54,13 +55,16 @@ class Pilot:
 
 
 @lru_cache(maxsize=8)
-def least_order(problem: Problem, level: int) -> float:
-    """The least power of 1/N by which the error may fall, allowing for steps that are not yet short."""
-    system = system_of(problem)
-    singular = is_singular(system.alone) if system.external.free_symbols else False
+def _potential_order(system: System) -> float:
+    """The least power of ε in the error that V's singularities and corners may leave."""
+    singular = bool(system.external.free_symbols) and is_singular(system.alone)
     smooth = is_smooth(system.external) and (system.pair is None or is_smooth(system.pair))
-    order = min(0.75 * level, core_order(system), 0.5 if singular else level, level if smooth else 2)
-    return min(order, 1.25) if system.walled else order
+    return min(core_order(system), 0.5 if singular else 4 if smooth else 2)
+
+
+def least_order(system: System, level: int) -> float:
+    """The least power of 1/N by which the error may fall, allowing for steps that are not yet short."""
+    return min(0.75 * level, _potential_order(system), 1.25 if system.walled else level)
 
 
 def _ladder(slices: float) -> int:
@@ -98,11 +102,16 @@ def _run(problem: Problem, slices: int) -> Pilot:
 
 
 def _wanted(problem: Problem, pilot: Pilot, correction: float) -> float:
-    return pilot.slices * (pilot.correction / correction) ** (1 / min(least_order(problem, 4), 2))
+    return pilot.slices * (pilot.correction / correction) ** (
+        1 / min(_potential_order(system_of(problem)), 2)
+    )
 
 
 def _aim(system: System) -> float:
-    return LIQUID_CORRECTION if system.pair is not None and system.particles >= MANY else SMOOTH_CORRECTION
+    order = _potential_order(system)
+    if order == 2 and system.pair is not None:
+        return HARD_CORE_CORRECTION
+    return SOFT_CORE_CORRECTION if 1 <= order < 2 else SMOOTH_CORRECTION
 
 
 @doing("running a short chain to find the scales of the paths")
@@ -122,7 +131,7 @@ def choose_slices(job: Job, level: int) -> int:
     pilot, aim = pilot_of(problem), _aim(system_of(problem)) if level == 4 else PRIMITIVE_CORRECTION
     if job.has_target:
         allowed = energy_target(job, pilot.energy) / 3 / pilot.kinetic
-        fourth_order = level == 4 and least_order(problem, 4) >= 2
+        fourth_order = level == 4 and least_order(system_of(problem), 4) >= 2
         aim = min(aim, sqrt(allowed / 10) if fourth_order else allowed if level == 4 else allowed / 24)
     wanted = _wanted(problem, pilot, max(aim, 1e-12))
     return _ladder(max(wanted, CORRELATOR_SLICES if problem.correlations else 0))

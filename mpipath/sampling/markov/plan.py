@@ -45,7 +45,8 @@ def _companion_slices(slices: int, order: float) -> int:
 def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
     problem = job.problem
     require_sound_particles(problem)
-    system, order = system_of(problem), least_order(problem, level)
+    system = system_of(problem)
+    order = least_order(system, level)
     density_range, pair_range = histogram_ranges(problem, pilot_of(problem, max(slices, FEWEST_SLICES)))
     energy_tail, pressure_tail = tails(problem, system)
     affordable = DEFAULT_WORK / sweep_cost(system, slices * len(FACTORIZATIONS[level].flights))
