@@ -1,12 +1,14 @@
 """Newton's method for the minima of a potential, from many points at once and with no scale of its own."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpipath.landscape.surface import ROUNDING, Array, Surface
 
-MULTIPLES = np.array([1, 0, 3, 2, 5, 16, 64, *0.3 ** np.arange(1, 12)])
+MULTIPLES = np.array([0, *0.3 ** np.arange(11, 0, -1), 1, 2, 3, 5, 16, 64])
 """The multiples of Newton's step that are tried. The bottom of a fourth power is three steps away, and
 down an exponential wall each step gains only a factor e."""
+PLAIN = list(MULTIPLES).index(1)
 MOST_GROWTH = 64
 """How many times longer than the last one a step may be."""
 SOFTEST = 1e-14
@@ -29,14 +31,22 @@ def descend(surface: Surface, points: Array, reach: Array, tolerance: float, ite
         step = _newton_step(surface, here, reach[moving])
         trials = np.clip(here + np.multiply.outer(MULTIPLES, step), surface.low, surface.high)
         heights = surface.heights(trials)
-        # Where V is flat to rounding, the plain step is still right, and doubles the digits of the position.
-        lowest = heights.min(axis=0)
-        good = (heights == lowest) | (heights <= lowest + ROUNDING * np.abs(lowest))
-        best = good.argmax(axis=0), np.arange(len(moving))
-        gain, moved = heights[1] - heights[best], np.linalg.norm(trials[best] - here, axis=1)
+        best = _first_minimum(heights), np.arange(len(moving))
+        gain, moved = heights[0] - heights[best], np.linalg.norm(trials[best] - here, axis=1)
         points[moving], reach[moving] = surface.wrapped(trials[best]), moved
-        moving = moving[(gain * moved**2 > tolerance) & (gain > ROUNDING * np.abs(lowest))]
+        moving = moving[(gain * moved**2 > tolerance) & (gain > ROUNDING * np.abs(heights[best]))]
     return points
+
+
+def _first_minimum(heights: Array) -> NDArray[np.intp]:
+    """Of the multiples before V rises again, the lowest: beyond lies another well, which has its own start.
+
+    Where V is flat to rounding, the plain step is still right, and doubles the digits of the position.
+    """
+    noise = ROUNDING * np.abs(heights[0])
+    risen = np.logical_or.accumulate(heights > np.minimum.accumulate(heights) + noise)
+    heights = np.where(risen | np.isinf(heights), np.inf, heights)
+    return np.where(heights[PLAIN] <= heights.min(axis=0) + noise, PLAIN, heights.argmin(axis=0))
 
 
 def _newton_step(surface: Surface, points: Array, reach: Array) -> Array:

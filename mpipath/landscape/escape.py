@@ -20,6 +20,8 @@ FARTHEST = 15
 """V is examined out to this many decades beyond all of its features, where they are lost in rounding."""
 DECADES = 3
 """The last decades, over which V has to grow."""
+CLEARANCE = 1e-6
+"""From a wall, on which V may be singular: in natural lengths, or as a share of the room between two."""
 _STEPS = np.array([0, 5, 3, 2, *0.4 ** np.arange(16)])
 """The multiples of Newton's step that are tried. The bottom of a fourth power is three steps away."""
 
@@ -44,8 +46,10 @@ class _Sphere:
         self.between, self.side = low & high, 1.0 * low - high
         self.open = ~self.between & ~np.isfinite(surface.period)
         walls = np.where(low, surface.low, 0) + np.where(high, surface.high, 0)
-        self.base = walls / (1 + self.between)
-        self.size = np.where(self.between, (surface.high - surface.low) / 2, surface.period / (2 * np.pi))
+        self.base = walls / (1 + self.between) + CLEARANCE * self.side
+        self.size = np.where(
+            self.between, (surface.high - surface.low) / 2 * (1 - CLEARANCE), surface.period / (2 * np.pi)
+        )
 
     def projected(self, w: Array) -> Array:
         return np.where(self.open, w / np.linalg.norm(w * self.open, axis=-1, keepdims=True), w)
@@ -103,15 +107,24 @@ def _along_rays(sphere: _Sphere, radii: Array, time: float) -> Escape | None:
     for ray, along in zip(rays, np.moveaxis(heights, -1, 0), strict=True):
         if not alone and not np.isfinite(along).any():
             continue  # The ray runs along a singularity, as where two charges coincide.
-        if np.isnan(along[-DECADES - 1 :]).any():
-            # An overflow in both terms of a difference hides the rest, so the last finite values have to decide.
-            known = along[np.isfinite(along)][-len(within) // 4 :]
-            reason = None if len(known) and time * (known[-1] - known[0]) > 0.1 else UNDEFINED
+        if not np.isfinite(along[-DECADES - 1 :]).all():
+            reason = _before_overflow(along.ravel(), len(within) // 4, time)
         else:
             reason = _failure(sphere, time, along[-DECADES - 1].min(), along[-1].min(), 0.0)
         if reason:
             return sphere.escape(ray, reason)
     return None
+
+
+def _before_overflow(heights: Array, count: int, time: float) -> str | None:
+    """An overflow in one term hides all the others, so the last `count` finite values have to decide."""
+    if np.inf in heights[-count:] and -np.inf in heights[-count:]:
+        return FALLS
+    known = heights[np.isfinite(heights)][-count:]
+    rise = time * np.subtract(*map(np.min, np.array_split(known, 2)[::-1])) if len(known) > 1 else 0
+    if rise > 0.1 or (rise >= 0 and heights[-1] == np.inf):
+        return None
+    return FALLS if rise < -0.1 or heights[-1] == -np.inf else UNDEFINED
 
 
 def _along_valleys(sphere: _Sphere, radii: Array, time: float, outermost: float) -> Escape | None:
@@ -125,13 +138,16 @@ def _along_valleys(sphere: _Sphere, radii: Array, time: float, outermost: float)
     lowest, steep = rays[:0], np.inf
     floors: list[float] = []
     for radius in radii:
-        on_rays = sphere.heights(rays, radius)
+        on_rays = np.nan_to_num(sphere.heights(rays, radius), nan=np.inf, posinf=np.inf, neginf=np.inf)
         if not time * np.ptp(on_rays) < 1:
             steep = min(steep, radius)
         starts = np.vstack([lowest, rays[on_rays.argsort()[:count]]])
         points, heights = _descend(sphere, radius, starts, floors[-1] if floors else 0.0)
         lowest = points[heights.argsort()[:count]]
         floors.append(heights.min())
+        if np.isinf(floors[-1]):
+            reason = _before_overflow(np.array(floors), 2, time)
+            return sphere.escape(lowest[0], reason) if reason else None
         if radius > max(1e6 * steep, 1e3 * outermost) and time * np.ptp(floors[-3:]) < 1e-6:
             return sphere.escape(lowest[0], LEVELS_OFF)
     jitter = 1 + 4e-16 * np.random.default_rng(0).normal(size=(32, rays.shape[1]))
@@ -157,7 +173,7 @@ def _descend(sphere: _Sphere, radius: float, points: Array, previous: float) -> 
         force = axes.mT @ tangent @ gradient[..., None] / scale
         step = -(axes @ (force / np.abs(stiffness[..., None]).clip(1e-14)))[..., 0]
         trials = sphere.projected(points + np.multiply.outer(_STEPS, np.nan_to_num(step, posinf=0, neginf=0)))
-        found = np.nan_to_num(sphere.heights(trials, radius), nan=np.inf, posinf=np.inf, neginf=-np.inf)
+        found = np.nan_to_num(sphere.heights(trials, radius), nan=np.inf, posinf=np.inf, neginf=np.inf)
         best = found.argmin(axis=0), np.arange(count)
         gain, moved = heights - found[best], np.linalg.norm(trials[best] - points, axis=1)
         points, heights = trials[best], found[best]
@@ -170,8 +186,8 @@ def _descend(sphere: _Sphere, radius: float, points: Array, previous: float) -> 
 def _failure(sphere: _Sphere, time: float, near: float, far: float, noise: float) -> str | None:
     """Why V does not confine, judged from two values DECADES apart."""
     growth = time * (far - near) / (DECADES * np.log(10))
-    if far == np.inf or (growth > 1.001 * sphere.open.sum() and far - near > noise):
+    if growth > 1.001 * sphere.open.sum() and far - near > noise:
         return None
-    if far == -np.inf or (growth < -1e-3 and near - far > noise):
+    if growth < -1e-3 and near - far > noise:
         return FALLS
     return TOO_SLOW if growth > 1e-3 and far - near > noise else LEVELS_OFF

@@ -33,15 +33,13 @@ from mpipath.landscape.surface import (
     relative,
 )
 from mpipath.landscape.wells import Well, anchors, find_wells
-from mpipath.landscape.widths import TIE, spread_about
+from mpipath.landscape.widths import TIE, Gauge, fine_width, spread_about
 from mpipath.problem.problem import Problem
 
 NEARBY = 16
 """A landmark within this many extents of the paths is their origin, since V is simplest and symmetric about it."""
 QUANTA = 2 * np.e
 """The most that a quantum of vibration may be in natural units; no round number, which would be a tie."""
-MOST_REFINEMENTS = 40
-"""Of the energy of a problem with no time. Each gains a digit or so."""
 
 
 class Wells(NamedTuple):
@@ -122,21 +120,22 @@ def natural_units(problem: Problem, timeless: bool = False) -> Natural:
 @doing("finding the wells and the scales of the potential")
 def _natural_units(problem: Problem, timeless: bool) -> Natural:
     time, marks = None if timeless else problem.time, anchors(problem)
-    wells = lru_cache(partial(find_wells, problem, time))
+    gauge = Gauge(time**0.5 if time else fine_width(Surface(problem, marks[0])), time)
+    wells = lru_cache(partial(find_wells, problem, gauge))
     if time and not problem.closed:
         places = [exact_point(problem.start), exact_point(problem.end)]
-        width, extents = _widths_at(problem, places, time)
-        extents = np.minimum(extents, time**0.5)
+        width, extents = _widths_at(problem, places, gauge)
+        extents = np.minimum(extents, gauge.unit)
     elif wells():
         best = wells()[0]
         places, width, extents = [best.position], float(best.widths.min()), best.extents
     else:
         places = marks[:1]
-        width, extents = _widths_at(problem, places, time)
+        width, extents = _widths_at(problem, places, gauge)
     if time:
         energy = mpq(4) ** max(0, ceil(log(time / width**2 / QUANTA, 4))) / exact(time)
     else:
-        width = _refined_width(Surface(problem, places[0]), width)
+        width = fine_width(Surface(problem, places[0]))
         energy = exact(width**-2)
     origin = _origin(places, marks, extents / np.sqrt(problem.mass))
     try:
@@ -158,21 +157,11 @@ def _natural_units(problem: Problem, timeless: bool) -> Natural:
     )
 
 
-def _widths_at(problem: Problem, places: list[Point], time: float | None) -> tuple[float, Array]:
+def _widths_at(problem: Problem, places: list[Point], gauge: Gauge) -> tuple[float, Array]:
     """The least width at any of the places, and the extents about the first."""
     surface = Surface(problem, places[0])
-    spread = spread_about(surface, surface.local(places), time)
+    spread = spread_about(surface, surface.local(places), gauge)
     return float(spread.widths.min()), spread.extents[0]
-
-
-def _refined_width(surface: Surface, width: float) -> float:
-    """The least width at the origin, no longer interpolated between distances that depend on the units."""
-    origin = surface.local([surface.origin])
-    for _ in range(MOST_REFINEMENTS):
-        rough, width = width, float(spread_about(surface, origin, None, width).widths.min())
-        if abs(width / rough - 1) < ROUNDING:
-            break
-    return width
 
 
 def _origin(places: list[Point], marks: list[Point], extents: Array) -> Point:

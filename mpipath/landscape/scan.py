@@ -49,7 +49,9 @@ def dips(values: Array) -> tuple[NDArray[np.intp], ...]:
 
 def ray_minima(surface: Surface, rays: Array) -> tuple[Array, Array]:
     """The points at which V is least along the rays, and the distance to the point before each."""
-    ray, place = dips(surface.heights(rays))
+    ray, place = dips(
+        np.nan_to_num(surface.heights(rays), posinf=np.inf, neginf=np.nan)
+    )  # -∞ is an overflow.
     return rays[ray, place], np.linalg.norm(rays[ray, place] - rays[ray, place - 1], axis=1)
 
 

@@ -17,13 +17,15 @@ from mpipath.landscape.descent import descend
 from mpipath.landscape.landmarks import Point, landmarks
 from mpipath.landscape.scan import along_rays, beside_poles, inner_zeros, ladder, ray_directions, ray_minima
 from mpipath.landscape.surface import Array, Surface, exact_point, geometry
-from mpipath.landscape.widths import TIE, spread_about
+from mpipath.landscape.widths import TIE, Gauge, spread_about
 from mpipath.problem.problem import Problem
 
 RESOLVED = 1e4
 """Within this many of its widths from the origin, a well keeps twelve digits."""
 MOST_MOVES = 6
 """How often the formula is moved to a well that no landmark gave away. Each move gains ten digits or more."""
+DEEPEST = 1e16
+"""A minimum at which V is this many quanta is an accident of rounding."""
 SAME = 0.01
 """Two minima within this share of their width are one."""
 
@@ -83,19 +85,22 @@ def anchors(problem: Problem) -> list[Point]:
 
 
 @np.errstate(all="ignore")
-def find_wells(problem: Problem, time: float | None) -> list[Well]:
-    """The local minima of V, by rising ground level. With a `time`, that of open paths adds their ends as hints."""
+def find_wells(problem: Problem, gauge: Gauge) -> list[Well]:
+    """The local minima of V, by rising ground level. The ends of open paths are further hints."""
     effort = next(effort for effort in _EFFORTS if problem.dimension <= effort.dimension)
-    ends = [exact_point(problem.start), exact_point(problem.end)] if time and not problem.closed else []
+    ends = [exact_point(problem.start), exact_point(problem.end)] if gauge.time and not problem.closed else []
     pending = list(dict.fromkeys(ends + anchors(problem)))
     home, origins, moves = Surface(problem, pending[0]), {pending[0]}, 0
     surface, wells, remote = home, list[Well](), list[Well]()
     while True:
         centres = surface.local(pending)
-        near = _resolved(centres, spread_about(surface, centres, time).widths)
+        near = _resolved(centres, spread_about(surface, centres, gauge).widths)
         pending = [point for point, done in zip(pending, near, strict=True) if not done]
-        for well in _wells_about(surface, centres[near], time, effort):
-            (wells if _resolved(surface.local([well.position]), well.widths).all() else remote).append(well)
+        for well in _wells_about(surface, centres[near], gauge, effort):
+            if not _resolved(surface.local([well.position]), well.widths).all():
+                remote.append(well)
+            elif abs(well.height - surface.constant) * well.widths.min() ** 2 < DEEPEST:
+                wells.append(well)
         wells = _distinct(home, wells)
         remote = [well for well in remote if well.position not in origins and _promising(well, wells, home)]
         if not pending and remote and moves < MOST_MOVES:
@@ -119,12 +124,11 @@ def _promising(well: Well, known: list[Well], home: Surface) -> bool:
     return not (gaps <= np.abs(point).max() / RESOLVED).all(axis=1).any()
 
 
-def _wells_about(surface: Surface, centres: Array, time: float | None, effort: _Effort) -> list[Well]:
+def _wells_about(surface: Surface, centres: Array, gauge: Gauge, effort: _Effort) -> list[Well]:
     """The minima that are reached from some points, from the zeros of sums, and from the dips along rays."""
-    widths = spread_about(surface, centres, time).widths.min(axis=1)
-    unit = np.sqrt(time) if time else widths.max()
+    widths = spread_about(surface, centres, gauge).widths.min(axis=1)
     directions = ray_directions(centres.shape[1], effort.directions)
-    rays = along_rays(surface, centres, directions, unit * ladder(effort.per_decade))
+    rays = along_rays(surface, centres, directions, gauge.unit * ladder(effort.per_decade))
     dips, reach = ray_minima(surface, rays)
     chosen = _lowest_and_nearest(surface.heights(dips), np.linalg.norm(dips, axis=1), effort.starts)
     starts, reach = (
@@ -133,16 +137,16 @@ def _wells_about(surface: Surface, centres: Array, time: float | None, effort: _
     )
     if len(zeros := inner_zeros(surface, rays)[: effort.starts]):
         starts = np.vstack([starts, zeros])
-        reach = np.append(reach, spread_about(surface, zeros, time).widths.min(axis=1))
+        reach = np.append(reach, spread_about(surface, zeros, gauge).widths.min(axis=1))
     bottoms = np.unique(descend(surface, starts, reach, effort.tolerance, effort.iterations), axis=0)
     bottoms = bottoms[surface.heights(bottoms) < np.inf]
     chosen = _lowest_and_nearest(surface.heights(bottoms), np.linalg.norm(bottoms, axis=1), 4 * effort.wells)
-    return _measured(surface, bottoms[chosen], time, effort.slack)
+    return _measured(surface, bottoms[chosen], gauge, effort.slack)
 
 
-def _measured(surface: Surface, bottoms: Array, time: float | None, slack: float) -> list[Well]:
+def _measured(surface: Surface, bottoms: Array, gauge: Gauge, slack: float) -> list[Well]:
     """The wells at those of the points that are minima."""
-    spread = spread_about(surface, bottoms, time)
+    spread = spread_about(surface, bottoms, gauge)
     bottoms = bottoms + spread.poles[:, None] * spread.sides * spread.widths
     heights, zero_points = surface.heights(bottoms), np.where(spread.poles, 0, spread.zero_points)
     return [

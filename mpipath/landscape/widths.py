@@ -5,6 +5,7 @@ is 1/√ω for an oscillator. It needs no V at the point itself, so it gives the
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +14,12 @@ from mpipath.landscape.surface import ROUNDING, Array, Surface
 
 OSCILLATOR = 1.5
 """z² (V(2z) - V(z)) at z = 1/√ω, and T (V(2z) - V(z)) at the classical thermal width z = 1/(ω√T)."""
-OCTAVES, TIMELESS_OCTAVES = 60, 300
-"""The distances run from 2^-OCTAVES to 2^OCTAVES times √T. With no time, nothing narrows them down."""
+OCTAVES, ALL_OCTAVES = 60, 300
+"""How far the distances reach on either side of a unit that comes from the problem, and of one that does not."""
+FINE_OCTAVES, FINE_SPLIT = 24, 16
+"""About a rough width: the octaves on either side, and the distances in each."""
+MOST_REFINEMENTS = 20
+"""Of a fine width. Each gains a digit or more."""
 KINETIC = 7 / 32
 """KINETIC/z² is the energy of confinement to z. The factor makes the oscillator's lowest level ω/2."""
 POLE = 1e10
@@ -40,20 +45,41 @@ class Spread:
     """For each point, whether V falls to -∞ there."""
 
 
-def spread_about(surface: Surface, points: Array, time: float | None, unit: float | None = None) -> Spread:
-    """Where V is flat the width is √T, or 1. `unit` is a distance among those that are looked at."""
-    octaves = OCTAVES if time or unit else TIMELESS_OCTAVES
-    unit = unit or float(np.sqrt(time or 1))
-    distances = unit * 2.0 ** np.arange(-octaves, octaves + 1)
+class Gauge(NamedTuple):
+    """What all distances are measured against, so that the same points are looked at in any units."""
+
+    unit: float
+    """√T; with no time, the width at some landmark."""
+    time: float | None
+
+
+def fine_width(surface: Surface) -> float:
+    """The least width at the origin, to all its digits, and with no unit to start from."""
+    origin = surface.local([surface.origin])
+    width = float(spread_about(surface, origin, Gauge(1.0, None), ALL_OCTAVES).widths.min())
+    for _ in range(MOST_REFINEMENTS):
+        spread = spread_about(surface, origin, Gauge(width, None), FINE_OCTAVES, FINE_SPLIT)
+        rough, width = width, float(spread.widths.min())
+        if abs(width / rough - 1) < ROUNDING:
+            break
+    return width
+
+
+def spread_about(
+    surface: Surface, points: Array, gauge: Gauge, octaves: int = OCTAVES, split: int = 1
+) -> Spread:
+    """From `split` distances in each octave on either side of the unit. Where V is flat, that is the width."""
+    unit, time = gauge
+    distances = unit * 2 ** (np.arange(-octaves * split, octaves * split + 1) / split)
     rays = np.multiply.outer([1, -1], np.eye(points.shape[1]))
     # [point, side, axis, distance]. Half-way round a ring is as good as a wall.
     heights = surface.heights(points[:, None, None, None] + rays[:, :, None] * distances[:, None])
     heights = np.where(distances > surface.period[:, None] / 2, np.inf, heights)
-    change = np.abs(np.diff(heights)) - ROUNDING * np.abs(heights[..., :-1])
+    change = np.abs(heights[..., split:] - heights[..., :-split]) - ROUNDING * np.abs(heights[..., :-split])
     change = np.nan_to_num(change, nan=np.inf, posinf=np.inf).clip(0)
     room = np.stack([surface.high - points, points - surface.low], axis=1).clip(0, surface.period / 2)
 
-    widths = np.minimum(_first_reach(distances[:-1] ** 2 * change, distances), room / 2)
+    widths = np.minimum(_first_reach(distances[:-split] ** 2 * change, distances), room / 2)
     sides = np.where(widths[:, 1] > widths[:, 0] * (1 + TIE), -1.0, 1.0)
     widths = np.where(widths.max(axis=1) > 0, widths.max(axis=1), unit)
     thermal = np.minimum(_first_reach(time * change, distances), room / 2).max(axis=1) if time else 0
@@ -62,10 +88,11 @@ def spread_about(surface: Surface, points: Array, time: float | None, unit: floa
     rises = heights - floor
     rise = np.where(sides[..., None] > 0, rises[:, 0], rises[:, 1])
     reached = distances <= 2 * widths[..., None]
-    poles = (
-        np.where(reached & (distances < widths[..., None]), rise, 0).max(axis=-1) * widths**2 > POLE
-    ).all(axis=1)
-    levels = np.cumsum(rise * distances, axis=-1) / (2 * distances) + KINETIC / distances**2
+    # About one width away, a pole has risen enormously on every side; a steep slope has fallen on one.
+    around = (reached & (distances > widths[..., None] / 2))[:, None]
+    lowest = np.where(around, rises, np.inf).min(axis=(1, 3))
+    poles = ((lowest * widths**2 > POLE) & ((lowest < np.inf) | (floor[:, 0, 0] == -np.inf))).all(axis=1)
+    levels = np.cumsum(rise * distances, axis=-1) / np.cumsum(distances) + KINETIC / distances**2
     levels = np.where(reached, levels, np.inf)
     if points.shape[1] == 1:
         bound = _least_at(levels, distances)
@@ -81,7 +108,8 @@ def _least_at(levels: Array, distances: Array) -> Array:
     """
     best = levels.argmin(axis=-1, keepdims=True).clip(1, len(distances) - 2)
     before, at, after = (np.take_along_axis(levels, best + k, -1) for k in (-1, 0, 1))
-    return (distances[best] * 2 ** ((before - after) / (2 * (before - 2 * at + after))).clip(-1, 1))[..., 0]
+    steps = ((before - after) / (2 * (before - 2 * at + after))).clip(-1, 1)
+    return (distances[best] * (distances[1] / distances[0]) ** steps)[..., 0]
 
 
 def _first_reach(strength: Array, distances: Array) -> Array:
@@ -97,7 +125,9 @@ def _first_reach(strength: Array, distances: Array) -> Array:
     first = crossings.argmax(axis=-1, keepdims=True)
     before, after = (np.log(np.take_along_axis(strength / level, first + k, -1)) for k in (0, 1))
     share = np.nan_to_num(before / (before - after), nan=1.0) + np.isposinf(after)
-    return np.where(crossings.any(axis=-1), (distances[first] * 2**share)[..., 0], 0)
+    return np.where(
+        crossings.any(axis=-1), (distances[first] * (distances[1] / distances[0]) ** share)[..., 0], 0
+    )
 
 
 def _falls(rises: Array, noise: Array, widths: Array) -> Array:
