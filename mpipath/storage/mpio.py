@@ -49,16 +49,19 @@ def _write_for_a_while(file: h5py.File, writes: Iterator[Write]) -> bool:
 
 
 def _open(path: str, comm: Any) -> h5py.File | None:
-    """h5py would keep Python's global lock until all ranks have opened the file. ctypes lets go of it, so that
-    the heartbeat and the watch for a frozen rank go on."""
+    """As `h5py.File(path, "r+", driver="mpio")`, which would keep Python's global lock while it waits for all ranks.
+
+    Through ctypes the lock is free, so the heartbeat and the watch for a frozen rank go on.
+    """
     from mpi4py import MPI
 
-    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
-    access.set_fapl_mpio(comm, MPI.INFO_NULL)
-    hdf5_open = ctypes.CDLL(h5py.h5f.__file__).H5Fopen
-    hdf5_open.argtypes, hdf5_open.restype = (ctypes.c_char_p, ctypes.c_uint, ctypes.c_int64), ctypes.c_int64
-    identifier = hdf5_open(os.fsencode(path), h5py.h5f.ACC_RDWR, access.id)
-    return h5py.File(h5py.h5f.FileID(identifier)) if identifier >= 0 else None
+    library, access = ctypes.CDLL(h5py.h5f.__file__), h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    library.H5Fopen.restype = identifier = ctypes.c_int64
+    handles = (ctypes.c_void_p(comm.handle), ctypes.c_void_p(MPI.INFO_NULL.handle))
+    if library.H5Pset_fapl_mpio(identifier(access.id), *handles) < 0:
+        return None
+    opened = library.H5Fopen(os.fsencode(path), h5py.h5f.ACC_RDWR, identifier(access.id))
+    return h5py.File(h5py.h5f.FileID(opened)) if opened >= 0 else None
 
 
 def _close(file: h5py.File | None) -> bool:

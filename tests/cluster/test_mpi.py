@@ -93,23 +93,25 @@ def test_a_live_run_can_be_read_but_not_joined_and_stops_at_a_signal(launcher, t
     assert done.stderr.count(f"{writer} writer") == done.stderr.count("run the same command again") == 1
 
 
-@pytest.mark.parametrize("frozen", [0, 1])
-def test_a_frozen_rank_is_named_and_ends_the_run(launcher, tmp_path, frozen):
-    program = (
-        "import os, signal, mpipath, toy_chains\n"
-        "from mpipath.cluster.launcher_env import launcher_rank\n"
-        "advance = toy_chains.ToyKernel.advance\n"
-        "def freezing(*arguments):\n"
-        f"    if launcher_rank() == {frozen} and os.path.exists('run.h5'): os.kill(os.getpid(), signal.SIGSTOP)\n"
-        "    advance(*arguments)\n"
-        "toy_chains.ToyKernel.advance = freezing\n"
-        "with toy_chains.toy_chains():\n"
-        "    mpipath.run(toy_chains.JOB.replace(output='run.h5'), silence_limit=5)\n"
-    )
-    done = launcher.run("-c", program, ranks=3)
+@pytest.mark.parametrize(
+    ("frozen", "place", "words"),
+    [
+        (0, "toy_chains.ToyKernel.advance", f"rank 0 on {socket.gethostname()!r} did not answer"),
+        (2, "toy_chains.ToyKernel.advance", f"rank 2 on {socket.gethostname()!r} did not answer"),
+        (1, "mpipath.storage.mpio._open", "did not get through opening the checkpoint"),
+        (1, "mpipath.storage.mpio._close", "did not get through closing the checkpoint"),
+    ],
+    ids=["rank 0", "another", "opening", "closing"],
+)
+def test_a_frozen_rank_is_named_and_ends_the_run(launcher, tmp_path, writer, frozen, place, words):
+    if "mpio" in place and writer != "mpio":
+        pytest.skip("this h5py is serial")
+    running = launcher.start(Path(__file__).with_name("freezing_program.py"), frozen, place, ranks=3)
+    done = launcher.finish(running, within=90)
     assert done.returncode == RANK_LOST, done.stderr
-    assert f"error: rank {frozen} on {socket.gethostname()!r} did not answer" in done.stderr
+    assert words in done.stderr
     assert "Traceback" not in done.stderr
+    assert not (frozen and list(tmp_path.glob(".*")))  # A frozen rank 0 leaves its lock to be taken over.
     with toy_chains():
         resumed = mpipath.run(TOY_JOB.replace(output=tmp_path / "run.h5"))
         assert resumed.results == mpipath.run(TOY_JOB).results
