@@ -32,6 +32,8 @@ MOMENTS = ("writing", "sampling", "writing", "sampling, one rank", "start-up")
 TIME_OUT = 180
 JOBS = {
     "paths": "--potential anharmonic --param lambda=10 --end 1 --level 4,6 --slices 8 --samples 5e7",
+    "chains": "--particles 4 --dimensions 3 --box 4 --pair exp(-r^2) --statistics bose --temperature 0.5 --slices 5,8 "
+    "--streams 7 --samples 7000",
 }
 WARM_START = str(Path(__file__).with_name("warm_start.py"))
 
@@ -74,13 +76,14 @@ class Bench:
     def version(self) -> int | None:
         return self.output.stat().st_mtime_ns if self.output.exists() else None
 
-    def saved(self) -> tuple[int, int]:
-        """The samples and all the work in the file. Reading checks its checksums too."""
+    def saved(self) -> tuple[int, bool]:
+        """All the work in the file, and whether chains are equilibrating. Reading checks its checksums too."""
         if not self.output.exists():
-            return 0, 0
+            return 0, False
         record = read_record(str(self.output))
-        samples = sum(point["samples"] for point in record.report.details["progress"])
-        return samples, int(sum(point.rows[:, DONE].sum() for point in record.points.values()))
+        measuring = sum(point["samples"] > 0 for point in record.report.details["progress"])
+        work = sum(point.rows[:, DONE].sum() for point in record.points.values())
+        return int(work), measuring < len(record.points)
 
     def compare(self, run: subprocess.Popen[bytes]) -> None:
         wait_for(run, lambda: False)
@@ -189,7 +192,7 @@ def main(kills: int, job: str, writer: str, samples: str | None, seed: int) -> N
     rank_counts, moments = cycle((1, 2, 3)), cycle(MOMENTS)
     arguments = ["run", *JOBS[job].split(), "--seed", "7", "--writer", writer]
     with bench_for(arguments + (["--samples", samples] if samples else [])) as bench:
-        saved = bench.saved()
+        saved = 0
         while counts["kills"] < kills:
             leftovers, moment = bench.drafts(), next(moments)
             run = bench.start(next(rank_counts))
@@ -197,12 +200,13 @@ def main(kills: int, job: str, writer: str, samples: str | None, seed: int) -> N
             if run.returncode in (0, 1, 2):  # It ended by itself.
                 bench.compare(run)
                 counts["runs with equal bits"] += 1
-                saved = bench.saved()
+                saved = 0
                 continue
-            before, saved = saved, bench.saved()
+            before, (saved, equilibrating) = saved, bench.saved()
             if saved < before:
                 sys.exit("a kill lost work that had been saved")
             counts.update(["kills", f"kills at {moment}"])
+            counts["kills in equilibration"] += equilibrating
             counts["writes cut short"] += bool(bench.drafts() - leftovers)
         bench.compare(bench.start(2))
         counts["runs with equal bits"] += 1

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpipath.cluster.world import World
-from mpipath.sampling.protocol import DONE, Counts, Kernel, Rows, Streams
+from mpipath.sampling.protocol import Counts, Kernel, Rows, Streams
 
 LONGEST_MESSAGE = 2**30
 """In bytes. MPI before version 4 counts with 32 bits."""
@@ -29,7 +29,7 @@ class Share:
         self.owners = even_owners(world.broadcast(len(rows)), world.size)
         """The rank that holds each stream."""
         numbers = np.flatnonzero(self.owners == world.rank)
-        mine = self.scatter(rows.copy(), slice(None))
+        mine = self.scatter(rows, slice(None))
         self.streams = Streams(numbers, mine, kernel.blank_configurations(len(numbers)))
 
     def advanced(self) -> None:
@@ -44,9 +44,8 @@ class Share:
 
     def begin_again(self, blank: NDArray[np.bool_]) -> None:
         """Zero the streams that rank 0 has zeroed the rows of."""
-        again = blank[self.streams.numbers] & (self.streams.rows[:, DONE] != 0)
         for array in (self.streams.rows, *self.streams.configurations.values()):
-            array[again] = 0
+            array[blank[self.streams.numbers]] = 0
 
     def hand_over(self, owners: Counts) -> None:
         """Send each stream whose owner changes straight to its new one."""

@@ -18,7 +18,7 @@ from mpipath.driver.run_state import RunState
 from mpipath.problem.job import Job
 from mpipath.results.report import Report
 from mpipath.sampling.protocol import DONE, Counts, Point
-from mpipath.sampling.samplers import sampler_for
+from mpipath.sampling.samplers import resolved, sampler_for
 from mpipath.storage.checkpoints import Checkpoints, Live
 from mpipath.storage.hdf5 import damaged
 from mpipath.storage.record import PointKey
@@ -63,8 +63,12 @@ class Simulation:
         return RunState.resumed(self._job, record) if record else RunState.fresh(self._job)
 
     def _settle_job(self) -> None:
-        """Give every rank the job with its seed and its sampler."""
-        self._job = self._world.from_root(lambda: self._state.job)
+        """Give every rank the job with its seed and its sampler. Once a point is begun, the sampler stays."""
+        self._job = self._ranks.from_root(
+            lambda: self._state.job if self._state.points else resolved(self._state.job)
+        )
+        if self._world.is_root and self._job.sampler != self._state.job.sampler:
+            self._state = RunState.fresh(self._job)
 
     def _settle_points(self) -> None:
         for moment in self._world.from_root(lambda: self._state.unplanned()):

@@ -27,6 +27,7 @@ from mpipath.storage.output import Output, sync
 from mpipath.storage.record import PointKey, Record, read_checkpoint
 
 WRITERS = ("auto", "serial", "mpio")
+_Described = dict[PointKey, dict[str, Stored]]
 
 
 class Live(NamedTuple):
@@ -88,17 +89,8 @@ class Checkpoints:
     def save(self, make_record: Callable[[], Record], live: Live | None) -> None:
         """Write the record that rank 0 makes, from rows that are up to date, and the configurations."""
         fresh = {} if live is None else {live.key: self._describe(live.share)}
-        while True:
-            draft, self._last, rooms, record = self._lay_out(make_record, fresh)
-            if not self._parallel:
-                self._fill_in_serially(rooms, live)
-            elif not self._fill_in_parallel(draft, rooms, live):
-                self._parallel = False
-                continue
-            self._ranks.on_root(lambda: self._claim.publish(), stoppable=False)
-            if self._world.is_root:
-                self._last_record, self._last = record, draft._replace(path=str(self._claim.path))
-            return
+        while not self._replace_output(make_record, fresh, live):
+            self._parallel = False
 
     @property
     def _claim(self) -> Output:
@@ -133,32 +125,35 @@ class Checkpoints:
             for name, outline in _outlines(share).items()
         }
 
-    def _lay_out(
-        self, make_record: Callable[[], Record], fresh: dict[PointKey, dict[str, Stored]]
-    ) -> tuple[Checkpoint, Checkpoint | None, list[_Room], Record | None]:
-        """The new draft, the last version, the rooms to fill and, on rank 0, the record."""
-        record, last = None, self._last_record
+    def _replace_output(
+        self, make_record: Callable[[], Record], fresh: _Described, live: Live | None
+    ) -> bool:
+        """False, with the output as it was, if the mpio writer does not work here."""
+        laid_out = self._ranks.on_root(lambda: self._lay_out(make_record(), fresh), stoppable=False)
+        draft, rooms, self._last = self._world.from_root(lambda: (*laid_out[1:], self._last))
+        if not self._parallel:
+            self._fill_in_serially(rooms, live)
+        elif not self._fill_in_parallel(draft, rooms, live):
+            return False
+        self._ranks.on_root(lambda: self._claim.publish(), stoppable=False)
+        if self._world.is_root:
+            self._last_record, self._last = laid_out[0], draft._replace(path=str(self._claim.path))
+        return True
 
-        def begin() -> tuple[Checkpoint, Checkpoint | None, list[_Room]]:
-            nonlocal record
-            record = replace(make_record(), configurations=(last.configurations if last else {}) | fresh)
-            rooms = [
-                _Room(
-                    record.dataset(key, name),
-                    stored.outline,
-                    name,
-                    None if key in fresh else last and last.dataset(key, name),
-                )
-                for key, named in record.configurations.items()
-                for name, stored in named.items()
-            ]
-            arrays = record.arrays()
-            for dataset in (f"{record.groups[key]}/rows" for key in fresh if self._parallel):
-                rooms.append(_Room(dataset, Outline(arrays[dataset].shape, arrays[dataset].dtype), None))
-            self._claim.begin_draft(arrays, {room.dataset: room.outline for room in rooms})
-            return Checkpoint(str(self._claim.draft), hdf5.checksum(arrays)), self._last, rooms
-
-        return *self._ranks.from_root(begin, stoppable=False), record
+    def _lay_out(self, record: Record, fresh: _Described) -> tuple[Record, Checkpoint, list[_Room]]:
+        """Begin a draft. Gives the record with its configurations, the draft, and the rooms to fill."""
+        last = self._last_record or record
+        record = replace(record, configurations=last.configurations | fresh)
+        arrays, rooms = record.arrays(), []
+        for key, named in record.configurations.items():
+            for name, stored in named.items():
+                copy_of = None if key in fresh else last.dataset(key, name)
+                rooms.append(_Room(record.dataset(key, name), stored.outline, name, copy_of))
+            if self._parallel and key in fresh:
+                rows = f"{record.groups[key]}/rows"
+                rooms.append(_Room(rows, Outline(arrays[rows].shape, arrays[rows].dtype), None))
+        self._claim.begin_draft(arrays, {room.dataset: room.outline for room in rooms})
+        return record, Checkpoint(str(self._claim.draft), hdf5.checksum(arrays)), rooms
 
     def _fill_in_serially(self, rooms: list[_Room], live: Live | None) -> None:
         def fill_in(room: _Room, piece: slice, entries: NDArray[Any] | None) -> None:

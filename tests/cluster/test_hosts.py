@@ -19,6 +19,8 @@ from mpipath.storage.record import read_record
 pytestmark = pytest.mark.hosts
 JOBS = {
     "paths": 'potential = "anharmonic"\nend = 1\nlevel = 4\nslices = 8\nsamples = 2e8',
+    "chains": 'particles = 4\ndimensions = 3\nbox = 4\npair = "exp(-r^2)"\nstatistics = "bose"\n'
+    "temperature = 0.5\nslices = 8\nstreams = 32\nsamples = 16000",
 }
 
 

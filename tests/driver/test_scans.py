@@ -93,3 +93,15 @@ def test_a_released_file_keeps_the_points_that_its_job_was_given_by_default(tmp_
         level=None, slices=None, samples=2e6, wall_time=None, output=output
     )
     assert [(row.level, row.slices) for row in mpipath.run(job).results] == [(6, 8)]
+
+
+def test_an_omitted_sampler_is_settled_once_and_then_taken_from_the_file(tmp_path, monkeypatch):
+    job = TOY_JOB.replace(streams=None, output=tmp_path / "run.h5")
+    with toy_chains():
+        monkeypatch.setattr("mpipath.driver.simulation.resolved", lambda job: job.replace(sampler="markov"))
+        assert mpipath.run(job).job.sampler == mpipath.load(job.output).job.sampler == "markov"
+        monkeypatch.setattr("mpipath.driver.simulation.resolved", lambda _: pytest.fail("it was asked again"))
+        extended = mpipath.run(job.replace(samples=1280))
+        assert (extended.job.sampler, extended.results[0].samples) == ("markov", 1280)
+        with pytest.raises(InputError, match="differs in sampler"):
+            mpipath.run(job.replace(sampler="guided"))
