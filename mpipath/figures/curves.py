@@ -15,8 +15,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+DISTRIBUTIONS = ("density", "pair_distribution")
 MOST_MARKERS = 70
-"""A curve with more points is a line in a band of one error."""
+"""A curve with more points is, like a distribution, a line in a band of one error."""
 
 RESOLVED = 0.2
 """An effective gap sets the range of its axis only if its error is below this share of it."""
@@ -51,7 +52,7 @@ def curves_figure(
 
 def _axis_names(job: Job, name: str) -> tuple[str, str]:
     if name == "pair_distribution":
-        return "$r$", "$g(r)$" if job.box or job.number_density else "pair distribution"
+        return "$r$", "$g(r)$" if job.box or job.number_density else "probability density of a pair"
     if name == "cycle_lengths":
         return "particles in the cycle", "probability"
     if name == "density":
@@ -63,7 +64,7 @@ def _draw(
     axes: "Axes", curve: Curve, values: Sequence[float], errors: Sequence[float], colour: str, label: str
 ) -> None:
     y, spread = np.array([values, errors], dtype=float)
-    if curve.level is None or len(y) > MOST_MARKERS:
+    if curve.level is None or curve.name in DISTRIBUTIONS or len(y) > MOST_MARKERS:
         axes.plot(curve.x, y, color=colour, label=label)
         axes.fill_between(curve.x, y - spread, y + spread, color=colour, alpha=0.25, linewidth=0)
     else:
@@ -74,8 +75,8 @@ def _choose_scale(axes: "Axes", curves: Sequence[Curve]) -> None:
     """What decays over a decade or more is a straight line on a logarithmic axis."""
     values = np.concatenate([curve.values for curve in curves])
     errors = np.concatenate([curve.errors for curve in curves])
-    if curves[0].name in ("density", "pair_distribution"):
-        axes.set_ylim(bottom=0)
+    if curves[0].name in DISTRIBUTIONS:
+        axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
         return
     clear = values[values > errors]
     if len(clear) and clear.max() > 10 * clear.min():

@@ -85,7 +85,12 @@ def test_a_fluid_shows_its_pair_distribution_unless_asked_for_another_curve():
     curves = tuple(Curve(name, 4, 8, 1.0, (1, 2), (n, n), (0, 0)) for n, name in enumerate(names, 1))
     report = Report(LIQUID.at(1), (replace(rows_of(LIQUID, ["energy"])[0], curves=curves),))
     choices = [{"density": True}, {}, {"curve": "Cycle-lengths"}, {"observable": "cycle_lengths"}]
-    assert [drawn(mpipath.plot(report, **choice).axes[0])[0][0, 1] for choice in choices] == [1, 2, 3, 3]
+    assert [mpipath.plot(report, **choice).axes[0].lines[0].get_ydata()[0] for choice in choices] == [
+        1,
+        2,
+        3,
+        3,
+    ]
 
 
 def test_convergence_keeps_to_one_temperature():
