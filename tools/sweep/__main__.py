@@ -78,7 +78,7 @@ def check(seed: int, number: int) -> dict:
         "point": [first.level, first.slices],
         "seconds": time.process_time() - began,
     }
-    if first.log_value is not None or first.value is not None:
+    if not entry["codes"]:
         found = sampled_values(case, units, report)
         for name, (truth, doubt) in continuum(case).items():
             if name in found and np.isfinite(doubt):

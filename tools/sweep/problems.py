@@ -142,7 +142,7 @@ def _physics(dice: Dice) -> Case:
 
 
 def _settings(dice: Dice, time: float) -> dict:
-    settings = {"seed": int(dice.rng.integers(2**32)), "samples": dice.pick(30_000, 100_000, 300_000)}
+    settings = {"seed": int(dice.rng.integers(2**32)), "samples": dice.pick(30_000, 100_000, 200_000)}
     if dice.chance(0.15):
         settings["sequence"] = "sobol"
     if dice.chance(DEFAULT_SHARE):

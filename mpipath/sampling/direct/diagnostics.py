@@ -158,6 +158,12 @@ def _action_notices(job: Job, point: Point, estimate: Estimate | None) -> Iterat
             "the discretization error could not be estimated, since too few of a pilot's paths had a usable "
             "weight: compare with twice the slices",
         )
+    if point.notes.unresolved_well:
+        yield Notice(
+            "missed-paths",
+            f"the well at {point.notes.unresolved_well} is too narrow for the guide, so no path starts there: put "
+            "walls round it with `lower` and `upper` and treat it apart, or use `mpipath exact`",
+        )
     if point.notes.both_sides:
         yield Notice("both-sides", point.notes.both_sides)
     if point.notes.singularity:

@@ -41,8 +41,8 @@ NEAR_WALL = 3
 """In free steps √ε. A step further from a wall than this touches it with a probability below e^-18."""
 HALF_STEP_NODES, HALF_STEP_REACH = 32, 7
 """Gauss-Legendre nodes, over so many deviations either way, integrate over the inserted point to 1e-10."""
-WALL_MARGIN = 1.25
-"""The order at a wall is only approached as ε falls."""
+WALL_MARGIN, ORDER_SHARE = 1.25, 0.87
+"""The order at a wall is approached from below, and slowly: for 1/x² it is 1.1 at ε = 1/16 and 1.36 at 1/512."""
 WALL_PROBE = 1e-4
 """The distance from a wall, far below any step, at which V shows how it behaves there."""
 LOWEST_ORDER, HIGHEST_ORDER = 0.5, 2.5
@@ -126,7 +126,7 @@ def _wall_order(paths: Paths) -> float:
 
     A step is wrong by about εV within √ε of the wall, where paths spend the share ε^(3/2) of their time if ψ
     is linear. That gives (3 - a)/2. For a = 2, ψ ~ distance^(ν + 1/2) gives ν = √(2g + 1/4), and a steeper V
-    keeps the paths away.
+    keeps the paths away. A smooth V has 5/2, since the action is exact to first order in V'.
     """
     problem, orders = paths.problem, [HIGHEST_ORDER]
     potential = formula_program(problem.potential, problem.coordinates)
@@ -136,9 +136,9 @@ def _wall_order(paths: Paths) -> float:
             points[:, axis] = walls[axis] + inward * WALL_PROBE * np.array([1, 2, 4])
             inner, outer = -np.diff(potential(*points.T))
             power, strength = np.round(np.log2(abs(inner / outer)), 1), inner * WALL_PROBE**2 * 4 / 3
-            if power <= 2:
+            if -1 < power <= 2:
                 orders.append(sqrt(max(2 * strength + 1 / 4, 0)) if power == 2 else (3 - power) / 2)
-    return max(LOWEST_ORDER, min(orders))
+    return ORDER_SHARE * max(LOWEST_ORDER, min(orders))
 
 
 @cache

@@ -45,6 +45,7 @@ SCOUTING_FACTORS = (1, 2, 4, 16, 64, 256)
 SINGULAR_FACTOR, MODEST_FACTOR = 16, 32
 """The same, for a singularity that stays within reach, and for a tolerance that no allowed number meets."""
 MOST_PILOTS = 8
+SOBOL_DIMENSIONS = 64
 FEWEST_CORRELATOR_SLICES = 32
 """A correlator is known only at multiples of ε, and is to make a curve."""
 COLLAPSED_SHARE = 0.01
@@ -80,12 +81,17 @@ def _samples(job: Job, pilot: Pilot) -> float:
     return planned_samples(job, pilot.job.sample_limit, pilot.estimate)
 
 
+def _error_gain(job: Job, pilot: Pilot) -> float:
+    """The run's sampling error over the pilot's. Sobol points gain little beside walls, or on a long path."""
+    smooth = not job.problem.has_walls and pilot.setup.slices * job.problem.dimension <= SOBOL_DIMENSIONS
+    return (pilot.job.sample_limit / _samples(job, pilot)) ** (error_exponent(job) if smooth else 1 / 2)
+
+
 def _tolerances(job: Job, pilot: Pilot) -> Array:
     """The discretization error that each quantity may have."""
     estimate, (errors, sizes) = pilot.estimate, pilot.sampling_errors_and_sizes
     assert estimate
-    final = errors * (pilot.job.sample_limit / _samples(job, pilot)) ** error_exponent(job)
-    allowed = np.fmax(SAMPLING_SHARE * final, GOOD_ENOUGH * sizes)
+    allowed = np.fmax(SAMPLING_SHARE * errors * _error_gain(job, pilot), GOOD_ENOUGH * sizes)
     target = (
         max(TARGET_SHARE * estimate.relative_target(job), 4 * estimate.rounding) if job.has_target else inf
     )
@@ -98,9 +104,8 @@ def _is_sound(job: Job, pilot: Pilot) -> bool:
     notes = pilot.setup.notes
     if notes.singularity or notes.step_phase > pi or pilot.estimate is None:
         return False
-    samples = _samples(job, pilot)
-    error = pilot.estimate.relative_error * (pilot.job.sample_limit / samples) ** error_exponent(job)
-    if blows_up(notes, samples, SAMPLING_SHARE * error):
+    error = pilot.estimate.relative_error * _error_gain(job, pilot)
+    if blows_up(notes, _samples(job, pilot), SAMPLING_SHARE * error):
         return False
     return pilot.discretization is not None and pilot.discretization.converging
 
