@@ -36,7 +36,7 @@ Array3 = Annotated[NDArray[np.float64], types.float64, 3]
 Integers1 = Annotated[NDArray[np.int64], types.int64, 1]
 Integers2 = Annotated[NDArray[np.int64], types.int64, 2]
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.void}
 
 

@@ -14,10 +14,11 @@ TRIAL, SAVED, LAYERS = 4, 8, 10
 
 FLIGHT, CLOCK, POTENTIAL_WEIGHT, GRADIENT_WEIGHT, FILTERS = range(5)
 """The rows of `times`: a link's duration; in entry k + 1, the time of bead k, on into a second lap; a bead's
-factors of V and of |∇V|²/m; and then each low-pass filter's decay and gain along a link."""
+factors of V and of |∇V|²/m; and then each low-pass filter's decay and gain along a link, with
+Σ gain and Σ gain/decay after the last."""
 
-MOBILITY, LOWER, UPPER, PERIOD, JUMPS = range(5)
-"""The rows of `axes`: 1/m; the walls; the period, or 0; and then the displacements from well to well."""
+MOBILITY, ROOT_MOBILITY, LOWER, UPPER, PERIOD, JUMPS = range(6)
+"""The rows of `axes`: 1/m and its root; the walls; the period, or 0; and then the displacements from well to well."""
 
 NEXT, PREVIOUS, SPARE = range(3)
 """The rows of `order`."""
@@ -25,7 +26,7 @@ CUT = -1
 """In place of a slot, beyond an end of the worm."""
 
 LINE = 8
-"""The beads in a cache line. A vector that straddles two takes twice as long."""
+"""The beads in a vector, and in a cache line. A vector that straddles two lines takes twice as long."""
 
 NORMAL, UNIFORM = range(2)
 BUFFERED = 256
@@ -70,8 +71,6 @@ class Paths(Structure):
     largest_shift: float
 
     # The addresses of the routines.
-    vector: int
-    """Their width: the beads that cost no more than one."""
     seed: int
     refill: int
     propose: int

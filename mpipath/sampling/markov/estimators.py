@@ -158,9 +158,10 @@ def _filtered(p: Paths, start: int, axis: int, which: int) -> float:
             product += force * behind - link * ahead
             reach_behind, reach_ahead = reach_behind + force * faded, reach_ahead + link * faded
             behind, ahead = decay * behind + link, decay * ahead
-            faded = faded * decay if faded > 1e-30 else 0.0
-            gains, lapped = gains + gain, lapped + gain / decay
-        slot = p.order[NEXT, slot]
+            faded *= decay
+        gains += p.times[FILTERS + 2 * which, p.length]
+        lapped += p.times[FILTERS + 2 * which + 1, p.length]
+        slot, faded = p.order[NEXT, slot], faded if faded > 1e-30 else 0.0
         if slot == start:
             laps = (behind * reach_behind - ahead * reach_ahead) / 2
             return (gains - faded * lapped - laps) / (1 - faded) - product / 2

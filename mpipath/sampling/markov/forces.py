@@ -19,6 +19,7 @@ from mpipath.sampling.markov.arrays import (
     FIELDS,
     GRADIENT,
     GRADIENT_WEIGHT,
+    LINE,
     POSITION,
     POTENTIAL_WEIGHT,
     TRIAL,
@@ -45,7 +46,7 @@ class _Beads:
     """The paths, seen from a routine. A *body* is a particle, or all of them if V is one typed formula."""
 
     def __init__(self, routine: Routine, field: ForceField) -> None:
-        self.routine, self.field, self.width, self.span = routine, field, field.width, field.span
+        self.routine, self.field, self.span = routine, field, field.span
         self.frame = frame = Frame(routine, FIELDS)
         self._beads, self._stride, self._times = (
             frame.array("beads"),
@@ -55,7 +56,7 @@ class _Beads:
         self._mobility, self.length = frame.array("axes"), frame.number("length")
         self._layer = frame.number("beads.2")
         self.bodies = routine.word(1) if field.joint else frame.number("particles")
-        self.zero = routine.real(0, self.width)
+        self.zero = routine.real(0, LINE)
 
     def emitter(self, formula: Formula | None) -> Any:
         return formula and formula.emitter(self.routine)
@@ -64,7 +65,7 @@ class _Beads:
         return self._layer * layer + self._stride * (body * self.span) + self._stride * axis + at
 
     def load(self, layer: Index, body: Index, axis: int, at: Lanes) -> Lanes:
-        return self._beads.load(self._place(layer, body, axis, at), self.width)
+        return self._beads.load(self._place(layer, body, axis, at), LINE)
 
     def vector(self, layer: Index, body: Index, at: Lanes) -> Vector:
         return [self.load(layer, body, axis, at) for axis in range(self.span)]
@@ -93,7 +94,7 @@ class _Beads:
 
     def weights(self, at: Lanes) -> Vector:
         rows = (POTENTIAL_WEIGHT, GRADIENT_WEIGHT)
-        return [self._times.load(self._stride * (2 * row) + at, self.width) for row in rows]
+        return [self._times.load(self._stride * (2 * row) + at, LINE) for row in rows]
 
     def pair(self, here: Vector, there: Vector, mask: Lanes, emit: Callable) -> tuple[Vector, Lanes, Vector]:
         """The separation, by the nearest image in a box; its square; and the outputs of the pair's program."""
@@ -122,10 +123,10 @@ class _Beads:
         """Run body(at, mask) over a range of beads, and leave the sums of its `count` values in the frame."""
 
         def chunk(done: Lanes, *sums: Lanes) -> Vector:
-            mask = self.routine.lane_numbers(self.width) < end - (done + first)
+            mask = self.routine.lane_numbers(LINE) < end - (done + first)
             return _plus(sums, [value.where(mask, 0) for value in body(done + first, mask)])
 
-        for i, total in enumerate(self.routine.loop(end - first, self.width, chunk, [self.zero] * count)):
+        for i, total in enumerate(self.routine.loop(end - first, LINE, chunk, [self.zero] * count)):
             self.frame.array("sums").store(i, total.reduce(add))
 
     def over_partners(self, body: Lanes, visit: Callable[..., Vector], start: Vector) -> Vector:
@@ -287,8 +288,8 @@ def formulas(routine: Routine, field: ForceField) -> None:
 
     def chunk(at: Lanes) -> None:
         for i, value in enumerate(
-            emit([points.load(stride * row + at, field.width) for row in field.measured_rows])
+            emit([points.load(stride * row + at, LINE) for row in field.measured_rows])
         ):
             values.store(stride * i + at, value)
 
-    routine.loop(routine.arguments[1], field.width, chunk)
+    routine.loop(routine.arguments[1], LINE, chunk)

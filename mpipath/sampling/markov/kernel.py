@@ -6,7 +6,7 @@ import numpy as np
 
 from mpipath.errors import ComputationError
 from mpipath.sampling.markov.columns import RECORDS, SINCE, SWEEPS, Layout
-from mpipath.sampling.markov.replica import Replica, vector_width
+from mpipath.sampling.markov.replica import Replica
 from mpipath.sampling.markov.system import Array, System
 from mpipath.sampling.protocol import Configurations, Counts, Point, Streams
 
@@ -28,9 +28,9 @@ class MarkovKernel:
 
     def __init__(self, point: Point, setup: Setup, seed: np.random.SeedSequence) -> None:
         self._point, self._setup = point, setup
-        width, counts = vector_width(point.level, point.slices), (point.slices, point.notes.companion_slices)
+        counts = point.slices, point.notes.companion_slices
         self._replicas = {
-            prefix: Replica(setup.system, setup.layout, point.level, slices, width, own)
+            prefix: Replica(setup.system, setup.layout, point.level, slices, own)
             for prefix, slices, own in zip(("", "companion_"), counts, seed.spawn(2), strict=True)
         }
         self._replicas[""].measure_curves(point.notes)

@@ -21,6 +21,7 @@ from mpipath.sampling.markov.arrays import (
     PERIOD,
     POSITION,
     PREVIOUS,
+    ROOT_MOBILITY,
     TRIAL,
     UNDEFINED,
     UPPER,
@@ -134,10 +135,10 @@ def regrow(p: Paths, slot: int, first: int, count: int, left: int, right: int, a
             if left == CUT or right == CUT
             else flight / (p.times[CLOCK, first + last] - p.times[CLOCK, first + before])
         )
+        deviation = math.sqrt(flight * (1 - pull))
         for axis in range(d):
-            deviation = math.sqrt(flight * (1 - pull) * p.axes[MOBILITY, slot * d + axis])
-            here = p.piece[axis, before]
-            p.piece[axis, point] = here + (p.piece[axis, last] - here) * pull + deviation * normal(p)
+            noise = deviation * p.axes[ROOT_MOBILITY, slot * d + axis] * normal(p)
+            p.piece[axis, point] = p.piece[axis, before] * (1 - pull) + (p.piece[axis, last] * pull + noise)
     if p.walled:
         allowance -= _piece_walls(p, slot, first, count, left, right)
     if allowance == -math.inf or not _metropolis(p, slot, first, count, allowance):

@@ -22,7 +22,7 @@ from mpipath.sampling.markov import columns
 from mpipath.sampling.markov.arrays import POSITION
 from mpipath.sampling.markov.columns import BINS, COUNTERS, Layout
 from mpipath.sampling.markov.pairs import core_order
-from mpipath.sampling.markov.replica import Replica, vector_width
+from mpipath.sampling.markov.replica import Replica
 from mpipath.sampling.markov.stages import energy_target
 from mpipath.sampling.markov.start import starting_positions
 from mpipath.sampling.markov.system import Array, System, system_of
@@ -75,7 +75,7 @@ def _ladder(slices: float) -> int:
 def _run(problem: Problem, slices: int) -> Pilot:
     """Many particles average themselves, and so need fewer sweeps. Exchange would hardly change the scales."""
     system, layout = system_of(problem), Layout(problem, slices)
-    replica = Replica(system, layout, 4, slices, vector_width(4, slices), np.random.SeedSequence(0))
+    replica = Replica(system, layout, 4, slices, np.random.SeedSequence(0))
     state = {name: array[0] for name, array in replica.blank(1).items()}
     replica.begin(state, starting_positions(system)[0])
     record = np.zeros(len(COUNTERS)), np.zeros((BINS, layout.scalars))

@@ -23,7 +23,7 @@ from mpipath.sampling.markov.system import system_of
 from mpipath.sampling.protocol import Point
 
 DEFAULT_LEVEL = 4
-DEFAULT_WORK = 15e9
+DEFAULT_WORK = 25e9
 """The nominal nanoseconds that a default run measures for."""
 FEWEST_SWEEPS, MOST_SWEEPS = 2**13, 2**20
 

@@ -12,6 +12,7 @@ from mpipath.compiler.graph import ONE, Graph, Value
 from mpipath.compiler.translate import Translator, exact
 from mpipath.compiler.vector.lowering import VectorProgram
 from mpipath.compiler.vector.routine import Memory, Routine
+from mpipath.sampling.markov.arrays import LINE
 from mpipath.sampling.markov.spline import Emitter, Spline
 from mpipath.sampling.markov.system import System
 
@@ -23,8 +24,8 @@ FUNCTION_COST, SPLINE_COST = 20, 50
 class Formula:
     """A program on lanes, with the numbers that its machine code reads, which must outlive that code."""
 
-    def __init__(self, graph: Graph, outputs: Sequence[Value], width: int) -> None:
-        self._program = VectorProgram(graph.program(outputs), width)
+    def __init__(self, graph: Graph, outputs: Sequence[Value]) -> None:
+        self._program = VectorProgram(graph.program(outputs), LINE)
         self._coefficients = self._program.coefficients(0.0)
         self.shortcut: Callable[..., Emitter] | None = None
 
@@ -37,8 +38,6 @@ class Formula:
 class ForceField:
     """All that the machine code depends on. The number of particles is not among it, unless V is typed whole."""
 
-    width: int
-    """The beads in a vector."""
     dimensions: int
     span: int
     """The coordinates that the external potential depends on: one particle's, or all."""
@@ -62,17 +61,17 @@ class ForceField:
         return self.span > self.dimensions
 
 
-def _external(system: System, width: int) -> list[Formula]:
+def _external(system: System) -> list[Formula]:
     span = len(system.symbols)
     graph = Graph(1 + 2 * span)
     x, u = graph.inputs[1 : 1 + span], graph.inputs[1 + span :]
     energy = Translator(graph, dict(zip(system.symbols, x, strict=True)))(system.external)
     slopes = gradient(graph, energy, x)
     product = gradient(graph, graph.sum(map(graph.mul, slopes, u)), x)
-    return [Formula(graph, [energy, *slopes], width), Formula(graph, product, width)]
+    return [Formula(graph, [energy, *slopes]), Formula(graph, product)]
 
 
-def _pair(system: System, width: int) -> list[Formula | None]:
+def _pair(system: System) -> list[Formula | None]:
     if system.pair is None:
         return [None, None]
     graph, square = Graph(2), sympy.Dummy(positive=True)
@@ -81,7 +80,7 @@ def _pair(system: System, width: int) -> list[Formula | None]:
     (half_slope,) = gradient(graph, energy, graph.inputs[1:])
     slope = half_slope.times(2)
     bend = Calculus(graph, [{1: ONE}])(slope, (0,)).times(2)
-    formulas = [Formula(graph, [energy, slope], width), Formula(graph, [slope, bend], width)]
+    formulas = [Formula(graph, [energy, slope]), Formula(graph, [slope, bend])]
     steps = graph.program([energy, slope]).steps
     if sum(FUNCTION_COST if step[0] in SLOW_FUNCTIONS else len(step) == 3 for step in steps) > SPLINE_COST:
         spline = Spline(graph.program([energy, half_slope, bend.times(mpq(1, 4))]), system.time)
@@ -90,7 +89,7 @@ def _pair(system: System, width: int) -> list[Formula | None]:
     return [*formulas]
 
 
-def _measured(system: System, width: int) -> tuple[Formula | None, tuple[int, ...]]:
+def _measured(system: System) -> tuple[Formula | None, tuple[int, ...]]:
     """The formulas are in the user's coordinates, x = origin + length · y."""
     if not system.measured:
         return None, ()
@@ -103,14 +102,13 @@ def _measured(system: System, width: int) -> tuple[Formula | None, tuple[int, ..
         )
         for row, y in zip(rows, graph.inputs[1:], strict=True)
     }
-    return Formula(graph, list(map(Translator(graph, known), system.measured)), width), rows
+    return Formula(graph, list(map(Translator(graph, known), system.measured))), rows
 
 
-def force_field(system: System, width: int) -> ForceField:
-    external, external_curvature = _external(system, width)
-    pair, pair_curvature = _pair(system, width)
+def force_field(system: System) -> ForceField:
+    external, external_curvature = _external(system)
+    pair, pair_curvature = _pair(system)
     return ForceField(
-        width,
         system.dimensions,
         len(system.symbols),
         system.box,
@@ -119,5 +117,5 @@ def force_field(system: System, width: int) -> ForceField:
         external_curvature,
         pair,
         pair_curvature,
-        *_measured(system, width),
+        *_measured(system),
     )

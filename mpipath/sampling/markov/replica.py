@@ -13,7 +13,7 @@ import numpy as np
 from mpipath.action.chin import FACTORIZATIONS
 from mpipath.activity import doing
 from mpipath.compiler.vector.frame import aligned
-from mpipath.compiler.vector.routine import SIGNATURE, compile_routine, lane_count
+from mpipath.compiler.vector.routine import SIGNATURE, compile_routine
 from mpipath.sampling.markov import arrays, draws, forces
 from mpipath.sampling.markov.arrays import CLOCK, FILTERS, FLIGHT, LINE, LINK, NEXT, PREVIOUS, Paths
 from mpipath.sampling.markov.columns import AVERAGES, FILTER_COUNT, Layout
@@ -68,13 +68,9 @@ def _worm() -> int:
 
 @lru_cache(maxsize=4)
 @doing("compiling the forces")
-def _forces(system: System, width: int) -> tuple[ForceField, dict[str, Any]]:
-    field = force_field(system, width)
+def _forces(system: System) -> tuple[ForceField, dict[str, Any]]:
+    field = force_field(system)
     return field, {write.__name__: compile_routine(partial(write, field=field)) for write in _FORCES}
-
-
-def vector_width(level: int, slices: int) -> int:
-    return lane_count() if slices * len(FACTORIZATIONS[level].flights) > 2 * lane_count() else LINE
 
 
 def _times(time: float, level: int, slices: int, stride: int) -> Array:
@@ -91,6 +87,11 @@ def _times(time: float, level: int, slices: int, stride: int) -> Array:
         np.exp(-phases),
         -np.expm1(-phases) / phases,
     )
+    decays, gains = times[FILTERS::2, :length], times[FILTERS + 1 :: 2, :length]
+    times[FILTERS::2, length], times[FILTERS + 1 :: 2, length] = (
+        gains.sum(axis=1),
+        (gains / decays).sum(axis=1),
+    )
     return times
 
 
@@ -103,17 +104,17 @@ class Replica:
         layout: Layout,
         level: int,
         slices: int,
-        width: int,
         seed: np.random.SeedSequence,
     ) -> None:
         self._system, self._layout, per_step = system, layout, len(FACTORIZATIONS[level].flights)
         length, rows, count = slices * per_step, system.rows, system.particles
         stride = LINE * (
-            (length + width) // LINE + 1 | 1
+            (length + LINE) // LINE + 1 | 1
         )  # An odd number of cache lines spreads rows over the cache.
-        (self._run, random), (self._field, self._code) = _sweeps(), _forces(system, width)
+        (self._run, random), (self._field, self._code) = _sweeps(), _forces(system)
         jumps = [there - here for here, there in permutations(system.wells, 2)]
         period = np.nan_to_num(system.period, posinf=0)
+        by_row = [system.mobility, np.sqrt(system.mobility), system.lower, system.upper, period]
         self._paths = Paths(
             particles=count,
             dimensions=system.dimensions,
@@ -121,10 +122,10 @@ class Replica:
             beads_per_step=per_step,
             beads=aligned(arrays.LAYERS, rows, stride),
             times=_times(system.time, level, slices, stride),
-            axes=np.array([system.mobility, system.lower, system.upper, period, *jumps]),
+            axes=np.array([*by_row, *jumps]),
             order=np.zeros((3, count), dtype=np.int64),
             piece=np.zeros((system.dimensions, length + 2)),
-            cells=aligned(width).view(np.int64),
+            cells=aligned(LINE).view(np.int64),
             sums=np.zeros(3),
             walled=system.walled,
             paired=system.pair is not None,
@@ -133,7 +134,6 @@ class Replica:
             fermions=system.statistics == "fermi",
             collective=count > 1 and (system.pair is not None or system.typed) and not system.box,
             largest_shift=min(system.period.max(), 1e6 * np.sqrt(system.time)),
-            vector=width,
             **{
                 name: ctypes.cast(code, ctypes.c_void_p).value for name, code in (random | self._code).items()
             },
@@ -184,7 +184,7 @@ class Replica:
         state["beads"][arrays.POSITION], state["next"][:] = start[:, None], np.arange(system.particles)
         tuned[arrays.SHIFT] = min(system.widths[0].min(), np.sqrt(system.time), self._paths.largest_shift)
         tuned[arrays.SHIFT_ALL] = tuned[arrays.SHIFT] / np.sqrt(system.particles)
-        tuned[arrays.WINDOW], tuned[arrays.LONG_ACCEPTANCE] = self._paths.vector, 0.02
+        tuned[arrays.WINDOW], tuned[arrays.LONG_ACCEPTANCE] = 2 * LINE, 0.02
         tuned[arrays.WORM_ATTEMPTS], tuned[arrays.WORM_STEPS] = 1, 20
 
     def sweep(

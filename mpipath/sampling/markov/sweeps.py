@@ -45,7 +45,7 @@ def _adjusted(size: float, accepted: int, tried: int, gain: float, least: float,
 @inlined
 def _window(p: Paths) -> int:
     """The tuned window, in whole vectors where it is nearly that long."""
-    unit = p.vector if p.tuned[WINDOW] > 0.7 * p.vector else LINE if p.tuned[WINDOW] > 0.6 * LINE else 1
+    unit = LINE if p.tuned[WINDOW] > 0.6 * LINE else 1
     return min(int(p.tuned[WINDOW] / unit + 0.5) * unit, p.length - 1)
 
 
