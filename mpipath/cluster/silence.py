@@ -23,6 +23,8 @@ ENDING_SECONDS = 10.0
 """From the roll call on, the process has this long to free its lock and end the others."""
 BUSY_SECONDS = 0.002
 LONGEST_NAP = 0.005
+LONGEST_GAP = 1.0
+"""If more time passes between two polls, this rank was suspended itself, as all are when SLURM suspends a job."""
 ROLL_CALL = 1
 """The tag of the empty message that both asks whether a rank is there, and answers."""
 RANK_LOST = 69
@@ -51,9 +53,10 @@ class Watch:
         Naps of a twentieth of the time already waited lengthen no wait by more than that. `busy_with` names
         a call that another thread is making to MPI, during which this one may make none.
         """
-        began, comm = time.monotonic(), None if busy_with else self._comm
+        waited, now, comm = 0.0, time.monotonic(), None if busy_with else self._comm
         while not done():
-            waited = time.monotonic() - began
+            before, now = now, time.monotonic()
+            waited += min(now - before, LONGEST_GAP)
             if waited < BUSY_SECONDS:
                 os.sched_yield()
                 continue

@@ -130,7 +130,7 @@ class Checkpoints:
     ) -> bool:
         """False, with the output as it was, if the mpio writer does not work here."""
         laid_out = self._ranks.on_root(lambda: self._lay_out(make_record(), fresh), stoppable=False)
-        draft, rooms, self._last = self._world.from_root(lambda: (*laid_out[1:], self._last))
+        draft, rooms, self._last = self._world.from_root(lambda: (laid_out[1], laid_out[2], self._last))
         if not self._parallel:
             self._fill_in_serially(rooms, live)
         elif not self._fill_in_parallel(draft, rooms, live):
