@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from textwrap import fill, shorten
+from textwrap import shorten
 from typing import TYPE_CHECKING, Any
 
 from mpipath.errors import ComputationError, InputError
 from mpipath.formula.names import spelled
-from mpipath.results.table import one_line
+from mpipath.results.table import one_line, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,7 +68,7 @@ def set_title(axes: "Axes", *lines: str) -> None:
 
     They may hold a user's text. Only the digits of a power reach mathtext: any $ is dropped.
     """
-    text = "\n".join(fill(one_line(re.sub(r"[$\\]", "", line)), 80, max_lines=3) for line in lines)
+    text = "\n".join(wrapped(re.sub(r"[$\\]", "", line), 80, most_lines=3) for line in lines)
     text = re.sub(r"[A-Za-z]+", lambda word: _GREEK.get(word[0], word[0]), text)
     text = re.sub(r" \* (?=[^\W\d])", " ", text).replace(" - ", " − ")
     text = re.sub(r"\bcm-1\b", "cm$^{-1}$", re.sub(r"\bangstrom\b", "Å", text))

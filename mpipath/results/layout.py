@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
-from textwrap import fill
 from typing import Any, NamedTuple
 
 from mpipath.problem.job import Job
@@ -17,7 +16,7 @@ from mpipath.results.numbers import (
     format_value,
 )
 from mpipath.results.result import ChainDiagnostics, Curve, Diagnostics, Result
-from mpipath.results.table import one_line, render, render_html
+from mpipath.results.table import render, render_html, wrapped
 from mpipath.results.title import problem_line, temperature_text
 
 WIDTH = 100
@@ -42,9 +41,7 @@ class Section(NamedTuple):
 def as_text(sections: Iterable[Section]) -> str:
     def text(section: Section) -> str:
         table = render(*section.table()) if section.lines else ""
-        title, *remarks = (
-            fill(one_line(line), WIDTH, subsequent_indent="  ") for line in (section.title, *section.remarks)
-        )
+        title, *remarks = (wrapped(line, WIDTH, indent="  ") for line in (section.title, *section.remarks))
         return "\n".join(filter(None, [title, table, *remarks]))
 
     return "\n\n".join(map(text, sections))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from html import escape
+from textwrap import fill
 
 
 def render(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
@@ -20,6 +21,17 @@ def render_html(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> str
 
     body = "".join(line("td", row) for row in rows)
     return f"<table><thead>{line('th', headers)}</thead><tbody>{body}</tbody></table>"
+
+
+def wrapped(text: str, width: int, indent: str = "", most_lines: int | None = None) -> str:
+    """Lines that break after a semicolon where they can, so that a number keeps its name and its unit."""
+    glue = "\N{NO-BREAK SPACE}"
+    parts = [
+        part.replace(" ", glue) if len(part) < width / 2 else part for part in one_line(text).split("; ")
+    ]
+    return fill(
+        "; ".join(parts), width, subsequent_indent=indent, max_lines=most_lines, break_on_hyphens=False
+    ).replace(glue, " ")
 
 
 def one_line(text: str) -> str:
