@@ -83,7 +83,7 @@ class DirectKernel:
             "scrambles": job.scrambles,
         }
         self._constants: list[Array] = []  # Of the recorded formulas; the calls hold their addresses.
-        self._step = _compiled(paths.step, layout)
+        self._stages: dict[Callable[..., None], Any] = {}
         recorded, reductions = self._measuring(point) if problem.closed else ({}, [])
         self._growing = list(self._calls_to_grow(*self._noise(job), recorded))
         self._calls = [*self._growing, self._call(paths.weigh), *reductions]
@@ -96,7 +96,9 @@ class DirectKernel:
         self._frame, self._run_blocks = pack(FIELDS, self._data), _compiled(run_blocks)
 
     def _call(self, write: Callable[..., None], a: int = 0, b: int = 0, c: int = 0) -> Call:
-        return _compiled(write, self._layout), a, b, c
+        if write not in self._stages:  # Hashing the layout reads its whole program, so it is done once.
+            self._stages[write] = _compiled(write, self._layout)
+        return self._stages[write], a, b, c
 
     def _initial_sums(self, job: Job, point: Point) -> Array:
         """ln of the weight, and the sums of U', U'' and the averages, before a path's first step.
@@ -178,9 +180,6 @@ class DirectKernel:
     ) -> Iterator[Call]:
         """From the noise to the last step of a block's paths."""
         layout, guide, slices, d = self._layout, self._setup.guide, self._setup.slices, self._layout.dimension
-        steered = layout.guided and slices > 1
-        if steered:
-            steer, settle = (_compiled(write, layout) for write in (steering.steer, steering.settle))
         yield from first_noise
         yield self._call(starts.begin)
         row = int(layout.drawn_start)
@@ -191,16 +190,12 @@ class DirectKernel:
                 if left:
                     yield _compiled(noise.random_noise), min(held, left) * d, 0, 0
             yield from recorded.get(n, ())
-            for axis in range(d if steered and left else 0):
-                yield (
-                    steer,
-                    axis,
-                    row * d + axis,
-                    (guide.table_of_step[n] * d + axis) * guide.corrections[0, 0].size,
-                )
+            for axis in range(d if layout.guided and left else 0):
+                table = (guide.table_of_step[n] * d + axis) * guide.corrections[0, 0].size
+                yield self._call(steering.steer, axis, row * d + axis, table)
                 if (n * d + axis + 1) % SETTLE_EVERY == 0:
-                    yield settle, 0, 0, 0
-            yield self._step, n, row * d, 0
+                    yield self._call(steering.settle)
+            yield self._call(paths.step, n, row * d)
             row += 1
 
     def blank_configurations(self, count: int) -> Configurations:
@@ -228,7 +223,7 @@ class DirectKernel:
         for block in range(blocks):
             frame[FIELDS.index("stream")], frame[FIELDS.index("block")] = 0, block
             for stage, *arguments in self._growing:
-                if stage is self._step:
+                if stage is self._stages[paths.step]:
                     points.append(positions.copy())
                 stage(frame.ctypes.data, *arguments)
             points.append(positions.copy())

@@ -62,7 +62,9 @@ def test_coupled_oscillators_have_the_amplitude_of_their_modes():
     a, b = MODES.T @ (ROOT_MASS * start), MODES.T @ (ROOT_MASS * end)
     exponent = OMEGA * ((a**2 + b**2) * np.cosh(4 * OMEGA) - 2 * a * b) / (2 * np.sinh(4 * OMEGA))
     mehler = np.prod(ROOT_MASS * np.sqrt(OMEGA / (2 * np.pi * np.sinh(4 * OMEGA))) * np.exp(-exponent))
-    (result,) = mpipath.run(Job(**COUPLED, start=start, end=end, samples=2e5, seed=1)).results
+    (result,) = mpipath.run(
+        Job(**COUPLED, start=start, end=end, level=6, slices=32, samples=2e5, seed=1)
+    ).results
     assert_agrees(result, mehler, 2e-4)
 
 

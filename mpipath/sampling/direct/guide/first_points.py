@@ -3,8 +3,9 @@
 Either is drawn from one normal number z, by matching cumulative probabilities.
 """
 
+from statistics import NormalDist
+
 import numpy as np
-from scipy.special import ndtri
 
 from mpipath.sampling.direct.guide.cornish_fisher import Array
 from mpipath.sampling.direct.guide.transfer_matrix import TransferMatrix
@@ -28,7 +29,9 @@ RAREST_WINDING = 1e-12
 def _normal_scores(weights: Array) -> Array:
     """Between each weight and the next, the z below which a normal number lies as often as those so far."""
     below, above = np.cumsum(weights)[:-1] / weights.sum(), np.cumsum(weights[::-1])[-2::-1] / weights.sum()
-    return np.maximum.accumulate(np.where(below < above, ndtri(below), -ndtri(above)))
+    # From the nearer tail, which keeps its digits. SciPy's ndtri would cost every run its import.
+    scores = np.array(list(map(NormalDist().inv_cdf, np.minimum(below, above))))
+    return np.maximum.accumulate(np.where(below < above, scores, -scores))
 
 
 def _without_cliffs(weights: Array) -> Array:
