@@ -22,6 +22,10 @@ LAUNCHER = re.compile(r"^(\$ )?(tools/in-venv )?((mpiexec|mpirun) -n \d+ |srun (
 def in_a_copy(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "jobs", tmp_path / "jobs")
     monkeypatch.chdir(tmp_path)
+    # Markov chains equilibrate whatever their samples, and for a liquid that takes minutes.
+    for name in ("plan.FIRST_EQUILIBRATION", "stages.LONGEST_EQUILIBRATION"):
+        monkeypatch.setattr(f"mpipath.sampling.markov.{name}", 4)
+    monkeypatch.setattr("mpipath.sampling.markov.stages._whole", lambda job, _samples: 4 * job.streams)
     handler = signal.getsignal(signal.SIGUSR1)
     yield
     signal.signal(signal.SIGUSR1, handler)

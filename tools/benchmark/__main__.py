@@ -1,8 +1,8 @@
 """Measure mpipath against its targets and its rivals, on an otherwise idle machine with two cores.
 
-    tools/in-venv python tools/benchmark [kernel] [start] [cluster] [digits] [particles]
+    tools/in-venv python tools/benchmark [kernel] [start] [cluster] [digits] [particles] [helium] [scaling] [samplers]
 
-The baseline needs gcc and Debian's libsprng2-dev, and `digits` the extra `benchmark`. All takes about ten minutes.
+The baseline needs gcc and Debian's libsprng2-dev, and `digits` and `helium` the extra `benchmark`.
 """
 
 import json
@@ -18,7 +18,8 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 import rivals
-from harness import command, in_turn, run, show
+from harness import command, import_unit, in_turn, run, show
+from many_body import CLUSTER, THREE_WELLS, helium, samplers, scaling
 
 import mpipath
 from mpipath.compiler.vector.routine import register_bits
@@ -29,7 +30,6 @@ from mpipath.storage.output import Output
 
 PAPER = {"potential": "anharmonic", "end": 1, "level": 6, "slices": 8}
 BRIDGE = {**PAPER, "sampler": "bridge"}
-CLUSTER = {"particles": 4, "dimensions": 3, "trap": "r^2/2", "pair": "r^4/10", "observable": "partition"}
 REFERENCE = json.loads((Path(__file__).parents[2] / "tests/reference.json").read_text())["amplitudes"]
 
 
@@ -55,13 +55,10 @@ def kernel(folder: Path) -> None:
     )
     show("C baseline, samples a second", rates["c"])
     show("`bridge`, samples a second", rates["p6"])
-    show(
-        f"… over the baseline ({register_bits()}-bit vectors)",
-        rates["p6"] / rates["c"],
-        20 if register_bits() == 512 else 8,
-    )
-    show("cost of p = 9 over p = 1", rates["p1"] / rates["p9"], most=1.5)
-    show("cost of Pöschl–Teller over the quartic, p = 9", rates["p9"] / rates["teller"], most=3)
+    least = 25 if register_bits() == 512 else 8
+    show(f"… over the baseline ({register_bits()}-bit vectors)", rates["p6"] / rates["c"], least)
+    for name, case in (("p1", "p = 1"), ("p9", "p = 9"), ("teller", "Pöschl–Teller at p = 9")):
+        show(f"{case}, over the same baseline", rates[name] / rates["c"])
     slices = in_turn(
         5,
         **{
@@ -78,7 +75,17 @@ def kernel(folder: Path) -> None:
 
 def start(folder: Path) -> None:
     show("`--help`, s", median(command("--help")[1] for _ in range(5)), most=0.5)
-    show("first sample, the paper's case, s", median(run(**PAPER, samples=2).wall for _ in range(3)), most=5)
+    walls = in_turn(
+        5,
+        unit=import_unit,
+        paper=lambda: run(potential="anharmonic", end=1, samples=1e4).wall,
+        wells=lambda: run(**THREE_WELLS, relative_error=1e-3).wall,
+    )
+    show("a unit: importing numpy, sympy, numba and h5py, s", walls["unit"])
+    show(
+        "the paper's case with the defaults and 1e4 samples, units", walls["paper"] / walls["unit"], most=2.5
+    )
+    show("three Gaussian wells to 1e-3, units", walls["wells"] / walls["unit"], most=12)
     slowest = max(run(potential=name, end=1, level=18, samples=2).wall for name in MODELS)
     show("first sample, slowest model at p = 18, s", slowest, most=20)
     untidy = run(potential="sqrt(1 + q^2) + atan(q) erf(q)", end=1, level=18, samples=2)
@@ -194,7 +201,9 @@ def particles(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (kernel, start, cluster, digits, particles)}
+    parts = {
+        part.__name__: part for part in (kernel, start, cluster, digits, particles, helium, scaling, samplers)
+    }
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)
     print("| measure | figure | target |\n| --- | --- | --- |")

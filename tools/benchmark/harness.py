@@ -53,6 +53,12 @@ def run(ranks: int = 1, **keys: object) -> Run:
     return Run(json.loads(output), wall, megabytes)
 
 
+def import_unit() -> float:
+    began = time.perf_counter()
+    subprocess.run([sys.executable, "-c", "import numpy, sympy, numba, h5py"], check=True)
+    return time.perf_counter() - began
+
+
 def in_turn(count: int, **measures: Callable[[], float]) -> dict[str, float]:
     """The median of each measure, taken in rotation so that a drift of the machine touches all alike."""
     rounds = [{name: measure() for name, measure in measures.items()} for _ in range(count)]
