@@ -157,7 +157,8 @@ def _halving_gain(problem: Problem, level: int, eps: float, before: Array, after
     middle, deviation, (nodes, weights) = (before + after) / 2, sqrt(eps) / 2, _gauss_legendre()
 
     def halves(inserted: Array) -> Array:
-        return sum(_step_actions(problem, level, eps / 2, end, inserted) for end in (before, after))
+        first = _step_actions(problem, level, eps / 2, before, inserted)
+        return first + _step_actions(problem, level, eps / 2, inserted, after)
 
     central = halves(middle)
     gain = _step_actions(problem, level, eps, before, after) - central

@@ -77,7 +77,7 @@ class Pilot:
 
     @cached_property
     def estimate(self) -> Estimate | None:
-        return self._point and weight_estimate(self.job, self._point)
+        return weight_estimate(self.job, self._point) if self._point else None
 
     @cached_property
     def paths(self) -> Paths | None:
@@ -107,7 +107,9 @@ class Pilot:
             coarse = run_pilot(self.job, setup.level, enough).discretization
             if coarse and coarse.converging:
                 return coarse.scaled(enough / setup.slices)
-        return self.paths and estimate_discretization(self.paths, compared_levels(setup.problem, setup.level))
+        if self.paths is None:
+            return None
+        return estimate_discretization(self.paths, compared_levels(setup.problem, setup.level))
 
     @cached_property
     def sampling_errors_and_sizes(self) -> tuple[Array, Array]:
