@@ -10,6 +10,8 @@ import mpipath
 MOST_ERRORS = 4.5
 REFERENCE_ERROR = 1e-8
 """Relative: the expected values have nine digits."""
+FEWER_SAMPLES = {"cold quartic": 5e5, "radial oscillator": 5e5}
+"""These need hundreds or thousands of slices, and minutes, at the default samples."""
 CASES = {
     "stiff amplitude": ({"potential": "200 q^2"}, {"amplitude": 0.000114550039}),
     "stiff oscillator": (
@@ -78,9 +80,10 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize(("keys", "expected"), CASES.values(), ids=CASES)
-def test_a_job_as_it_stands_gives_the_continuum_with_no_warning(keys, expected):
-    job = mpipath.Job(**keys, seed=1)
+@pytest.mark.parametrize("case", CASES)
+def test_a_job_as_it_stands_gives_the_continuum_with_no_warning(case):
+    keys, expected = CASES[case]
+    job = mpipath.Job(**keys, seed=1, samples=FEWER_SAMPLES.get(case))
     rows = {row.observable: row for row in mpipath.run(job).results}
     assert not any(row.warnings for row in rows.values())
     scale = {"amplitude": expected.get("amplitude"), "heat_capacity": 30}
