@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from itertools import combinations
 from typing import TYPE_CHECKING
 
 from mpipath.api.files import load
@@ -21,7 +22,7 @@ from mpipath.results.dimensions import unit_of
 from mpipath.results.fit import fit_levels
 from mpipath.results.report import Report
 from mpipath.results.result import Result
-from mpipath.results.title import problem_line, system_line
+from mpipath.results.title import problem_line, system_line, temperature_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,6 +31,9 @@ Source = Report | str | os.PathLike[str]
 
 _FREE_TO_DIFFER = {"sampler", "sequence", "average", "correlation", "density"}
 """Keys that change how a problem is sampled or what else is measured, but not its answers."""
+
+_VOLUME = {"box", "number_density"}
+"""These may change with the temperature, as along a liquid's vapour pressure curve."""
 
 _THERMAL_PANELS = ("energy", "heat_capacity", "superfluid_fraction", "sign")
 
@@ -47,6 +51,7 @@ def plot(
     An `observable` is drawn against the temperature if there are several, and otherwise as it approaches the
     continuum. `curve` names a correlator by its formula, `pair_distribution`, `cycle_lengths` or `density`.
     A single thermal point gives a curve by default. `temperature` keeps only those of a scan.
+    Particles may have another `box` or `number_density` at each temperature.
     The figure is returned, and saved to `output` if that is given: PNG, PDF or SVG, by its ending.
 
     >>> mpipath.plot("scan.h5", output="convergence.pdf")
@@ -63,7 +68,8 @@ def plot(
     if not results:
         raise InputError("there are no results to plot yet: let the run go on")
     times = {result.time or job.time for result in results}
-    title = problem_line(job.at(*times)) if len(times) == 1 else system_line(job)
+    job, *others = (report.job for report in reports if times & _times_of(report))
+    title = problem_line(job.at(*times)) if len(times) == 1 else system_line(job, *others)
 
     if observable is not None and observable in selection.curve_names(results):
         observable, curve = None, observable
@@ -142,12 +148,31 @@ def _reports_of_one_problem(sources: Sequence[Source | list[Source] | tuple[Sour
     ]
     free = _FREE_TO_DIFFER | ({"time"} if reports[0].job.problem.closed else set())
     for name, report in zip(names, reports, strict=True):
-        if keys := [key for key in reports[0].job.differences(report.job) if key not in free]:
+        if keys := [key for key in reports[0].job.differences(report.job) if key not in free | _VOLUME]:
             raise InputError(
                 f"{names[0]} and {name} hold different problems (they differ in {', '.join(keys)}): "
                 "plot them one at a time"
             )
+    _check_volumes(names, reports)
     return reports
+
+
+def _check_volumes(names: Sequence[str], reports: Sequence[Report]) -> None:
+    """Each temperature must have one box, or else none has any."""
+    for (first, one), (second, other) in combinations(zip(names, reports, strict=True), 2):
+        if one.job.problem.box == other.job.problem.box:
+            continue
+        if not (one.job.problem.box and other.job.problem.box):
+            raise InputError(f"only one of {first} and {second} has a box: plot them one at a time")
+        if shared := _times_of(one) & _times_of(other):
+            raise InputError(
+                f"{first} and {second} have different boxes at {temperature_text(one.job, max(shared))}: "
+                "plot them one at a time"
+            )
+
+
+def _times_of(report: Report) -> set[float]:
+    return {result.time or report.job.time for result in report.results}
 
 
 def _reference(job: Job, rows: Sequence[Result], scan: Sequence[Result]) -> Reference:

@@ -15,9 +15,9 @@ import click
 def command(files: tuple[str, ...], **choices: Any) -> None:
     """Draw results against the temperature or the slices, or a correlator or a distribution.
 
-    The files must hold one problem. By default, several temperatures give the energy and the heat capacity
-    against them; one thermal point gives its correlator, pair distribution or density; and several points give
-    their convergence to the continuum.
+    The files must hold one problem, though a liquid may have another density at each temperature. By default,
+    several temperatures give the energy and the heat capacity against them; one thermal point gives its
+    correlator, pair distribution or density; and several points give their convergence to the continuum.
 
     \b
     Examples:

@@ -52,7 +52,7 @@ def curves_figure(
 
 def _axis_names(job: Job, name: str) -> tuple[str, str]:
     if name == "pair_distribution":
-        return "$r$", "$g(r)$" if job.box or job.number_density else "probability density of a pair"
+        return "$r$", "$g(r)$" if job.problem.box else "probability density of a pair"
     if name == "cycle_lengths":
         return "particles in the cycle", "probability"
     if name == "density":

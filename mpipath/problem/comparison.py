@@ -36,7 +36,7 @@ def differences(one: "Job", other: "Job") -> list[str]:
         for key in written_differently(*BOUNDS)
         if getattr(one.problem, key) != getattr(other.problem, key)
     ]
-    if _box(one.problem) != _box(other.problem):
+    if one.problem.box != other.problem.box:
         keys += written_differently("box", "number_density")
     if one.temperature or other.temperature:  # A scan takes up other temperatures, as it does other slices.
         keys = [key for key in keys if key != "time"]
@@ -59,14 +59,10 @@ def _fingerprints(formulas: Formulas) -> list[int]:
     return [fingerprint(formula) for _, formula in formulas]
 
 
-def _box(problem: Problem) -> tuple[float, ...] | None:
-    return problem.particles.box if problem.particles else None
-
-
 def _same_potential(one: Problem, other: Problem) -> bool:
     if one.by_particle and other.by_particle:
         return _forces(one) == _forces(other)
-    if one.dimension != other.dimension or _box(one) or _box(other):
+    if one.dimension != other.dimension or one.box or other.box:
         return False
     return fingerprint(one.potential) == fingerprint(other.potential)
 

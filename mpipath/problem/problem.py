@@ -91,6 +91,11 @@ class Problem:
         return any(map(math.isfinite, self.period))
 
     @property
+    def box(self) -> tuple[float, ...] | None:
+        """The sides of the particles' periodic box, if they have one."""
+        return self.particles.box if self.particles else None
+
+    @property
     def by_particle(self) -> bool:
         """Whether V is a sum over the particles and their pairs."""
         return self.particles is not None and not self.particles.typed

@@ -23,7 +23,7 @@ def unit_of(job: Job, name: str) -> str:
     if name == "pressure":
         return f"{energy} {_power(length, -space)}"
     powers: dict[str, Fraction | int] = {"amplitude": -problem.dimension, "density": -1}
-    powers["pair_distribution"] = 0 if problem.particles and problem.particles.box else -1
+    powers["pair_distribution"] = 0 if problem.box else -1
     powers |= {f"<{text}>": _length_power(job, text, formula) for text, formula in problem.averages}
     for curve, (text, formula) in zip(problem.correlator_names, problem.correlations, strict=True):
         powers[curve] = 2 * _length_power(job, text, formula)

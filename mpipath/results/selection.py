@@ -72,7 +72,7 @@ def default_curve(job: Job, results: Sequence[Result]) -> str | None:
     if len({result.point for result in results if result.level is not None}) > 1:
         return None
     names = curve_names(results)
-    fluid = ["pair_distribution"] if job.box or job.number_density else []
+    fluid = ["pair_distribution"] if job.problem.box else []
     preferred = [*(name for name in names if name.startswith("<")), *fluid, "density", *names]
     return next((name for name in preferred if name in names), None)
 

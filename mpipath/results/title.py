@@ -23,15 +23,15 @@ def problem_line(job: Job, *, with_time: bool = True) -> str:
     return "; ".join(parts)
 
 
-def system_line(job: Job) -> str:
-    """The Hamiltonian and its geometry, without what is asked of them."""
+def system_line(job: Job, *others: Job) -> str:
+    """The Hamiltonian and its geometry, without what is asked of them. The `others` may have other boxes."""
     formulas = [
         f"{label} = {text if len(text) <= LONGEST_FORMULA else text[: LONGEST_FORMULA // 2] + ' ...'}"
         for label, text in (("V", job.potential), ("trap", job.trap), ("pair", job.pair))
         if text
     ]
     parameters = [f"{name} = {_short(value)}" for name, value in job.parameters.items()]
-    parts = [", ".join(formulas + parameters) or "no forces", *_size(job)]
+    parts = [", ".join(formulas + parameters) or "no forces", *_size(job), *_volume([job, *others])]
     if job.units or set(job.mass) != {1}:
         parts.append(f"mass {_vector(job.mass)}")
     for label, numbers in (("lower", job.lower), ("upper", job.upper), ("period", job.period)):
@@ -52,10 +52,17 @@ def _size(job: Job) -> list[str]:
     if particles is None:
         return [f"{len(job.coordinates)} coordinates"] * (len(job.coordinates) > 1)
     kind = {"bose": "boson", "fermi": "fermion"}.get(particles.statistics, "particle")
-    parts = [f"{particles.count} {kind}{'s' * (particles.count > 1)} in {particles.dimensions}-D"]
+    return [f"{particles.count} {kind}{'s' * (particles.count > 1)} in {particles.dimensions}-D"]
+
+
+def _volume(jobs: Sequence[Job]) -> list[str]:
+    job, boxes = jobs[0], {each.problem.box for each in jobs}
+    densities = sorted((job.particles or 0) / math.prod(box) for box in boxes if box)
+    if len(densities) > 1:
+        return [f"number density {densities[0]:.6g} to {densities[-1]:.6g}"]
     if job.number_density:
-        return [*parts, f"number density {_short(job.number_density)}"]
-    return [*parts, f"box {_vector(particles.box)}"] if particles.box else parts
+        return [f"number density {_short(job.number_density)}"]
+    return [f"box {_vector(job.problem.box)}"] if job.problem.box else []
 
 
 def _vector(numbers: Sequence[float]) -> str:

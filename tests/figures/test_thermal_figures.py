@@ -61,6 +61,19 @@ def test_a_liquid_shows_its_energy_for_each_particle_and_its_superfluid_fraction
     assert "has a warning" in [text.get_text() for text in fraction.get_legend().get_texts()]
 
 
+def test_a_liquid_may_have_another_density_at_each_temperature():
+    changes = [{"temperature": 1}, {"temperature": 2, "number_density": 0.1}, {"temperature": 3, "box": 5}]
+    jobs = [LIQUID.replace(**change) for change in changes]
+    reports = [Report(job, rows_of(job, ["superfluid_fraction"])) for job in jobs]
+    (axes,) = mpipath.plot(reports, observable="superfluid_fraction").axes
+    assert drawn(axes)[0].tolist() == [[1, 1], [2, 2], [3, 3]]
+    assert "number density 0.064 to 0.125" in axes.get_title("left")
+    (axes,) = mpipath.plot(reports, temperature=[2, 3]).axes
+    assert "number density 0.064 to 0.1" in axes.get_title("left").split("; ")
+    with pytest.raises(InputError, match="report 1 and report 3 have different boxes at temperature 2"):
+        mpipath.plot(Report(LIQUID, rows_of(LIQUID, ["energy"])), *reports[:2])
+
+
 def test_a_correlator_comes_with_its_gap(tmp_path):
     report = Report(
         SCAN, tuple(replace(row, curves=(correlator(row.time),)) for row in rows_of(SCAN, ["energy"]))
