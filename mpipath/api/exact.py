@@ -14,10 +14,11 @@ from mpipath.results.report import Report
 def exact(job: Job, *, overwrite: bool = False) -> Report:
     """The continuum value of a job in one coordinate and, if it gives a level or slices, that of each point.
 
-    Each error is the method's own estimate. Where there is no number to give, the value is None and a
-    warning says why. The keys that concern sampling are ignored. The report is written to the job's `output`,
-    if it has one; an existing file is replaced only with `overwrite`.
+    A scan gives these for each temperature. Each error is the method's own estimate. Where there is no number to
+    give, the value is None and a warning says why. The keys that concern sampling are ignored. The report is
+    written to the job's `output`, if it has one; an existing file is replaced only with `overwrite`.
     """
+    job.check_for("exact")
     problem = job.problem
     if problem.dimension > 1:
         raise InputError(
@@ -25,9 +26,10 @@ def exact(job: Job, *, overwrite: bool = False) -> Report:
         )
     check_report_output(job, overwrite)
     started = perf_counter()
-    points = [] if job.level is None and job.slices is None else job.points
     with threadpool_limits(1):  # The matrices are too small to gain from threads.
-        results = exact_rows(problem, points)
+        results = [
+            row for time in job.times for row in exact_rows(job.at(time).problem, job.level, job.slices)
+        ]
     report = Report(job, tuple(results), seconds=perf_counter() - started, method="quadrature")
     save_report(report, overwrite)
     return report

@@ -19,13 +19,14 @@ MAX_COUNT = 200
 def spectrum(job: Job, count: int | str = 5, *, output: str | os.PathLike[str] | None = None) -> Spectrum:
     """The `count` lowest levels in one or two coordinates; fewer, with a warning, if no more are bound.
 
-    Of the job's keys, only the potential, the masses and the highest `level` matter. A picture of the states
+    Of the job's keys, the potential, masses, units, walls, periods and highest `level` matter. A picture of the states
     is saved to `output` if that is given: PNG, PDF or SVG, by its ending.
 
     >>> mpipath.spectrum(mpipath.Job(potential="q^4 - 6 q^2"), count=3).levels[0].value
     """
     with about("count"):
         count = whole(count, 1, MAX_COUNT)
+    job.check_for("spectrum")
     if job.problem.dimension > 2:
         raise InputError(
             f"spectrum works in one or two coordinates, and this job has {job.problem.dimension}; for the "

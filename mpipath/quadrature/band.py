@@ -60,8 +60,12 @@ class Band:
         return Band(logs)
 
     def thinned(self) -> "Band":
-        """Every other row and column."""
-        return Band(self.logs[::2, self.reach % 2 :: 2].copy())
+        """Every other row and column, of points that then weigh twice as much."""
+        return Band(self.logs[::2, self.reach % 2 :: 2] + np.log(2))
+
+    def scaled_matrix(self) -> Array:
+        """The whole matrix, divided by its largest entry."""
+        return _scaled(self.with_reach(self.size - 1)._square().reshape(1, -1))[0].reshape(self.size, -1)
 
     def times(self, other: "Band", tile: int) -> "Band":
         """The product with a matrix that commutes with this one.

@@ -1,137 +1,114 @@
-"""A rough look at the bound states of a potential in one or two coordinates: how many, how high, and where.
+"""A semiclassical look at a potential in one or two coordinates: how deep it is, and where its states lie."""
 
-Positions here are scaled with sqrt(m), which gives every coordinate the mass 1.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial, reduce
+from math import inf
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import eigh_tridiagonal
-from scipy.optimize import brentq
-from scipy.sparse.linalg import eigsh
+from numpy.typing import ArrayLike
 
-from mpipath.errors import InputError
+from mpipath.quadrature.axis import FARTHEST, INSET, WALL, Axis, Function, Span, made_finite, weyl_energy
 from mpipath.quadrature.band import Array
-from mpipath.quadrature.profile import WALL
 
-Heights = Callable[[Array], Array]
-"""V, made finite, at positions whose last axis runs over the coordinates."""
+PER_DECADE = {1: 100, 2: 12}
+"""The points of the survey along each axis, for each dimension."""
+MOST_SAMPLES = 800
+"""Along each axis of a plane. With many wells, the points about each are sparser."""
+LINES = 9
+"""Along which V is followed across a plane."""
 
-NEAREST, FARTHEST = 1e-9, 1e11
-WEAKEST_BINDING = {1: 1e-8, 2: 2e-3}
-"""For each dimension, the share of the well's depth by which a level must be bound to be found."""
 
-
-@dataclass(frozen=True)
 class Basin:
-    centre: Array
-    floor: float
-    """The least V, which is at the centre."""
-    rim: float
-    """The least V far away. Only the levels below it are bound."""
-    energies: Array
-    """Estimates of the bound levels, no more than were asked for."""
-    box: Array
-    """Two corners, between which V lies below those levels."""
+    def __init__(self, potential: Callable[..., Array], axes: Sequence[Axis]) -> None:
+        """The potential of each axis is V along a line through a well."""
+        self.potential, self.axes, self.dimension = potential, axes, len(axes)
+        self.samples = [self._samples(axis) for axis in axes]
+        langer = [axis.langer(x) for axis, x in zip(axes, self.samples, strict=True)]
+        self.heights = made_finite(potential(*np.ix_(*self.samples)) + sum(np.ix_(*langer)))
+        """V on the product of the samples, with Langer's term beside a singular wall."""
+        self.floor = float(self.heights.min())
+        lowest = np.unravel_index(self.heights.argmin(), self.heights.shape)
+        self.centre = np.array([x[index] for x, index in zip(self.samples, lowest, strict=True)])
 
+    def _samples(self, axis: Axis) -> Array:
+        per_decade = PER_DECADE[self.dimension]
+        while len(x := axis.samples(per_decade)) > MOST_SAMPLES and self.dimension > 1 and per_decade > 2:
+            per_decade -= 2
+        return x
 
-def find_basin(heights: Heights, dimension: int, count: int) -> Basin:
-    """Search all scales for the lowest well, and solve for its levels by finite differences."""
-    centre = np.zeros(dimension)
-    for _ in range(8):
-        points, _ = _cloud(centre)
-        if not (lowest := heights(points).argmin()):
-            break
-        centre = points[lowest]
-    floor, rim = float(heights(centre)), _rim(heights, dimension)
-    if not rim - floor > 1e-6 * abs(floor) or np.abs(centre).max() > FARTHEST / 1e3:
-        raise InputError(
-            "the potential has no bound states: it has no well that is lower than it gets far away; "
-            "give one with a well, such as harmonic, morse or poschl-teller"
+    def weyl_energy(self, states: float, highest: float) -> float:
+        volumes = reduce(np.multiply.outer, map(np.gradient, self.samples))
+        return weyl_energy(self.heights, volumes, states, highest)
+
+    def _profile(self, index: int) -> Array:
+        """The least V at each sample of one axis."""
+        return self.heights.min(axis=tuple(other for other in range(self.dimension) if other != index))
+
+    def spans(self, index: int, energy: float, depth: float) -> list[Span]:
+        return self.axes[index].spans(self.samples[index], self._profile(index), energy, depth)
+
+    def box(self, energy: float) -> Array:
+        """Two corners, between which V lies below the energy."""
+        spans = [self.spans(index, energy, 1e-9) for index in range(self.dimension)]
+        return np.array([[own[0].low, own[-1].high] for own in spans]).T
+
+    def lines(self, index: int, energy: float) -> list[Function]:
+        """V along an axis: in a plane, at some places on the other axis that states of this energy reach."""
+        if self.dimension == 1:
+            return [self.potential]
+        other, profile = 1 - index, self._profile(1 - index)
+        # Right beside a pole, V says nothing about the waves along it.
+        profile = np.where(self.axes[other].langer(self.samples[other]) < 1 / (8 * INSET**2), profile, WALL)
+        across = self.samples[other][profile <= max(energy, profile.min())]
+        wanted = np.linspace(across[0], across[-1], 2 * LINES + 1)[1::2]
+        nearest = np.abs(np.subtract.outer([self.centre[other], *wanted], across)).argmin(axis=1)
+        places = np.unique(across[nearest])
+        return [partial(along, self.potential, index, [place, place]) for place in places]
+
+    @cached_property
+    def rim(self) -> float:
+        """The least V far away, which is infinite between walls. Only the levels below it are bound."""
+        return min((float(values.min()) for values in self._far_away), default=inf)
+
+    @property
+    def is_periodic(self) -> bool:
+        """Whether V keeps coming back to its floor, as nearly as the samples far away can show."""
+        return any(
+            values.min() - self.floor < 1e-5 * (np.median(values) - values.min()) for values in self._far_away
         )
-    points, volumes = _cloud(centre)
-    rise = heights(points) - floor
-    energy = _weyl_energy(rise, volumes, dimension, count + 1, 0.9 * (rim - floor))
-    inside = points[rise <= energy]
-    if np.ptp(inside, axis=0).min() < 100 * NEAREST:
-        raise InputError("the potential is singular at its lowest point, or too narrow there; soften it")
-    rough = floor + _finite_differences(lambda x: heights(x) - floor, _corners(inside), energy, count)
-    depth = min(rim - floor, 1e3 * (rough[-1] - floor))
-    bound = rough[rough < rim - WEAKEST_BINDING[dimension] * depth]
-    if not len(bound):
-        raise InputError(
-            f"no level was found below {rim:.6g}, the potential's height far away: "
-            "the well binds too weakly or not at all; deepen it, or raise the mass"
-        )
-    return Basin(centre, floor, rim, bound, _corners(points[rise <= max(bound[-1] - floor, energy)]))
+
+    @cached_property
+    def _far_away(self) -> list[Array]:
+        """V at the end of each open axis and, in a plane, along the lowest valley."""
+        distances, found = FARTHEST * np.linspace(1, 1.1, 4096 if self.dimension == 1 else 64), []
+        for index, axis in enumerate(self.axes):
+            for sign, bound in zip((-1, 1), axis.bounds, strict=True):
+                if not np.isfinite(bound):
+                    x = [
+                        sign * distances if other == index else self.samples[other]
+                        for other in range(self.dimension)
+                    ]
+                    langer = sum(np.ix_(*(own.langer(at) for own, at in zip(self.axes, x, strict=True))))
+                    values = np.moveaxis(made_finite(self.potential(*np.ix_(*x)) + langer), index, 0)
+                    found.append(values.reshape(len(distances), -1).min(axis=1))
+        unbounded = sum(np.ptp(axis.bounds) == inf for axis in self.axes)
+        return [*found, self._valley(distances)] if unbounded == 2 else found
+
+    def _valley(self, distances: Array) -> Array:
+        """V in the direction where it is least, which is closed in on a hundredfold at a time."""
+        angle = 0.0
+        for reach in np.pi * 100.0 ** -np.arange(9):
+            angles = angle + reach * np.linspace(-1, 1, 257)
+            x, y = np.outer(np.cos(angles), distances), np.outer(np.sin(angles), distances)
+            inside = [
+                (axis.lower < at) & (at < axis.upper) for axis, at in zip(self.axes, (x, y), strict=True)
+            ]
+            values = np.where(inside[0] & inside[1], made_finite(self.potential(x, y)), WALL)
+            best = values.min(axis=1).argmin()
+            angle = angles[best]
+        return values[best]
 
 
-def _corners(points: Array) -> Array:
-    return np.array([points.min(axis=0), points.max(axis=0)])
-
-
-def _directions(angles: Array) -> Array:
-    return np.stack([np.cos(angles), np.sin(angles)], axis=-1)
-
-
-def _cloud(centre: Array) -> tuple[Array, Array]:
-    """The centre and points at all distances from it, with the volume that each stands for."""
-    dimension = len(centre)
-    radii = np.geomspace(NEAREST, FARTHEST, 200_000 if dimension == 1 else 2000)
-    directions = np.array([[-1.0], [1.0]]) if dimension == 1 else _directions(np.arange(256) * np.pi / 128)
-    shells = np.log(radii[1] / radii[0]) * radii**dimension * (2 if dimension == 1 else 2 * np.pi)
-    offsets = np.multiply.outer(radii, directions).reshape(-1, dimension)
-    volumes = np.repeat(shells / len(directions), len(directions))
-    return np.vstack([centre, centre + offsets]), np.concatenate([[0.0], volumes])
-
-
-def _rim(heights: Heights, dimension: int) -> float:
-    """The least V over the last decade of distances, with a close look for a valley."""
-    radii = np.geomspace(FARTHEST / 10, FARTHEST, 4096 if dimension == 1 else 64)
-    if dimension == 1:
-        return float(heights(np.outer(radii, [-1, 1])[..., None]).min())
-    angle, least = 0.0, WALL
-    for reach in np.pi * 100.0 ** -np.arange(9):
-        angles = angle + reach * np.linspace(-1, 1, 257)
-        lowest = heights(np.multiply.outer(radii, _directions(angles))).min(axis=0)
-        angle, least = angles[lowest.argmin()], min(least, lowest.min())
-    return float(least)
-
-
-def _weyl_energy(rise: Array, volumes: Array, dimension: int, count: int, highest: float) -> float:
-    """The energy above the floor below which phase space holds `count` cells of size (2π)^d."""
-
-    def surplus(logarithm: float) -> float:
-        kinetic = (np.exp(logarithm) - rise).clip(0)
-        density = np.sqrt(2 * kinetic) / np.pi if dimension == 1 else kinetic / (2 * np.pi)
-        return float(density @ volumes - count)
-
-    if surplus(np.log(highest)) < 0:
-        return highest
-    return float(np.exp(brentq(surplus, -200, np.log(highest), xtol=0.01)))
-
-
-def _finite_differences(rise: Heights, box: Array, energy: float, count: int) -> Array:
-    """The lowest levels, on a grid that is even in the box and stretches far beyond it."""
-    dimension = box.shape[1]
-    stretched = np.sinh(np.linspace(-18, 18, 60_001) if dimension == 1 else np.linspace(-4, 4, 181))
-    axes = [(low + high) / 2 + (high - low) / 2 * stretched for low, high in box.T]
-    kinetic = reduce(lambda first, second: sparse.kronsum(second, first), map(_kinetic, axes))
-    points = np.stack(np.meshgrid(*(axis[1:-1] for axis in axes), indexing="ij"), axis=-1)
-    hamiltonian = (kinetic + sparse.diags_array(rise(points).ravel().clip(max=1e8 * energy))).tocsc()
-    if dimension == 1:
-        bands = hamiltonian.diagonal(), hamiltonian.diagonal(1)
-        return eigh_tridiagonal(*bands, True, select="i", select_range=(0, count - 1), tol=1e-12 * energy)
-    start = np.random.default_rng(0).normal(size=hamiltonian.shape[0])
-    return np.sort(eigsh(hamiltonian, count, sigma=0, v0=start, tol=1e-4, return_eigenvectors=False))
-
-
-def _kinetic(axis: Array) -> sparse.dia_array:
-    """-(1/2) d²/dx² between walls, in symmetric form."""
-    steps = np.diff(axis)
-    cells = (steps[1:] + steps[:-1]) / 2
-    beside = -1 / (2 * steps[1:-1] * np.sqrt(cells[1:] * cells[:-1]))
-    return sparse.diags_array([beside, 1 / (steps[1:] * steps[:-1]), beside], offsets=(-1, 0, 1))
+def along(potential: Callable[..., Array], index: int, point: Sequence[float], x: ArrayLike) -> Array:
+    """V on the line through the point that runs along one axis."""
+    return potential(*(x if other == index else fixed for other, fixed in enumerate(point)))

@@ -1,88 +1,78 @@
-"""The limit of infinitely many slices, without the effective action.
+"""The amplitude in the limit of infinitely many slices, without the effective action.
 
-The symmetric splitting exp(-εV/2) exp(-εp²/2m) exp(-εV/2) errs by a series in ε² alone, which
-Richardson's extrapolation removes term by term. A narrow feature in a wide region needs too fine a grid
-for that, and is left to a sum over eigenstates.
+Two methods on finite elements are tried first, since they are quick and take walls and narrow features in their
+stride. Each loses digits to cancellation in some tiny amplitudes. What neither gives is left to the symmetric
+splitting exp(-εV/2) exp(-εp²/2) exp(-εV/2), in which every term is positive. It errs by a series in ε², which
+Richardson's extrapolation removes term by term.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from math import ceil, inf
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mpipath.quadrature.amplitude import Amplitude
 from mpipath.quadrature.band import Array
 from mpipath.quadrature.failure import NoValue, TooCostly
-from mpipath.quadrature.path_sum import Budget, Mesh, TransferMatrix
-from mpipath.quadrature.profile import Particle
+from mpipath.quadrature.grids import MOST_WORK, Budget
+from mpipath.quadrature.path_sum import Action, Mesh, TransferMatrix
 from mpipath.quadrature.refine import EXTENTS, ROUGHEST, TOLERANCE, Estimate
-from mpipath.quadrature.region import Region
 
 MULTIPLES = (1, 2, *(factor * 2**k for k in range(11) for factor in (3, 4)))
 """Of the first number of slices: Bulirsch's sequence, which grows slowly and keeps rounding small."""
 ORDER = 6
 """The results that one extrapolation uses."""
-MOST_DETAILS = 50
-"""The width of the region, in units of V's finest detail, from which finite elements are the quicker."""
+GOOD_ENOUGH = 2e-10
+"""The relative error with which no further method is tried."""
+BESIDE_WALLS = 4
+"""A wall adds half-integer powers of ε to the series, so that the limit moves on by up to this many last changes."""
 
 
-class Quantity(Protocol):
-    """What is wanted of the paths, in each of the two methods."""
-
-    def by_transfer_matrix(self, transfer: TransferMatrix, first: Mesh) -> Estimate: ...
-
-    def by_eigenstates(self, particle: Particle, region: Region) -> Estimate: ...
-
-
-def continuum(particle: Particle, region: Region, quantity: Quantity) -> Estimate:
-    """By the method that promises to be quicker, and by the other too if that leaves a large error."""
-    if not region.bounded:
+def continuum(amplitude: Amplitude, free_action: Callable[[float], Action]) -> Estimate:
+    """`free_action` gives, for a step, the action with V = 0: what the walls take away."""
+    if not amplitude.region.bounded:
         raise NoValue(
             "diverges",
             "the potential falls so steeply that paths which run off to infinity outweigh all others, "
-            "and the amplitude is infinite; add a term that bounds it below, or shorten the time",
+            "and the amplitude is infinite; add a term that bounds it below, or a wall, or shorten the time",
         )
-    methods = [
-        partial(_extrapolate, particle, region, quantity),
-        partial(quantity.by_eigenstates, particle, region),
-    ]
-    low, high = region.window(1)
-    if high - low > MOST_DETAILS * region.detail:
-        methods.reverse()
-    found: list[Estimate] = []
-    for method in methods:
+    best = Estimate(np.zeros(1), np.full(1, inf))
+
+    def splitting() -> Estimate:
+        """A few more digits are not worth as long a wait as the first ones."""
+        return by_splitting(amplitude, free_action, Budget(MOST_WORK / (1 if best.errors[0] > 1e-7 else 10)))
+
+    for method in (amplitude.by_resolvent, amplitude.by_eigenstates, splitting):
         with suppress(NoValue):
-            found.append(method())
-            if found[-1].errors[0] < 2e-10 + 1e-12 * abs(found[-1].values[0]):
-                break
-    best = min(found, key=lambda estimate: estimate.errors[0], default=None)
-    if best is None or not best.errors[0] < ROUGHEST:
+            best = min(best, method(), key=lambda estimate: estimate.errors[0])
+        if best.errors[0] < GOOD_ENOUGH + 1e-12 * abs(best.values[0]):
+            break
+    if not best.errors[0] < ROUGHEST:
         raise TooCostly
     return best
 
 
-def _extrapolate(particle: Particle, region: Region, quantity: Quantity) -> Estimate:
+def by_splitting(amplitude: Amplitude, free_action: Callable[[float], Action], budget: Budget) -> Estimate:
     """The error is how far the last two results moved the limit."""
+    particle, region = amplitude.particle, amplitude.region
 
-    def splitting(_: ArrayLike, middle: ArrayLike, delta: ArrayLike) -> Array:
+    def splitting(step: float, middle: ArrayLike, delta: ArrayLike) -> Array:
         half = np.divide(delta, 2)
-        return (particle.potential(middle - half) + particle.potential(middle + half)) / 2
+        ends = particle.potential(middle - half) + particle.potential(middle + half)
+        return step * ends / 2 + (free_action(step)(step, middle, delta) if particle.walls else 0)
 
-    rate = max(region.frequency / 2, 1 / (particle.mass * region.detail**2))
-    fewest = max(2, ceil(particle.time * rate))
+    scales = region.scales(particle)
+    fewest = max(2, ceil(particle.time * max(scales.frequency / 2, 1 / scales.detail**2)))
     counts: list[int] = []
     estimates: list[Estimate] = []
     limits: list[Array] = []
-    mesh, best, budget = Mesh(), None, Budget()
+    mesh, best = Mesh(), None
     for multiple in MULTIPLES:
+        transfer = TransferMatrix(particle, region, splitting, fewest * multiple, scales, budget)
         try:
-            estimates.append(
-                quantity.by_transfer_matrix(
-                    TransferMatrix(particle, region, splitting, fewest * multiple, budget), mesh
-                )
-            )
+            estimates.append(amplitude.by_transfer_matrix(transfer, mesh))
         except TooCostly:
             break
         except NoValue:
@@ -97,11 +87,10 @@ def _extrapolate(particle: Particle, region: Region, quantity: Quantity) -> Esti
         noise = np.abs(weights) @ [estimate.errors for estimate in estimates[-ORDER:]]
         # A single small change may be luck, so the one before it counts too.
         change = np.maximum(np.abs(limits[-1] - limits[-2]), np.abs(limits[-2] - limits[-3]) / 100)
-        if (change + noise)[0] < (inf if best is None else 10 * best.errors[0]):
-            best = Estimate(limits[-1], change + noise)
-        moving = change > 5 * TOLERANCE + noise
-        # A mean that is still far off when the sum stands still is infinite, or is nothing but noise.
-        if not moving[0] and not np.any(moving & (change < 1e-3 * np.abs(limits[-1]))):
+        error = change * (BESIDE_WALLS if particle.walls else 1) + noise
+        if error[0] < (inf if best is None else 10 * best.errors[0]):
+            best = Estimate(limits[-1], error)
+        if change[0] <= 5 * TOLERANCE + noise[0]:
             break
     if best is None:
         raise TooCostly

@@ -13,8 +13,8 @@ _DENSE = 700
 """The size up to which a matrix is diagonalised whole."""
 
 
-def largest_eigenpairs(matrix: sparse.csr_array, count: int, above: float | None) -> tuple[Array, Array]:
-    """The values, largest first, and their vectors as columns.
+def largest_eigenvalues(matrix: sparse.csr_array, count: int, above: float | None) -> Array:
+    """Largest first.
 
     Given a number just `above` them, the inverse about it is iterated, which suits a narrow band.
     """
@@ -22,16 +22,18 @@ def largest_eigenpairs(matrix: sparse.csr_array, count: int, above: float | None
     if size <= max(_DENSE, 6 * count):
         vectors = eigh(matrix.toarray(), subset_by_index=(size - count, size - 1))[1]
     elif above is None:
-        vectors = _lanczos(matrix.dot, size, count)
+        vectors = lanczos(matrix.dot, size, count)
     else:
-        vectors = _lanczos(splu((above * sparse.eye_array(size) - matrix).tocsc()).solve, size, count)
+        vectors = lanczos(splu((above * sparse.eye_array(size) - matrix).tocsc()).solve, size, count)
     values = np.einsum("ij,ij->j", vectors, matrix @ vectors) / np.einsum("ij,ij->j", vectors, vectors)
-    order = np.argsort(-values)[:count]
-    return values[order], vectors[:, order]
+    return -np.sort(-values)[:count]
 
 
-def _lanczos(apply: Callable[[Array], Array], size: int, count: int) -> Array:
-    """One Krylov space may miss the partners of a degenerate value, so the rest of the space is searched."""
+def lanczos(apply: Callable[[Array], Array], size: int, count: int) -> Array:
+    """The eigenvectors of the largest values, as columns; there may be some more than `count`.
+
+    One Krylov space may miss the partners of a degenerate value, so the rest of the space is searched.
+    """
     vectors = np.empty((size, 0))
     random = np.random.default_rng(0)
 

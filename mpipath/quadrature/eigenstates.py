@@ -1,131 +1,145 @@
-"""The continuum as a sum over eigenstates, on finite elements that shrink around narrow features.
+"""The eigenstates of H = -∇²/2 + V on finite elements, in one coordinate or on a product of two.
 
-    A(a, b; T) = Σ ψ_n(a) ψ_n(b) exp(-T E_n)
-
-It serves where a uniform grid would be too fine. Its terms cancel in a tiny amplitude, and the error says so.
+With u = √w ψ at the nodes, whose weights are w, the Hamiltonian is the symmetric matrix Σ BᵀB/2 + diag V, where B
+takes the gradient along one axis.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import reduce
+from math import inf, sqrt
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Legendre
-from scipy.linalg import cho_factor, cho_solve, eigh
+from numpy.polynomial import legendre
+from scipy import sparse
+from scipy.linalg import eigh
+from scipy.sparse.linalg import SuperLU, splu
 
 from mpipath.quadrature.band import Array
+from mpipath.quadrature.eigenpairs import lanczos
+from mpipath.quadrature.elements import Elements, lobatto
 from mpipath.quadrature.failure import TooCostly
-from mpipath.quadrature.profile import Function, Particle
-from mpipath.quadrature.refine import Estimate
-from mpipath.quadrature.region import DEPTH, Region
 
-MOST_ELEMENTS = 90
-"""The matrix is dense, and at this size takes a second or two."""
-MOST_PHASE = 12
-"""The phase, or the decay, of a wave across one element: about a radian for each degree of the polynomial."""
-ORDERS = (14, 17)
-"""The degrees of the polynomials: for finding the window, and for the result."""
+MOST_DENSE = 2600
+"""The nodes up to which a matrix may be diagonalised whole, which then takes a few seconds."""
+
+
+class Basis:
+    """The nodes of some runs of elements on one axis, without those at which ψ vanishes."""
+
+    def __init__(self, runs: Sequence[Elements], order: int) -> None:
+        nodes, rule, derivative = lobatto(order)
+        self.order = order
+        self.lows = np.concatenate([run.borders[:-1] for run in runs])
+        self.highs = np.concatenate([run.borders[1:] for run in runs])
+        numbers, size, ends = [], 0, []
+        for run in runs:
+            own = size + order * np.arange(len(run.halves))[:, None] + np.arange(order + 1)
+            size = own[-1, -1] + 1
+            ends += [(own[0, 0], 0.0 if run.ring else run.slopes[0]), (size - 1, run.slopes[1])]
+            own[-1, -1] = own[0, 0] if run.ring else size - 1
+            numbers.append(own)
+        self._numbers = np.vstack(numbers)
+        self._free = ~np.isin(np.arange(size), [node for node, slope in ends if slope == inf])
+
+        halves, points = (self.highs - self.lows)[:, None] / 2, np.zeros(size)
+        points[self._numbers[:, ::-1]] = np.vstack([run.points(nodes[::-1]) for run in runs])
+        self.points: Array = points[self._free]
+        self.weights: Array = np.bincount(self._numbers.ravel(), (halves * rule).ravel(), size)[self._free]
+
+        # ∫ ψ'² dx by Lobatto's rule, and slope · ψ² for what lies beyond an end at which ψ does not vanish.
+        entries = np.sqrt(rule / halves)[:, :, None] * derivative
+        rows = np.arange(self._numbers.size).repeat(order + 1)
+        columns = self._numbers.repeat(order + 1, axis=0).ravel()
+        open_ends = [(node, sqrt(slope)) for node, slope in ends if 0 < slope < inf]
+        rows = np.append(rows, self._numbers.size + np.arange(len(open_ends)))
+        columns = np.append(columns, [node for node, _ in open_ends]).astype(int)
+        entries, kept = np.append(entries, [root for _, root in open_ends]), self._free[columns]
+        columns = (np.cumsum(self._free) - 1)[columns[kept]]
+        self.gradient = sparse.csr_array(
+            (entries[kept] / np.sqrt(self.weights[columns]), (rows[kept], columns))
+        )
+
+    def values(self, vectors: Array, x: Array) -> Array:
+        """[point, state]: ψ(x) for each column u. It is 0 outside the elements."""
+        waves = np.zeros((len(self._free), vectors.shape[1]))
+        waves[self._free] = vectors / np.sqrt(self.weights[:, None])
+        owners = (np.searchsorted(self.lows, x, side="right") - 1).clip(0)
+        where = 2 * (x - self.lows[owners]) / (self.highs - self.lows)[owners] - 1
+        to_legendre = np.linalg.inv(legendre.legvander(lobatto(self.order)[0], self.order))
+        lagrange = (
+            legendre.legvander(where.clip(-1, 1), self.order) @ to_legendre * (np.abs(where) <= 1)[:, None]
+        )
+        starts = (self.order + 1) * np.arange(len(x) + 1)
+        return (
+            sparse.csr_array((lagrange.ravel(), self._numbers[owners].ravel(), starts), (len(x), len(waves)))
+            @ waves
+        )
 
 
 @dataclass(frozen=True)
 class Eigenstates:
-    """The eigenstates of H between two walls."""
-
-    points: Array
-    weights: Array
-    """Those of Gauss and Lobatto's rule on each element."""
-    order: int
+    bases: Sequence[Basis]
     energies: Array
-    states: Array
-    """ψ_n(points), a column for each n."""
-    noise: float
-    """The rounding error in T·E_0."""
+    vectors: Array
+    """u = √w ψ, a column for each state."""
+    rounding: Array
+    """The error of each energy from the rounding of V and of the positions in it."""
 
-    def integral_below(self, values: Array, limits: Array) -> Array:
-        """The integral up to each limit of the function with these values at the points."""
-        total = np.zeros_like(limits)
-        for first in range(0, len(self.points) - 1, self.order):
-            x, y = (array[first : first + self.order + 1] for array in (self.points, values))
-            total += Legendre.fit(x, y, self.order).integ(lbnd=x[0])(limits.clip(x[0], x[-1]))
-        return total
+    def at(self, x: Array) -> Array:
+        """[point, state]: ψ_n(x), in one coordinate."""
+        return self.bases[0].values(self.vectors, x)
 
 
-Reading = Callable[[Eigenstates], tuple[Array, Array]]
-"""Gives values, of which the first is a logarithm, and their rounding errors."""
+class Hamiltonian:
+    def __init__(self, bases: Sequence[Basis], potential: Callable[..., Array]) -> None:
+        self.bases = bases
+        self.heights = potential(*np.meshgrid(*(basis.points for basis in bases), indexing="ij")).ravel()
+        self.gradients = [
+            reduce(
+                sparse.kron, [b.gradient if b is own else sparse.eye_array(len(b.points)) for b in bases]
+            ).tocsr()
+            for own in bases
+        ]
+        self.kinetic = sum(gradient.T @ gradient for gradient in self.gradients) / 2
 
+    def _factors(self, shift: float) -> SuperLU:
+        """H - shift = L D Lᵀ, without pivoting."""
+        matrix = (self.kinetic + sparse.diags_array(self.heights - shift)).tocsc()
+        return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
-def sum_over_eigenstates(
-    particle: Particle, region: Region, read: Reading, ends: Sequence[float], others: Sequence[Function]
-) -> Estimate:
-    """Move the walls out, then raise the order. The `ends` become points; the `others` are resolved."""
-    previous = None
-    for extent in 1.1 * 1.5 ** np.arange(16):
-        borders = _elements(particle, sorted({*region.window(extent), *ends}), region, others)
-        values, noise = read(_diagonalise(particle, borders, ORDERS[0]))
-        if not noise[0] < 1e-6:
+    def count_below(self, energy: float) -> int:
+        """By Sylvester's law of inertia, as many levels lie below the energy as D has negative entries."""
+        return int(np.count_nonzero(self._factors(energy).U.diagonal() < 0))
+
+    def eigenstates(self, lowest: float, spread: float, count: int | None = None) -> Eigenstates:
+        """All states, or so many, given a guess of the lowest level and of the range of those that matter.
+
+        It is the inverse of H - shift that is diagonalised, where the huge energies of small elements swamp
+        no low ones. Each energy is then <u|H|u>, summed as squares, which loses no digits.
+        """
+        size = len(self.heights)
+        if count is None and size > MOST_DENSE:
             raise TooCostly
-        if previous is not None and abs(values - previous)[0] < 1e-10 + 10 * noise[0]:
-            finer, _ = read(_diagonalise(particle, borders, ORDERS[1]))
-            return Estimate(finer, 2 * np.abs(finer - values) + 2 * np.abs(values - previous) + noise)
-        previous = values
-    raise TooCostly
-
-
-def _elements(particle: Particle, borders: list[float], region: Region, others: Sequence[Function]) -> Array:
-    """Halve each element until a polynomial follows the potential, and the waves in it, closely."""
-    floor = particle.bottom(*region.core)[1]
-
-    def resolved(low: float, high: float) -> bool:
-        size = high - low
-        x = np.linspace(low, high, 64 + int(2**17 * size / (borders[-1] - borders[0])))
-
-        def misfit(function: Function) -> float:
-            values = function(x)
-            smooth = Chebyshev.interpolate(function, ORDERS[0] - 2, domain=(low, high))
-            return float(np.abs(values - smooth(x)).max() - 1e-13 * np.abs(values).max())
-
-        energy = np.abs(particle.heights(x) - floor).max() + DEPTH / particle.time
-        return (
-            size * np.sqrt(2 * particle.mass * energy) < MOST_PHASE
-            and misfit(particle.heights) * particle.mass * size**2 < 1e-8
-            and not any(misfit(f) > 1e-8 * (1 + np.abs(f(x)).max()) for f in others)
+        while np.any((factors := self._factors(lowest - spread)).U.diagonal() <= 0):
+            spread *= 4
+        if count is None:
+            vectors = eigh(factors.solve(np.eye(size)), driver="evd")[1]
+        elif size <= (MOST_DENSE if len(self.bases) == 1 else 6 * count):
+            vectors = eigh(factors.solve(np.eye(size)), subset_by_index=(max(size - count, 0), size - 1))[1]
+        else:
+            vectors = lanczos(factors.solve, size, count)
+        energies = (
+            self.heights @ vectors**2 + sum(((g @ vectors) ** 2).sum(axis=0) for g in self.gradients) / 2
+        )
+        order = np.argsort(energies)[:count]
+        return Eigenstates(
+            self.bases, energies[order], vectors[:, order], self._rounding() @ vectors[:, order] ** 2
         )
 
-    pending, found = list(pairwise(borders)), [borders[0]]
-    while pending:
-        low, high = pending.pop()
-        if resolved(low, high):
-            found.append(high)
-        else:
-            pending += [(low, (low + high) / 2), ((low + high) / 2, high)]
-        if len(found) + len(pending) > MOST_ELEMENTS:
-            raise TooCostly
-    return np.sort(found)
-
-
-def _diagonalise(particle: Particle, borders: Array, order: int) -> Eigenstates:
-    """Diagonalise the inverse of H, where the huge energies of small elements swamp no low ones."""
-    legendre = Legendre.basis(order)
-    nodes = np.concatenate([[-1.0], legendre.deriv().roots(), [1.0]])
-    rule = 2 / (order * (order + 1) * legendre(nodes) ** 2)
-    derivative = np.divide.outer(legendre(nodes), legendre(nodes)) / (
-        nodes[:, None] - nodes + np.eye(order + 1)
-    )
-    derivative -= np.diag(derivative.sum(axis=1))
-    size = order * (len(borders) - 1) + 1
-    points, weights, kinetic = np.empty(size), np.zeros(size), np.zeros((size, size))
-    for index, (low, high) in enumerate(pairwise(borders)):
-        own, half = slice(index * order, (index + 1) * order + 1), (high - low) / 2
-        points[own] = low + half * (nodes + 1)
-        weights[own] += half * rule
-        kinetic[own, own] += (derivative.T * rule) @ derivative / (2 * particle.mass * half)
-    heights = particle.heights(points)
-    shift = heights.min() - 1 / particle.time
-    roots = np.sqrt(weights[1:-1, None])
-    shifted = (kinetic + np.diag(weights * (heights - shift)))[1:-1, 1:-1]
-    inverses, vectors = eigh(roots * cho_solve(cho_factor(shifted), np.diagflat(roots)), driver="evd")
-    kept = np.flatnonzero(inverses > 1e-12 * inverses[-1])[::-1]
-    states = np.pad(vectors[:, kept] / roots, ((1, 1), (0, 0)))
-    energies = shift + 1 / inverses[kept]
-    rounded = np.linalg.norm(np.diag(kinetic) * states[:, 0] ** 2) + 4 * (abs(shift) + abs(energies[0]))
-    return Eigenstates(points, weights, order, energies, states, 1e-15 * particle.time * rounded)
+    def _rounding(self) -> Array:
+        """A few units in the last place of |V| + |x · ∇V|, at each node."""
+        heights = self.heights.reshape([len(basis.points) for basis in self.bases])
+        points = np.ix_(*(basis.points for basis in self.bases))
+        slopes = (np.abs(x * np.gradient(heights, x.ravel(), axis=k)) for k, x in enumerate(points))
+        return 1e-15 * (np.abs(heights) + sum(slopes)).ravel()

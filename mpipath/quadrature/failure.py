@@ -16,5 +16,18 @@ class TooCostly(NoValue):
         super().__init__(
             "not-converged",
             "the paths range too widely, for their finest detail, for any grid that quadrature can afford; "
-            "use more slices if the steps are long, end points nearer to the wells, or `mpipath run`",
+            "use more slices if the steps are long and fewer if they are short, or `mpipath run`",
         )
+
+
+class Singular(NoValue):
+    """V has a pole, or no value, at a place that matters. Whoever knows the user's units names the place."""
+
+    def __init__(self, place: float, index: int = 0) -> None:
+        super().__init__("singularity", "the potential is singular")
+        self.place, self.index = place, index
+        """The position, on the axis of this index."""
+
+
+class FallToCentre(Singular):
+    """Beside a wall V falls below -1/(8mx²), so that H has no lowest level."""

@@ -1,197 +1,183 @@
-"""Energy levels from the short-time amplitude, whose eigenvalues are exp(-ε E_n) up to an error ε^p in E_n.
+"""The levels of `mpipath spectrum`, in the user's units.
 
-The step ε shrinks, and with it the grid's spacing, while the grid widens, until the levels stand still.
+Finite elements count the bound states and place them. For a smooth V on the open line or plane, the levels then come
+from the amplitude of one short step. Where there is no effective action, or it converges slowly, they come from
+finer elements.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
 from functools import partial
-from math import inf, pi, sqrt
 
 import numpy as np
 from scipy.sparse.linalg import ArpackNoConvergence
 
-from mpipath.action.build import ActionTooLarge, build_action, formula_program
-from mpipath.compiler.program import Program
+from mpipath.activity import doing
+from mpipath.compiler.translate import formula_program
 from mpipath.errors import ComputationError, InputError
+from mpipath.landscape.natural import Natural, natural_units
+from mpipath.landscape.singularities import find_singularity
 from mpipath.problem.job import Job
-from mpipath.problem.problem import Problem
+from mpipath.quadrature.axis import FARTHEST, Axis, made_finite
 from mpipath.quadrature.band import Array
-from mpipath.quadrature.basin import Basin, Heights, find_basin
-from mpipath.quadrature.eigenpairs import largest_eigenpairs
-from mpipath.quadrature.failure import NoValue, TooCostly
-from mpipath.quadrature.profile import finest_detail, made_finite
-from mpipath.quadrature.region import DEPTH
-from mpipath.quadrature.state_grid import Action, StateGrid, state_grid
+from mpipath.quadrature.basin import Basin, along
+from mpipath.quadrature.bound_states import BoundStates
+from mpipath.quadrature.eigenstates import Eigenstates
+from mpipath.quadrature.failure import NoValue, Singular, TooCostly
+from mpipath.quadrature.setting import axis_fields, both_sides, singularity_text
+from mpipath.quadrature.step_levels import levels_by_step
 from mpipath.results.result import Notice
 from mpipath.results.spectrum import Level, Spectrum, States
 
-LEVELS = {1: (6, 8, 10, 12), 2: (4, 5, 6, 7, 8, 9)}
-"""The levels of the action to choose from, for each dimension."""
-MOST_STEPS = 6000
-"""Of the action's program. Beyond this a higher level costs more than a shorter step."""
-TOLERANCE = 1e-11
-"""The error sought, as a share of the highest level's height above the bottom of the well."""
-SHRINK = 0.7
-"""The ratio of successive steps."""
-MOMENTUM_MARGIN = 1.3
-"""The highest state holds momenta somewhat beyond the classical sqrt(2(E - min V))."""
+PRECISE, ROUGH = 1e-9, 1e-6
+"""As shares of the levels' range: the error up to which the short step is kept, and that which brings a warning."""
+BOTTOMLESS = -1e4
+"""V is 0 in the best well, so only a pole takes it this low."""
+VISIBLE = 3.5
+"""The states are given out to where the highest has fallen by exp(-VISIBLE)."""
+DRAWN = {1: 1601, 2: 161}
+"""The points along each axis at which they are given."""
 
 
-@dataclass(frozen=True)
-class _Solution:
-    step: float
-    grid: StateGrid
-    energies: Array
-    vectors: Array
-
-
+@np.errstate(all="ignore")  # Overflow is expected far out, and is caught where it matters.
 def lowest_levels(job: Job, count: int) -> Spectrum:
     """At most `count` bound levels of a problem in one or two coordinates."""
-    problem, level = job.problem, max(job.level) if job.level else None
-    roots, potential = np.sqrt(problem.mass), formula_program(problem.potential, problem.coordinates)
-
-    def heights(points: Array) -> Array:
-        return made_finite(potential(*np.moveaxis(points / roots, -1, 0)))
-
-    basin = find_basin(heights, problem.dimension, count)
+    natural = natural_units(job.problem, timeless=True)
     try:
-        step = _first_step(heights, basin)
-        basin = _affordable(basin, step)
-        program, level = _action(problem, level, basin.centre / roots, step)
-
-        def action(step: float, middles: Array, deltas: Array) -> Array:
-            inputs = (*np.moveaxis(middles / roots, -1, 0), *np.moveaxis(deltas / roots, -1, 0))
-            return made_finite(program(step, *inputs)) - basin.floor
-
-        solution, errors = _converge(heights, basin, action, level, step)
-    except TooCostly:
+        with doing("finding the energy levels"):
+            return _spectrum(job, natural, count)
+    except Singular as failure:
+        raise InputError(singularity_text(natural, failure)) from None
+    except (TooCostly, ArpackNoConvergence):
         raise ComputationError(
             "the levels did not converge on any grid that is affordable: the states range too widely for "
-            "their finest detail; ask for fewer of them, or use a higher --level"
+            "their finest detail; lower --count, or close them in with --lower and --upper"
         ) from None
-    except NoValue as failure:
-        raise InputError("the potential is singular where the states reach; soften it there") from failure
-    bound = solution.energies + errors < basin.rim
-    levels = tuple(map(Level, solution.energies[bound].tolist(), errors[bound].tolist()))
-    warnings = _warnings(basin, count, levels)
-    return Spectrum(
-        job, levels, _states(heights, roots, solution, len(levels)), level, solution.step, warnings
-    )
 
 
-def _affordable(basin: Basin, step: float) -> Basin:
-    """In two coordinates, leave out the levels so weakly bound that their tails fill too large a grid."""
-    if len(basin.centre) == 1:
-        return basin
-    count = np.count_nonzero((basin.rim - basin.energies) * step > 0.05)
-    return replace(basin, energies=basin.energies[: max(count, 1)])
-
-
-def _action(problem: Problem, level: int | None, centre: Array, step: float) -> tuple[Program, int]:
-    """Unless a level is asked for, the highest of the usual ones whose program is short."""
-    build = partial(
-        build_action, problem.potential, problem.coordinates, problem.mass, centre=centre.tolist(), time=step
-    )
-    chosen, *higher = [level] if level else LEVELS[problem.dimension]
-    program = build(chosen)
-    with suppress(ActionTooLarge):
-        for candidate in higher:
-            if len((longer := build(candidate)).steps) > MOST_STEPS:
-                break
-            program, chosen = longer, candidate
-    return program, chosen
-
-
-def _first_step(heights: Heights, basin: Basin) -> float:
-    """Short against the energies, and against the finest detail of V along the axes through the bottom."""
-    step = 1.5 / (height := basin.energies[-1] - basin.floor)
-    for axis, (low, high) in zip(np.eye(len(basin.centre)), (basin.box - basin.centre).T, strict=True):
-
-        def along(distances: Array, axis: Array = axis) -> Array:
-            return heights(basin.centre + np.multiply.outer(distances, axis))
-
-        line, spacing = np.linspace(low, high, 257, retstep=True)
-        curvature = np.abs(np.diff(along(line), 2)).max() / spacing**2
-        step = min(
-            step, 0.6 / sqrt(curvature + height**2 / 100), finest_detail(along, low, high, height) ** 2
+def _spectrum(job: Job, natural: Natural, count: int) -> Spectrum:
+    problem, basin = natural.problem, _basin(natural)
+    bound = BoundStates(basin, count)
+    _require_no_pole(natural, basin, basin.weyl_energy(count + 1, bound.threshold))
+    if (rough := bound.rough) is None:
+        raise InputError(
+            f"no level was found below {_height_text(natural, basin)}, the potential's height far away: "
+            "the well binds too weakly or not at all; deepen it, or raise the mass"
         )
-    return float(step)
+    spread, by_step = bound.spread(rough), None
+    if not any(axis.walls or axis.is_ring for axis in basin.axes):
+        with suppress(NoValue):
+            by_step = levels_by_step(problem, basin, rough.energies, max(job.level) if job.level else None)
+    if by_step and (job.level or by_step.errors.max() < PRECISE * spread):
+        energies, errors, level, step = (
+            by_step.energies,
+            by_step.errors,
+            by_step.level,
+            by_step.step / natural.energy,
+        )
+        states = bound.refined(rough)[0] if basin.dimension == 1 else rough
+    else:
+        states, errors = bound.refined(rough)
+        energies, level, step = states.energies, None, None
 
-
-def _converge(
-    heights: Heights, basin: Basin, action: Action, level: int, step: float
-) -> tuple[_Solution, Array]:
-    """The solution with the least error, which is judged by its distance from the one before."""
-    ratio = SHRINK**level
-    height = basin.energies[-1] - basin.floor
-    best, previous, change = None, None, np.zeros(len(basin.energies))
-    energy, least = basin.energies[-1], np.full(len(change), inf)
-    for attempt in range(24):
-        try:
-            solution = _solve(heights, basin, action, step * SHRINK**attempt, energy, min(14 + attempt, 19))
-        except (TooCostly, ArpackNoConvergence):
-            break
-        if not solution.energies[0] > (basin.floor + basin.energies[0]) / 2:
-            continue  # The truncated action has a false well at the edge, which a shorter step removes.
-        energy = min(solution.energies[-1], (basin.energies[-1] + basin.rim) / 2)
-        if previous:
-            # A level may stand still by luck, so its last change counts too, shrunk as the order says.
-            expected, change = ratio * change, np.abs(solution.energies - previous.energies)
-            change_bound = np.maximum(change, np.minimum(expected, change.max()))
-            noise = 4e-15 / solution.step + 1e-15 * (np.abs(solution.energies) + abs(basin.floor))
-            errors = change_bound * max(1, 2 * ratio / (1 - ratio)) + noise
-            if errors.max() < least.max():
-                best, least = solution, errors
-            if np.all(change < TOLERANCE * height + noise):
-                break
-        previous = solution
-    if best is None or least.max() > 1e-2 * height:
-        raise TooCostly
-    return best, least
-
-
-def _solve(
-    heights: Heights, basin: Basin, action: Action, step: float, energy: float, depth: int
-) -> _Solution:
-    """The spacing puts the first alias of the fastest wave where the kernel damps it by exp(-DEPTH)."""
-    momentum = MOMENTUM_MARGIN * sqrt(2 * (energy - basin.floor))
-    spacing = 2 * pi / (momentum + sqrt(momentum**2 + 2 * DEPTH / step))
-    grid = state_grid(heights, basin, energy, spacing, depth)
-    count, lowest = len(basin.energies), basin.energies[0] - basin.floor
-    if grid.kept.sum() <= count:
-        return _Solution(step, grid, np.full(count, -inf), np.empty(0))
-    below = lowest - 0.1 * min(lowest, basin.rim - basin.energies[0])
-    above = np.exp(-step * below) if len(basin.centre) == 1 else None
-    values, vectors = largest_eigenpairs(grid.amplitude(action, step), count, above)
-    return _Solution(step, grid, basin.floor - np.log(values.clip(1e-300)) / step, vectors)
-
-
-def _warnings(basin: Basin, count: int, levels: tuple[Level, ...]) -> tuple[Notice, ...]:
-    warnings = []
+    kept = energies + errors < basin.rim
+    values = natural.energies(energies[kept])
+    rounding = np.finfo(float).eps * (np.abs(values) + abs(natural.offset))
+    levels = tuple(map(Level, values.tolist(), (natural.energy * errors[kept] + rounding).tolist()))
+    warnings = list(both_sides(job.problem, timeless=True))
     if len(levels) < count:
-        found = f"{count} levels were asked for, but the bound ones number only {len(levels)}"
-        rim = f", below the potential's height of {basin.rim + 0.0:.6g} far away"
-        doubt = (
-            "" if len(basin.centre) == 1 else "; any near that height, or above it in a valley, are missed"
+        warnings.append(_fewer_levels(natural, basin, count, len(levels)))
+    if errors.max() > ROUGH * spread:
+        fix = "use a higher --level, or none" if level else "lower --count"
+        warnings.append(Notice("not-converged", f"the finest affordable grid leaves large errors; {fix}"))
+    return Spectrum(
+        job, levels, _drawn(natural, basin, states, len(levels), spread), level, step, tuple(warnings)
+    )
+
+
+def _basin(natural: Natural) -> Basin:
+    """Refuses a potential that has no well."""
+    problem = natural.problem
+    potential = formula_program(problem.potential, problem.coordinates)
+    fields = [axis_fields(natural, index, timeless=True) for index in range(problem.dimension)]
+    # The line along each axis runs a little off the best well, which may lie on a singular wall of the other axis.
+    well = natural.wells.positions[0] if len(natural.wells.positions) else np.zeros(problem.dimension)
+    inset = np.minimum(np.subtract(problem.upper, problem.lower) / 4, 0.5)
+    point = np.clip(well, problem.lower + inset, problem.upper - inset)
+    axes = [
+        Axis(potential=partial(along, potential, index, point), index=index, **own)
+        for index, own in enumerate(fields)
+    ]
+    for axis in axes:
+        axis.require_lowest_level()
+    basin = Basin(potential, axes)
+    if basin.is_periodic:
+        raise InputError(
+            "the potential has no bound states: its wells repeat for ever, and their levels form bands; for a "
+            "rotor or a pendulum put the coordinate on a ring with `period`, or else add walls with `lower` and `upper`"
         )
-        warnings.append(Notice("fewer-levels", found + rim + doubt))
-    if any(level.error > 1e-6 * (basin.energies[-1] - basin.floor) for level in levels):
-        message = "the finest affordable grid leaves large errors; use a higher --level, or a lower --count"
-        warnings.append(Notice("not-converged", message))
-    return tuple(warnings)
+    if not basin.rim - basin.floor > 1e-12 or (
+        basin.rim < np.inf and np.abs(basin.centre).max() > FARTHEST / 1e3
+    ):
+        raise InputError(
+            "the potential has no bound states: it has no well that is lower than it gets far away; give one "
+            "with a well, such as harmonic, morse or poschl-teller, or add walls with `lower` and `upper`"
+        )
+    return basin
 
 
-def _states(heights: Heights, roots: Array, solution: _Solution, count: int) -> States:
-    """In the user's coordinates, over the box in which they can be seen."""
-    grid = solution.grid
-    waves = np.zeros((count, *grid.decay.shape))
-    waves[:, grid.kept] = solution.vectors.T[:count] * np.sqrt(np.prod(roots / grid.spacing))
-    seen = np.argwhere(grid.decay < 3.5)
-    spans = [np.arange(max(low - 1, 0), high + 2) for low, high in zip(seen.min(0), seen.max(0), strict=True)]
-    axes = [origin + grid.spacing * span for origin, span in zip(grid.origin, spans, strict=True)]
-    potential = heights(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
-    waves = waves[np.ix_(np.arange(count), *spans)]
+def _require_no_pole(natural: Natural, basin: Basin, energy: float) -> None:
+    """The elements find a pole only on the lines along which they follow V, and only if it leaves a lowest level."""
+    problem = natural.problem
+    if basin.dimension == 1:
+        if basin.floor < BOTTOMLESS and all(
+            abs(wall - basin.centre[0]) > 1 for wall in basin.axes[0].singular_walls
+        ):
+            raise Singular(basin.centre[0])
+    elif (point := find_singularity(problem, np.eye(2), *basin.box(energy))) is not None:
+        pairs = zip(problem.coordinates, natural.positions(point.round(6)), strict=True)
+        raise InputError(
+            f"the potential is singular at {', '.join(f'{name} = {x:.6g}' for name, x in pairs)}, which the states "
+            "reach; soften it there or, if it is central, give the radial problem in one coordinate with `lower` = 0"
+        )
+
+
+def _height_text(natural: Natural, basin: Basin) -> str:
+    """The rim, without what is left of a tail at the distance where it was measured."""
+    height = natural.energies(basin.rim)
+    return f"{height if abs(height) > 1e-8 * natural.energy else 0:.6g}"
+
+
+def _fewer_levels(natural: Natural, basin: Basin, count: int, found: int) -> Notice:
+    doubt = "" if basin.dimension == 1 else "; any very near that height, or above it in a valley, are missed"
+    return Notice(
+        "fewer-levels",
+        f"{count} levels were asked for, but the bound ones number only {found}, "
+        f"below the potential's height of {_height_text(natural, basin)} far away{doubt}",
+    )
+
+
+def _drawn(natural: Natural, basin: Basin, states: Eigenstates, count: int, spread: float) -> States:
+    """The states on even grids in the user's coordinates, over the box in which they can be seen."""
+    lowest, highest = states.energies[[0, -1]]
+    axes: list[Array] = []
+    waves = states.vectors[:, :count].reshape(*(len(basis.points) for basis in states.bases), count)
+    for index, basis in enumerate(states.bases):
+        spans = basin.spans(index, highest, VISIBLE)
+        axes.append(x := np.linspace(spans[0].low, spans[-1].high, DRAWN[basin.dimension]))
+        turned = np.moveaxis(waves, index, 0)
+        waves = np.moveaxis(
+            basis.values(turned.reshape(len(turned), -1), x).reshape(-1, *turned.shape[1:]), 0, index
+        )
+    waves = np.moveaxis(waves, -1, 0) / np.sqrt(natural.length.prod())
     for wave in waves:
         wave *= np.sign(wave.flat[np.argmax(np.abs(wave) > 0.3 * np.abs(wave).max())])
-    return States(tuple(axis / root for axis, root in zip(axes, roots, strict=True)), potential, waves)
+    potential = made_finite(basin.potential(*np.ix_(*axes)))
+    if any(axis.singular_walls for axis in basin.axes):
+        potential = np.where(
+            np.abs(potential) < 1e100, potential, np.nan_to_num(basin.potential(*np.ix_(*axes)), nan=lowest)
+        )
+        potential = potential.clip(lowest - spread, highest + 10 * spread)
+    positions = tuple(
+        origin + length * x for origin, length, x in zip(natural.origin, natural.length, axes, strict=True)
+    )
+    return States(positions, natural.energies(potential), waves)

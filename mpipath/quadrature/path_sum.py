@@ -1,31 +1,31 @@
-"""The N-fold integral over a path by the trapezoid rule: the N-th power of a matrix on a grid.
+"""The N-fold integral over a path as the N-th power of a transfer matrix, whose kernel is
 
-    K[i, j] = sqrt(m/(2πε)) exp(-m δ²/(2ε) - ε W(x, δ; ε))
+    k(x, δ) = (2πε)^(-1/2) S exp(-δ²/(2ε) - ε W(x, δ; ε))
 
-Powers come from repeated squaring. As a step lengthens its kernel gets smoother, and the grid is thinned.
+for a step δ about the mid-point x. S is the probability that the step touches no wall. Powers come from repeated
+squaring. As a step lengthens its kernel gets smoother, and an even grid is thinned.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from math import ceil, frexp, inf, ldexp, log, pi, sqrt
+from functools import cached_property, partial
+from math import ceil, inf, log, pi, sqrt
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpipath.quadrature.band import MOST_ENTRIES, Array, Band, empty_rows, log_sum
-from mpipath.quadrature.failure import TooCostly
+from mpipath.quadrature.band import Array, Band, log_sum
+from mpipath.quadrature.diagonal import Diagonal
+from mpipath.quadrature.grids import DENSER, Budget, EvenGrid, Grid, PanelGrid, Steps
 from mpipath.quadrature.profile import Particle
-from mpipath.quadrature.region import DEPTH, Region
+from mpipath.quadrature.region import DEPTH, Region, Scales
 
-Action = Callable[[ArrayLike, ArrayLike, ArrayLike], Array]
-"""W(ε, x, δ)."""
+Action = Callable[[float, ArrayLike, ArrayLike], Array]
+"""ε W(x, δ; ε) - ln S, given ε, x and δ."""
 
-MOST_WORK = 3e9
-"""The exponentials spent on one result: some ten seconds."""
-_CHUNK = 2**15
-"""The values of W that are computed at once: few enough to stay in the cache."""
-TILE_RANGE = 200
-"""By how much ln K may change within one tile of a product: well inside the e^350 that `Band.times` holds."""
+MOST_AROUND = 800
+"""The points of a ring up to which its dense matrix is the quickest way to the trace."""
 
 
 @dataclass(frozen=True)
@@ -35,58 +35,81 @@ class Mesh:
     extent: float = 1.0
     """The multiple of the region's margins, and of the longest likely step, at which paths are cut."""
     spacing: float = 0.55
-    """In units of the shortest length in the integrand."""
+    """In units of the shortest length in the integrand: at first such that a Gaussian errs by 1e-14."""
 
 
-@dataclass
-class Budget:
-    """Work is counted, not timed, so that a job gives the same result on every machine."""
+class Loops(NamedTuple):
+    """The closed paths through each of some points."""
 
-    remaining: float = MOST_WORK
-
-    def spend(self, work: float) -> None:
-        if work > self.remaining:
-            raise TooCostly
-        self.remaining -= work
+    points: Array
+    logs: Array
+    """ln of A_N(q, q) times the weight of q."""
+    interpolate: Callable[[Array], Diagonal]
 
 
 @dataclass(frozen=True)
 class TransferMatrix:
-    """The matrix K of one step with a given action, of which paths of `slices` steps are the power."""
+    """The matrix of one step with a given action, of which paths of `slices` steps are the power."""
 
     particle: Particle
     region: Region
     action: Action
     slices: int
+    scales: Scales
     budget: Budget = field(default_factory=Budget)
 
-    @property
+    @cached_property
     def step(self) -> float:
         return self.particle.time / self.slices
 
     def length(self, time: float) -> float:
         """The shortest length in the kernel of a step of this duration.
 
-        For an oscillator it is (m (1/t + tω²))^(-1/2) at short times, and levels off near (mω)^(-1/2).
+        For an oscillator it is (1/t + tω²)^(-1/2) at short times, and levels off near ω^(-1/2).
         """
-        stiffness = 1 / time + min(time * self.region.frequency**2, 1.5 * self.region.frequency)
-        return min(1 / sqrt(self.particle.mass * stiffness), self.region.detail)
+        frequency, detail = self.scales
+        return min(1 / sqrt(1 / time + min(time * frequency**2, 1.5 * frequency)), detail)
 
     def window(self, mesh: Mesh) -> tuple[float, float]:
+        """The interval in which the paths stay: wide enough for a few points, and between the walls."""
         least = 5 * self.length(self.step)
         left, right = self.region.margins
-        return replace(self.region, margins=(max(left, least), max(right, least))).window(mesh.extent)
+        wide = replace(self.region, margins=(max(left, least), max(right, least)))
+        low, high = self.particle.inside(wide.window(mesh.extent))
+        return float(low), float(high)
 
     def log_kernel(self, step: float, middle: ArrayLike, delta: ArrayLike) -> Array:
-        mass = self.particle.mass
-        with np.errstate(all="ignore"):
-            exponent = mass * np.square(delta) / (2 * step) + step * self.action(step, middle, delta)
-        return log(mass / (2 * pi * step)) / 2 - exponent
+        return -log(2 * pi * step) / 2 - np.square(delta) / (2 * step) - self.action(step, middle, delta)
 
-    def log_amplitude(self, start: float, end: float, mesh: Mesh) -> float:
+    def grid(
+        self, mesh: Mesh, stretch: float = 1.0, closed: bool = False, kinks: Sequence[float] = ()
+    ) -> Grid:
+        """For the time `stretch`·T. Only `closed` paths are wrapped around a ring; others see it unrolled."""
+        particle, kernel = self.particle, partial(self.log_kernel, self.step * stretch)
+        steps = Steps(kernel, self.step, self.length, self.region.speed, mesh.extent, self.budget)
+        window, spacing = self.window(mesh), mesh.spacing * self.length(self.step)
+        if closed and particle.is_ring:
+            return PanelGrid(steps, particle.bounds, spacing, [*particle.bounds, *kinks], particle.period)
+        if joints := [*kinks, *(wall for wall in particle.walls if wall in window)]:
+            return PanelGrid(steps, window, spacing, joints, inf)
+        return EvenGrid(steps, window, spacing)
+
+    def images(self, end: float, window: tuple[float, float]) -> list[float]:
+        """The end and, on a ring, the points of the window to which the paths that wind go."""
+        if not self.particle.is_ring:
+            return [end]
+        first, last = (np.array(window) - end) / self.particle.period
+        self.budget.spend(1e4 * (last - first))
+        return (end + self.particle.period * np.arange(np.ceil(first), last)).tolist()
+
+    def log_amplitude(self, start: float, end: float, mesh: Mesh, stretch: float = 1.0) -> float:
         """ln A_N. Both end points are carried inward, a step or two with each power of the kernel."""
-        grid = _Grid(self, mesh, self.step)
-        left, right = (grid.first_step(point) for point in (start, end))
+        ends = self.images(end, self.window(mesh))
+        if self.slices == 1:
+            deltas = np.array(ends) - start
+            return float(log_sum(self.log_kernel(self.step * stretch, start + deltas / 2, deltas)))
+        grid = self.grid(mesh, stretch)
+        left, right = grid.first_step([start]), grid.first_step(ends)
         remaining = self.slices - 2
         kernel = grid.kernel() if remaining else None
         while kernel and remaining > 8 and grid.product_cost(kernel) < remaining / 2 * kernel.logs.size:
@@ -96,107 +119,59 @@ class TransferMatrix:
             remaining = (remaining - 2) // 2
             kernel = grid.product(kernel, kernel)
             if grid.doubled():
-                kernel, left, right = grid.thinned(kernel), left[::2], right[::2]
+                kernel, left, right = kernel.thinned(), left[::2] + log(2), right[::2]
         if kernel:
-            grid.spend(remaining * kernel.logs.size)
+            self.budget.spend(remaining * kernel.logs.size)
             for _ in range(remaining):
                 left = kernel.apply(left)
-        with np.errstate(invalid="ignore"):
-            return float(log_sum(left + right)) + log(grid.spacing)
+        return float(log_sum(left + right))
 
-    def log_diagonal(self, mesh: Mesh, stretch: float = 1.0) -> tuple[Array, Array]:
-        """Equidistant points q, and ln of A_N(q, q) times their spacing, for the time `stretch`·T.
+    def loops(self, mesh: Mesh, stretch: float = 1.0) -> Loops:
+        """The diagonal of K^N.
 
         The pair K^k, K^(k+1) climbs through the binary digits of N, so that both are equally smooth.
         """
-        grid = _Grid(self, mesh, self.step * stretch)
-        if self.slices == 1:
-            return grid.points, self.log_kernel(grid.step, grid.points, 0.0) + log(grid.spacing)
+        if short := self._short_loops(mesh, stretch):
+            return short
+        grid = self.grid(mesh, stretch, closed=True)
         lower = upper = grid.kernel()
+        if self.slices == 1:
+            return Loops(grid.points, lower.logs[:, lower.reach], grid.diagonal)
+        product = partial(grid.product, ages=2 if self.slices.bit_count() == 1 else 4)
         if self.slices.bit_count() > 1:
-            upper = grid.product(lower, lower)
+            upper = product(lower, lower)
         digits = f"{self.slices:b}"[1:]
         for position, digit in enumerate(digits[:-1]):
             first, second = (lower, upper) if digit == "1" else (lower, lower)
-            lower, older = grid.product(first, second), upper
-            upper = grid.product(second, older) if "1" in digits[position + 1 :] else lower
+            lower, older = product(first, second), upper
+            upper = product(second, older) if "1" in digits[position + 1 :] else lower
             if grid.doubled():
-                lower, upper = grid.thinned(lower), grid.thinned(upper)
-        other = upper if digits[-1] == "1" else lower
-        return grid.points, log_sum(lower.logs + other.with_reach(lower.reach).logs)
+                lower, upper = lower.thinned(), upper.thinned()
+        other: Band = upper if digits[-1] == "1" else lower
+        return Loops(grid.points, log_sum(lower.logs + other.with_reach(lower.reach).logs), grid.diagonal)
 
+    def _short_loops(self, mesh: Mesh, stretch: float) -> Loops | None:
+        """At a high temperature a loop is far smaller than any length in A_N(q, q).
 
-class _Grid:
-    """The points of one sum over paths, as they are thinned. Its kernels include the weight of a point."""
-
-    def __init__(self, transfer: TransferMatrix, mesh: Mesh, step: float) -> None:
-        self.transfer, self.mesh, self.step = transfer, mesh, step
-        self.age, self.length, self.spend = (
-            transfer.step,
-            transfer.length(transfer.step),
-            transfer.budget.spend,
+        Then it is quicker to take the amplitude from each of a few points back to itself, on a small grid.
+        """
+        particle, (frequency, detail) = self.particle, self.scales
+        low, high = particle.bounds if particle.is_ring else self.window(mesh)
+        # A loop pays 2d²/T for straying by d, and d²/2T for winding to an image of its start at that distance.
+        margin = self.region.speed * particle.time + sqrt(DEPTH * particle.time / 2)
+        margin *= 2 if particle.period < 2 * margin else 1
+        count = max(16, ceil((high - low) * max(frequency * particle.spread, 1 / detail) / mesh.spacing))
+        if particle.is_ring:
+            quicker = DENSER * particle.period > MOST_AROUND * mesh.spacing * self.length(self.step)
+        else:
+            quicker = 4 * margin * count < high - low and not {low, high} & {*particle.walls}
+        if not quicker:
+            return None
+        points, spacing = np.linspace(low, high, count, endpoint=not particle.is_ring, retstep=True)
+        regions = [replace(self.region, core=(q, q), margins=(margin, margin)) for q in points]
+        logs = [replace(self, region=own).log_amplitude(*own.core, mesh, stretch) for own in regions]
+        return Loops(
+            points,
+            np.add(logs, log(spacing)),
+            partial(Diagonal.from_equidistant, points, periodic=particle.is_ring),
         )
-        # Multiples of a spacing of few bits are exact, however far from the origin. And a wider window
-        # holds the points of a narrower one, so that the two differ in nothing but the cut.
-        fraction, exponent = frexp(mesh.spacing * self.length)
-        self.spacing = ldexp(round(256 * fraction), exponent - 8)
-        first, last = (round(edge / self.spacing) for edge in transfer.window(mesh))
-        if last - first > MOST_ENTRIES / 10:
-            raise TooCostly
-        self.spend(200 * (last - first))
-        self.points: Array = self.spacing * np.arange(first, last + 1, dtype=np.float64)
-
-    def longest_step(self, time: float, extent: float) -> float:
-        transfer = self.transfer
-        return transfer.region.speed * time + extent * sqrt(2 * DEPTH * time / transfer.particle.mass)
-
-    def reach(self, time: float, extent: float) -> int:
-        return min(ceil(self.longest_step(time, extent) / self.spacing), len(self.points) - 1)
-
-    def first_step(self, point: float) -> Array:
-        delta = self.points - point
-        near = np.abs(delta) <= self.longest_step(self.step, self.mesh.extent) + self.spacing
-        logs = np.full(len(delta), -inf)
-        logs[near] = self.transfer.log_kernel(self.step, point + delta[near] / 2, delta[near])
-        return logs
-
-    def kernel(self) -> Band:
-        size, reach = len(self.points), self.reach(self.age, self.mesh.extent)
-        logs, offsets = empty_rows(size, reach), np.arange(reach + 1)
-        self.spend(10 * logs.size)
-        middles = self.points[0] + self.spacing / 2 * np.arange(2 * size - 1)
-        chunks = np.array_split(middles, 1 + len(middles) * reach // _CHUNK)
-        table = np.vstack(
-            [self.transfer.log_kernel(self.step, x[:, None], self.spacing * offsets) for x in chunks]
-        )
-        for d in offsets:
-            logs[: size - d, reach + d] = logs[d:, reach - d] = table[d : len(table) - d : 2, d]
-        return Band(logs + log(self.spacing))
-
-    def tile(self, kernel: Band) -> int:
-        """As many points as the logarithm of a kernel changes by TILE_RANGE over, on the fastest path."""
-        slope = self.transfer.particle.mass * self.transfer.region.speed * self.spacing
-        return max(1, int(min(TILE_RANGE / slope, max(3 * kernel.reach, 64), kernel.size)))
-
-    def product_cost(self, kernel: Band) -> float:
-        tile = self.tile(kernel)
-        block = min(2 * kernel.reach + tile, kernel.size) ** 2
-        return kernel.size / tile * (block * (2 + tile / 200) + 8000) + 3 * kernel.logs.size
-
-    def product(self, first: Band, second: Band) -> Band:
-        """Its factors are up to twice as old as the grid."""
-        self.spend(self.product_cost(second))
-        oldest = (2 if self.transfer.slices.bit_count() == 1 else 4) * self.age
-        reach = min(self.reach(oldest, max(self.mesh.extent, 1.1)), first.reach + second.reach)
-        return first.times(second, self.tile(second)).with_reach(reach)
-
-    def doubled(self) -> bool:
-        """Double the age of the kernels, and thin the points if that allows it."""
-        self.age *= 2
-        if self.transfer.length(self.age) < 2 * self.length or len(self.points) < 64:
-            return False
-        self.length, self.spacing, self.points = 2 * self.length, 2 * self.spacing, self.points[::2]
-        return True
-
-    def thinned(self, kernel: Band) -> Band:
-        return Band(kernel.thinned().logs + log(2))

@@ -1,4 +1,4 @@
-"""The points on which bound states live, and the short-time amplitude between them. The mass is 1."""
+"""The points on which bound states live, and the short-time amplitude between them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
+from mpipath.quadrature.axis import made_finite
 from mpipath.quadrature.band import Array
-from mpipath.quadrature.basin import Basin, Heights
+from mpipath.quadrature.basin import Basin
 from mpipath.quadrature.failure import TooCostly
 from mpipath.quadrature.region import DEPTH
 
@@ -40,12 +41,16 @@ class StateGrid:
     def positions(self, indices: Array | Indices) -> Array:
         return self.origin + self.spacing * indices
 
-    def amplitude(self, action: Action, step: float) -> sparse.csr_array:
-        """The matrix h^d (2πε)^(-d/2) exp(-δ²/(2ε) - εW) between the kept points."""
+    def amplitude(self, action: Action, step: float, spend: Callable[[float], None]) -> sparse.csr_array:
+        """The matrix h^d (2πε)^(-d/2) exp(-δ²/(2ε) - εW) between the kept points.
+
+        `spend` is first told how many values of W it takes.
+        """
         dimension, cells = self.decay.ndim, np.argwhere(self.kept)
         offsets = _half_ball(np.sqrt(2 * DEPTH * step) / self.spacing, dimension)
         if len(cells) * len(offsets) > MOST_PAIRS:
             raise TooCostly
+        spend(len(cells) * len(offsets))
         margin = int(offsets.max())
         numbers = np.full(self.decay.shape, -1, dtype=np.int32)
         numbers[self.kept] = np.arange(len(cells))
@@ -68,12 +73,12 @@ class StateGrid:
         return half + half.T
 
 
-def state_grid(heights: Heights, basin: Basin, energy: float, spacing: float, depth: float) -> StateGrid:
+def state_grid(basin: Basin, energy: float, spacing: float, depth: float) -> StateGrid:
     """The points at which a state of this energy has fallen by less than exp(-depth)."""
-    corners = np.round((basin.box - basin.centre) / spacing) + np.array([[-4], [4]])
+    corners = np.round((basin.box(energy) - basin.centre) / spacing) + np.array([[-4], [4]])
     while np.prod(sizes := corners[1] - corners[0] + 1) <= MOST_POINTS:
         origin, shape = basin.centre + spacing * corners[0], tuple(sizes.astype(int))
-        rise = heights(origin + spacing * np.moveaxis(np.indices(shape), 0, -1)) - energy
+        rise = made_finite(basin.potential(*(origin + spacing * np.indices(shape).T).T)) - energy
         grid = StateGrid(origin, spacing, _decay(rise, spacing), depth)
         kept = np.argwhere(grid.kept)
         touched = np.array([kept.min(axis=0) == 0, kept.max(axis=0) == sizes - 1])

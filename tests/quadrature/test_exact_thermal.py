@@ -10,12 +10,7 @@ from scipy.special import ndtr
 
 import mpipath
 from mpipath import InputError, Job
-from mpipath.action.build import formula_program
 from mpipath.landscape.confinement import require_confining
-from mpipath.quadrature.continuum import continuum
-from mpipath.quadrature.profile import Particle
-from mpipath.quadrature.region import closed_region
-from mpipath.quadrature.thermal import BINS, Thermal
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference.json").read_text())
 
@@ -70,14 +65,14 @@ def test_the_order_of_the_partition_function_and_the_energy():
             assert log2(coarse / fine) == pytest.approx(level, abs=0.4)
 
 
-def test_the_two_continuum_methods_agree_within_their_errors():
-    problem = Job(potential="q^4 - 3 q^2 + q/3").problem
-    particle = Particle(formula_program(problem.potential, problem.coordinates), 1.0, 3.0)
-    region, quantity = closed_region(particle), Thermal([np.square], [1.0], np.linspace(-3, 3, BINS + 1))
-    first, second = continuum(particle, region, quantity), quantity.by_eigenstates(particle, region)
-    assert np.any(first.values != second.values)
-    assert np.all(np.abs(first.values - second.values) <= first.errors + second.errors)
-    assert second.errors[:4].max() < 1e-8
+def test_the_eigenstates_and_a_converged_transfer_matrix_agree_within_their_errors():
+    rows = thermal("q^4 - 3 q^2 + q/3", time=3, level=10, slices=256, average="q^2")
+    for name in ("partition", "energy", "heat_capacity", "<q^2>"):
+        first, second = rows[name, None, None], rows[name, 10, 256]
+        assert 0 < abs(first.value - second.value) <= first.error + second.error
+        assert first.error < 1e-8 * abs(first.value)
+    first, second = rows["partition", None, None].density, rows["partition", 10, 256].density
+    assert np.all(np.abs(np.subtract(first.values, second.values)) <= np.add(first.errors, second.errors))
 
 
 def test_an_infinite_average_spoils_no_other_row():
