@@ -27,7 +27,7 @@ class Change(NamedTuple):
 
     def formula(self, text, names):
         """The formula with the values it had, in the new coordinates."""
-        return re.sub(rf"\b({'|'.join(names)})\b", rf"(\1/({self.length}) - ({self.shift}))", text)
+        return re.sub(rf"(?<![a-z])({'|'.join(names)})\b", rf"(\1/({self.length}) - ({self.shift}))", text)
 
     def job(self, keys):
         names = keys.get("coordinates", "x").split(",")

@@ -140,9 +140,8 @@ def _natural_units(problem: Problem, timeless: bool) -> Natural:
     origin = _origin(places, marks, extents / np.sqrt(problem.mass))
     try:
         restated, length, offset = _restate(problem, origin, energy, places, timeless)
-    except (
-        InputError
-    ):  # A coefficient would leave the range of floats, as that of x^1000 does: keep the length.
+    except InputError:
+        # A coefficient would leave the range of floats, as that of x^1000 does. The typed length keeps it.
         energy = 1 / exact(problem.mass[0])
         restated, length, offset = _restate(problem, origin, energy, places, timeless)
     return Natural(
