@@ -107,8 +107,8 @@ def test_rows_are_the_same_in_any_units(command, index, change):
 @given(change=CHANGES)
 def test_levels_are_the_same_in_any_units(command, index, change):
     found, changed = as_typed(command, index), command(change.job(CASES[command][index]))
-    assert changed.level == found.level
+    assert changed.action_level == found.action_level
     assert [notice.code for notice in changed.warnings] == [notice.code for notice in found.warnings]
-    restored_levels = [level.energy / float(change.energy) - change.constant for level in changed.levels]
+    restored_levels = [level.value / float(change.energy) - change.constant for level in changed.levels]
     rounding = 10 * ROUNDING * abs(change.constant)
-    assert restored_levels == pytest.approx([level.energy for level in found.levels], abs=1e-8 + rounding)
+    assert restored_levels == pytest.approx([level.value for level in found.levels], abs=1e-8 + rounding)
