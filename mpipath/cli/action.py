@@ -59,7 +59,7 @@ def command(
         raise InputError(f"--json and --format {form} ask for different things: keep one")
     levels: tuple[int, ...] = (DEFAULT_LEVEL,)
     if job_file is not None:
-        job = build_job(job_file, **physics)
+        job = build_job([job_file], **physics)
         levels, physics = job.level or levels, dict.fromkeys(physics) | {"potential": job}
     if level is None and len(levels) > 1:
         raise InputError(f"the job has the levels {', '.join(map(str, levels))}: choose one with --level")

@@ -13,7 +13,7 @@ from mpipath.cli.activity import reporting_activity
 from mpipath.cluster.launcher_env import launcher_rank
 from mpipath.errors import InputError, MpipathError
 from mpipath.formula.names import quoted, suggestion
-from mpipath.problem.keys import KEYS, OTHER_WORDS, flag_of, plain_key
+from mpipath.problem.keys import KEYS, flag_of, keys_meant_by, plain_key
 from mpipath.version import VERSION
 
 COMMANDS = ("run", "show", "merge", "exact", "plot", "action", "euler", "spectrum", "doctor")
@@ -102,19 +102,16 @@ def _flag_fix(error: click.NoSuchOption, command: click.Command) -> str | None:
     """What to write in this command for a flag that is another word for a key, or a name in the formula."""
     name = error.option_name.lstrip("-")
     flags = {flag for parameter in command.params for flag in parameter.opts}
-    key = OTHER_WORDS.get(name.lower()) or plain_key(name)
+    keys = keys_meant_by(name) or [plain_key(name)]
     as_parameter = (
         f"for a name in the formula write --param {name[:60]}=VALUE" if "--param" in flags else None
     )
-    if key not in KEYS:
+    if keys[0] not in KEYS:
         near = f"did you mean {' or '.join(error.possibilities)}? " if error.possibilities else ""
         return f"{near}Otherwise, {as_parameter}" if near and as_parameter else as_parameter
-    fix = (
-        f"write {flag_of(key)}"
-        if flag_of(key) in flags
-        else f"{command.name} does not use {key}, so leave it out"
-    )
-    return f"{fix}; or, {as_parameter}" if as_parameter and name.lower() in OTHER_WORDS else fix
+    usable = " or ".join(flag for flag in map(flag_of, keys) if flag in flags)
+    fix = f"write {usable}" if usable else f"{command.name} does not use {keys[0]}, so leave it out"
+    return f"{fix}; or, {as_parameter}" if as_parameter and keys_meant_by(name) else fix
 
 
 def _drop_unwritable_output() -> None:

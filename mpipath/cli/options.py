@@ -1,12 +1,14 @@
 """The flags that commands share, and the job that they describe."""
 
+import os
 from collections.abc import Callable, Collection, Sequence
+from glob import glob
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from mpipath.errors import InputError
-from mpipath.formula.names import quoted
+from mpipath.formula.names import nearest, quoted
 from mpipath.problem.keys import KEYS, flag_of
 
 if TYPE_CHECKING:
@@ -60,7 +62,7 @@ def options_for(keys: Sequence[str], hidden: Collection[str] = ()) -> Callable[[
     def decorate(command: Command) -> Command:
         for key in reversed(keys):
             command = key_option(key, hidden=key in hidden)(command)
-        return click.argument("job_file", metavar="[JOB.toml]", required=False)(command)
+        return click.argument("job_file", metavar="[JOB.toml]", nargs=-1)(command)
 
     return decorate
 
@@ -70,9 +72,24 @@ def job_options(command: Command) -> Command:
     return options_for(list(KEYS))(command)
 
 
-def build_job(job_file: str | None = None, **flags: Any) -> "Job":
+def build_job(job_file: Sequence[str] = (), **flags: Any) -> "Job":
     """The job in the file, if there is one, with the flags on top."""
     from mpipath.problem.job import Job
 
     keys = {key: value for key, value in flags.items() if value not in (None, (), {})}
-    return Job(**keys) if job_file is None else Job.from_file(job_file, **keys)
+    return Job.from_file(_job_file(job_file), **keys) if job_file else Job(**keys)
+
+
+def _job_file(words: Sequence[str]) -> str:
+    """Stray words are most often the rest of a value that the shell has split, as in --temperature 300 K."""
+    is_file = [word.lower().endswith(".toml") or os.sep in word or os.path.exists(word) for word in words]
+    if len(words) > 1 and all(is_file):
+        raise InputError(f"{quoted(' '.join(words))} names several files: give one job file at a time")
+    if stray := [word for word, found in zip(words, is_file, strict=True) if not found]:
+        fix = 'put quotes around a value with spaces, as in "300 K", and commas in a list, as in 1,2,4'
+        near = nearest(stray[0], glob("*.toml")) if len(words) == 1 else None
+        raise InputError(
+            f"there is no job file {quoted(stray[0])}, and it belongs to no flag: "
+            + (f"did you mean {near!r}?" if near else f"give a formula with --potential, {fix}")
+        )
+    return words[0]

@@ -42,7 +42,7 @@ STOPPED_EARLY = 75
 )
 @json_option
 def command(overwrite: bool, writer: str, silence_limit: float, as_json: bool, **keys: Any) -> None:
-    """Sample the amplitude or the partition function by Monte Carlo.
+    """Sample an amplitude, or thermal quantities, by Monte Carlo.
 
     The command is the same alone, under mpiexec and under srun. Given an --output that exists, it resumes.
     Stopped by SIGUSR1, SIGTERM, Ctrl-C or the wall time, it saves and exits with 75.
@@ -50,6 +50,7 @@ def command(overwrite: bool, writer: str, silence_limit: float, as_json: bool, *
     \b
     Examples:
       mpipath run --potential anharmonic --param lambda=10 --end 1 --samples 1e8
+      mpipath run --particles 6 --dimensions 2 --trap "r^2/2" --pair 1/r --statistics bose --temperature 1
       mpiexec -n 2 mpipath run jobs/anharmonic.toml --samples 1e10 --output run.h5
     """
     require_unix()

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+WARNED = "has a warning"
+
 WIDEST_LINEAR_RANGE = 30
 """Temperatures of a greater ratio get a logarithmic axis."""
 
@@ -23,12 +25,15 @@ def temperature_figure(job: Job, title: str, scans: Mapping[str, Sequence[Result
     temperatures = [job.temperature_at(row.time or 0) for rows in scans.values() for row in rows]
     with journal_figure(6.0, max(4.4, 1 + 2.2 * len(scans))) as figure:
         panels = figure.subplots(len(scans), sharex=True, squeeze=False)[:, 0]
+        explained: set[str] = set()
         for axes, (name, rows) in zip(panels, scans.items(), strict=True):
             count = sharing_particles(job, name)
             _draw(axes, job, sorted(rows, key=lambda row: -(row.time or 0)), count)
             words = verbatim(name if name.startswith("<") else name.replace("_", " "))
             axes.set_ylabel(unit_label(words + " per particle" * (count > 1), unit_of(job, name)))
-            if len(axes.get_legend_handles_labels()[0]) > 1:
+            labels = set(axes.get_legend_handles_labels()[1])
+            if (len(labels) > 1 or WARNED in labels) and not labels <= explained:
+                explained |= labels
                 axes.legend()
         if max(temperatures) > WIDEST_LINEAR_RANGE * min(temperatures):
             panels[-1].set_xscale("log")
@@ -46,12 +51,10 @@ def _draw(axes: "Axes", job: Job, rows: Sequence[Result], count: int) -> None:
             "o",
             COLOURS[0],
         ),
-        "has a warning": ([row for row in rows if row.warnings], "x", COLOURS[1]),
+        WARNED: ([row for row in rows if row.warnings], "x", COLOURS[1]),
     }
     for label, (chosen, marks, colour) in series.items():
         if chosen:
             temperatures = [job.temperature_at(row.time or 0) for row in chosen]
             values, errors = np.array([(row.value, row.total_error) for row in chosen], dtype=float).T / count
             axes.errorbar(temperatures, values, errors, fmt=marks, color=colour, elinewidth=0.8, label=label)
-    if all(row.warnings for row in rows):
-        axes.legend()

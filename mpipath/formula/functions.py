@@ -82,3 +82,6 @@ SMOOTHNESS_ADVICE = {
     Roughness.STEPS: "build it from abs, max, min, sign, step and conditions such as (0 < q < 1)",
 }
 """What to do about a formula that is rougher than it may be."""
+
+BUILT_IN = frozenset({*FUNCTIONS, *PIECEWISE_FUNCTIONS, *POWER_FUNCTIONS, "pi", "e"})
+"""The names that a formula may hold without being told what they are."""

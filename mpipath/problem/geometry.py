@@ -9,7 +9,7 @@ from mpipath.formula.numeric import value_at
 from mpipath.formula.reading import about
 from mpipath.problem import values
 from mpipath.problem.problem import Problem
-from mpipath.problem.units import converted
+from mpipath.problem.quantities import measure
 
 _READERS: dict[str, Callable[[Any], float]] = {
     "mass": values.positive,
@@ -48,9 +48,9 @@ def for_each_coordinate(key: str, keys: Mapping[str, Any], count: int) -> tuple[
                 f"{len(entries)} values for {count} coordinate{'s' * (count > 1)}: "
                 f"give one number, or one for each {group}coordinate{comma}"
             )
-        kinds = ("mass",) if key == "mass" else ("length",)
+        kind = "mass" if key == "mass" else "length"
         numbers = tuple(
-            _READERS[key](converted(entry, kinds, keys["units"], keys["parameters"])) for entry in entries
+            _READERS[key](measure(entry, kind, keys["units"], keys["parameters"])) for entry in entries
         )
     repeats = count // len(numbers)
     return numbers * repeats if key in BOUNDS else tuple(number for number in numbers for _ in range(repeats))

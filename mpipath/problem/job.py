@@ -57,7 +57,7 @@ class Job:
     trap: str | None = _key(formula_text)
     pair: str | None = _key(readers.pair_text)
     box: tuple[float, ...] | None = _key()
-    number_density: float | None = _key(values.positive)
+    number_density: float | None = _key()
     statistics: str = _key(readers.statistics, "distinguishable")
     observable: str = _key(partial(values.choice, choices=("amplitude", "partition")), "amplitude")
     temperature: tuple[float, ...] | None = _key()

@@ -42,6 +42,12 @@ def read_job_file(path: str | os.PathLike[str]) -> dict[str, Any]:
         if _UNDECODED in repr(keys):
             key = next(key for key, value in keys.items() if _UNDECODED in repr(value))
             raise InputError(f"{key} holds a character in an unknown encoding: {_ENCODING_FIX}")
+        for key in ("temperature", "box"):
+            if found := re.fullmatch(r"\s*([0-9]+),([0-9]+)\D*", str(keys.get(key))):
+                raise InputError(
+                    f"{key}: the comma in {quoted(keys[key])} is ambiguous: "
+                    f"write {found[1]}.{found[2]} for one number, or [{found[1]}, {found[2]}] for two"
+                )
     return keys
 
 

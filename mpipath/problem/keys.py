@@ -80,23 +80,27 @@ FIRST_KEYS = frozenset(KEYS) - {
 }
 """The keys of mpipath 1.0, whose jobs may use the names of the others for parameters."""
 
-OTHER_WORDS = {
-    **dict.fromkeys(["t", "beta", "tau"], "time"),
-    **dict.fromkeys(["temp", "kelvin", "kt"], "temperature"),
-    **dict.fromkeys(["min", "xmin", "wall", "walls"], "lower"),
-    **dict.fromkeys(["max", "xmax"], "upper"),
-    "atoms": "particles",
-    **dict.fromkeys(["dim", "dims", "d"], "dimensions"),
-    "rho": "number_density",
-    "chains": "streams",
-    "sweeps": "samples",
-    **dict.fromkeys(["p", "order"], "level"),
-    **dict.fromkeys(["n", "steps", "beads"], "slices"),
-    **dict.fromkeys(["v", "model", "formula"], "potential"),
-    **dict.fromkeys(["param", "params"], "parameters"),
-    "paths": "samples",
-    "tolerance": "error",
+_OTHER_WORDS = {
+    "time": "t beta tau",
+    "temperature": "t temp kelvin kt",
+    "lower": "min xmin wall walls",
+    "upper": "max xmax wall walls",
+    "particles": "n atoms",
+    "dimensions": "dim dims d",
+    "number_density": "rho",
+    "streams": "chains",
+    "samples": "sweeps paths",
+    "level": "p order",
+    "slices": "n steps beads",
+    "potential": "v model formula",
+    "parameters": "param params",
+    "error": "tolerance",
 }
+
+
+def keys_meant_by(word: str) -> list[str]:
+    """The keys that another word may stand for. T is the paper's imaginary time, and most people's temperature."""
+    return [key for key, words in _OTHER_WORDS.items() if word.lower() in words.split()]
 
 
 def flag_of(key: str) -> str:
@@ -124,8 +128,8 @@ def known_keys(given: Mapping[Any, Any]) -> dict[str, Any]:
 
 def _fix(key: str, value: object) -> str:
     hint = "a name in the formula belongs under [parameters]"
-    if meant := OTHER_WORDS.get(key.lower()):
-        return f"did you mean {meant!r}?" + ("" if isinstance(value, Mapping) else f" If not, {hint}")
+    if meant := " or ".join(map(repr, keys_meant_by(key))):
+        return f"did you mean {meant}?" + ("" if isinstance(value, Mapping) else f" If not, {hint}")
     if near := nearest(key, KEYS):
         return f"did you mean {near!r}?"
     if isinstance(value, Mapping):

@@ -6,7 +6,6 @@ from typing import Any
 from mpipath import limits
 from mpipath.errors import InputError
 from mpipath.formula.functions import ROUNDING_ADVICE
-from mpipath.formula.reading import about
 from mpipath.formula.shape import is_smooth
 from mpipath.problem import values
 from mpipath.problem.pairs import divergence_at_contact
@@ -62,10 +61,13 @@ def resolve_sampling(problem: Problem, keys: Mapping[str, Any]) -> dict[str, Any
         _check_chains(problem, keys)
         return {"sampler": sampler, "streams": keys["streams"] or DEFAULT_CHAINS}
     refuse_what_only_chains_do(problem, f"the {sampler} sampler" if keys["sampler"] else None)
-    with about("streams"):
+    try:
         streams = values.power_of_two(
             keys["streams"] or DEFAULT_STREAMS, limits.MIN_STREAMS, limits.MAX_STREAMS
         )
+    except InputError as error:
+        chains = f'; only sampler = "markov" takes any number from {limits.MIN_CHAINS}' * problem.closed
+        raise InputError(f"streams: {error}{chains}") from None
     if keys["scrambles"] > streams:
         raise InputError(f"scrambles: {keys['scrambles']} is more than the {streams} streams: raise streams")
     return {"sampler": sampler, "streams": streams}

@@ -7,7 +7,8 @@ import sympy
 from mpipath.errors import InputError
 from mpipath.formula.numeric import unbounded_value_at
 from mpipath.problem.models import Model, named
-from mpipath.problem.units import Units, converted
+from mpipath.problem.quantities import measure
+from mpipath.problem.units import Units
 
 R = sympy.Symbol("r")
 """The distance within a pair, or from the centre of the trap."""
@@ -29,7 +30,7 @@ class Aziz(NamedTuple):
     c10: float
 
     def formula(self, units: Units) -> str:
-        e, r_m = converted(self.e, ("energy",), units), converted(self.r_m, ("length",), units)
+        e, r_m = measure(self.e, "energy", units), measure(self.r_m, "length", units)
         x = f"(r/{r_m})"
         repulsion = f"{self.a} * exp(-{self.alpha} * {x} + {self.b} * {x}^2)"
         damping = f"exp(-max({self.d}/{x} - 1, 0)^2)"

@@ -111,7 +111,10 @@ def _system(keys: Mapping[str, Any], allow: Roughness) -> _System:
 
 def _particle_names(keys: Mapping[str, Any]) -> tuple[str, ...]:
     if not (keys["particles"] and keys["dimensions"]):
-        raise InputError("give both particles and dimensions, as in --particles 2 --dimensions 3")
+        raise InputError(
+            "trap, pair, a box and statistics are for particles: "
+            "give both particles and dimensions, as in --particles 2 --dimensions 3"
+        )
     names = particle_coordinates(keys["particles"], keys["dimensions"])
     if keys["coordinates"] is not None and coordinate_names(keys["coordinates"]) != names:
         raise InputError(

@@ -8,7 +8,7 @@ import sympy
 
 from mpipath.errors import InputError
 from mpipath.formula import algebra
-from mpipath.formula.functions import FUNCTIONS, PIECEWISE_FUNCTIONS, POWER_FUNCTIONS, Roughness
+from mpipath.formula.functions import BUILT_IN, Roughness
 from mpipath.formula.hints import UnknownName
 from mpipath.formula.names import checked_name, nearest, quoted, spelled
 from mpipath.formula.reading import about, formula_text, parse_formula
@@ -17,8 +17,6 @@ from mpipath.problem.models import MODELS, Model, find_model
 from mpipath.problem.pairs import pair_name
 from mpipath.problem.parameters import Parameters, names_in, parameter_table, resolve_parameters
 from mpipath.problem.values import items
-
-_BUILT_IN = frozenset({*FUNCTIONS, *PIECEWISE_FUNCTIONS, *POWER_FUNCTIONS, "pi", "e"})
 
 
 class Potential(NamedTuple):
@@ -87,7 +85,7 @@ def coordinate_names(coordinates: Any) -> tuple[str, ...]:
 def parameter_names(used: Iterable[str], given: Mapping[str, Any], variables: Iterable[str]) -> set[str]:
     """Those of the names in some formulas that are given a value or could take one."""
     taken = set(map(spelled, variables))
-    return {name for name in used if name in given or not (name in taken or name.lower() in _BUILT_IN)}
+    return {name for name in used if name in given or not (name in taken or name.lower() in BUILT_IN)}
 
 
 def _default_coordinates(unset: set[str], keep_free: bool) -> tuple[str, ...]:

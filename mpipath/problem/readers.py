@@ -6,13 +6,13 @@ from typing import Any
 
 from mpipath.errors import InputError
 from mpipath.formula.hints import with_explicit_products
-from mpipath.formula.names import spelled
+from mpipath.formula.names import quoted, spelled
 from mpipath.formula.reading import about, formula_text
-from mpipath.problem import values
+from mpipath.problem import quantities, values
 from mpipath.problem.models import find_model, named
 from mpipath.problem.pairs import AZIZ, pair_name
 from mpipath.problem.particles import AXES
-from mpipath.problem.units import Units, converted
+from mpipath.problem.units import Units
 
 _STATISTICS = {
     **dict.fromkeys(["distinguishable", "boltzmann", "boltzmannons", "maxwell-boltzmann"], "distinguishable"),
@@ -40,22 +40,28 @@ def statistics(value: Any) -> str:
 def time(value: Any) -> float:
     if isinstance(value, list | tuple) or (isinstance(value, str) and value.count(",") > 1):
         raise InputError("give one number; for a scan, list the temperatures under temperature")
+    if quantities.has_unit(value):
+        raise InputError(
+            f"{quoted(value)} is not a number: give the time in 1/energy, which is a duration over hbar, "
+            "or else give a temperature"
+        )
     return values.positive(value)
 
 
 def correlations(value: Any) -> tuple[str, ...]:
     """The formulas f, also where one is typed as results name it: <f(tau) f(0)>."""
-    correlator = r"(.+)\((?:tau|τ|t)\)[\s*]*\1\(0\)"
+    correlator = r"(.+)\((?:tau|τ|t)\)[\s*]*\1\(0\)|(.+)\(0\)[\s*]*\2\((?:tau|τ|t)\)"
     factors = (
-        found[1] if (found := re.fullmatch(correlator, text)) else text for text in values.formulas(value)
+        found[1] or found[2] if (found := re.fullmatch(correlator, text)) else text
+        for text in values.formulas(value)
     )
     return tuple(dict.fromkeys(factors))
 
 
 def temperatures(value: Any, units: Units | None) -> tuple[float, ...]:
-    if isinstance(value, str) and re.search(r":|\.\.", value):
-        raise InputError("list each one, as in 10,20,40")
-    numbers = [values.real(converted(entry, ("temperature",), units)) for entry in values.items(value)]
+    if isinstance(value, str) and re.search(r"[:;]|\.\.|\bto\b|[0-9](\s+|\s*[-–]\s*)[0-9]", value):
+        raise InputError(f"{quoted(value)} is not a number: list each one, as in 10,20,40")
+    numbers = [values.real(quantities.kelvin(entry, units)) for entry in values.items(value)]
     if min(numbers) <= 0:
         raise InputError(
             f"must be positive, not {min(numbers):g}: for the ground state, take one far below the first gap"
@@ -69,7 +75,7 @@ def reciprocal(units: Units | None, number: float) -> float:
 
 
 def read_with_units(keys: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """`temperature`, with the keys that it implies, `box` and `parameters`."""
+    """`temperature`, with the keys that it implies, the box and `parameters`."""
     units, read = keys["units"], dict[str, Any]()
     if keys["temperature"] is not None:
         if "time" in given:
@@ -83,14 +89,20 @@ def read_with_units(keys: Mapping[str, Any], given: Mapping[str, Any]) -> dict[s
     if keys["box"] is not None:
         with about("box"):
             sides = (
-                converted(side, ("length",), units, keys["parameters"]) for side in values.items(keys["box"])
+                quantities.measure(side, "length", units, keys["parameters"])
+                for side in values.items(keys["box"])
             )
             read["box"] = tuple(map(values.positive, sides))
+    if keys["number_density"] is not None:
+        with about("number_density"):
+            power = -(keys["dimensions"] or len(AXES))
+            density = quantities.measure(keys["number_density"], "length", units, keys["parameters"], power)
+            read["number_density"] = values.positive(density)
     if isinstance(keys["parameters"], Mapping):
         read["parameters"] = {}
         for name, value in keys["parameters"].items():
             with about(f"parameter {name}"):
-                read["parameters"][name] = converted(value, ("energy", "length"), units, keys["parameters"])
+                read["parameters"][name] = quantities.parameter(value, units, keys["parameters"])
     if units and keys["pair"] in AZIZ and "mass" not in given:
         raise InputError(f"{keys['pair']} serves both isotopes: give mass, 4.0026 dalton for helium-4")
     return read

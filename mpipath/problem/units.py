@@ -35,7 +35,7 @@ _SPELLINGS = {
 }
 """For each kind, the units by their documented names, with their other spellings as `_letters` leaves them."""
 
-_KINDS = {name: kind for kind, units in _SPELLINGS.items() for name in units}
+KINDS = {name: kind for kind, units in _SPELLINGS.items() for name in units}
 _NAMES = {
     spelling: name
     for units in _SPELLINGS.values()
@@ -44,7 +44,6 @@ _NAMES = {
 }
 _ATOMIC, _SI = ("hartree", "bohr", "electron"), ("J", "m", "kg")
 _SYSTEMS = {"si": _SI, **dict.fromkeys(["atomic", "au", "atomicunits", "hartreeatomicunits"], _ATOMIC)}
-_QUANTITY = re.compile(r"\s*([-+−]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*(\S.{0,30})")
 
 
 class Units(NamedTuple):
@@ -64,6 +63,10 @@ class Units(NamedTuple):
     def kelvin(self) -> float:
         """k_B times one kelvin, in the unit of energy."""
         return _si_sizes()["K"] / _si_sizes()[self.energy]
+
+    def size_of(self, name: str) -> float:
+        """Another unit, in the one of its kind among these."""
+        return _si_sizes()[name] / _si_sizes()[getattr(self, KINDS[name])]
 
 
 @cache
@@ -98,7 +101,7 @@ def read_units(value: Any) -> Units:
         return Units(*system)
     found: dict[str, str] = {}
     for name in map(_known_unit, words):
-        kind = _KINDS[name]
+        kind = KINDS[name]
         if found.setdefault(kind, name) != name:
             note = " (a temperature is always in kelvin)" if "K" in (name, found[kind]) else ""
             raise InputError(f"{found[kind]} and {name} are both units of {kind}: keep one{note}")
@@ -112,7 +115,7 @@ def _words(value: Any) -> list[Any]:
     if isinstance(value, Mapping):
         for kind, word in value.items():
             if (name := _known_unit(str(word))) not in _SPELLINGS.get(str(kind).lower(), ()):
-                raise InputError(f"{name} is a unit of {_KINDS[name]}, not of {quoted(kind)}")
+                raise InputError(f"{name} is a unit of {KINDS[name]}, not of {quoted(kind)}")
         return list(value.values())
     words = values.items(value.replace(";", ",") if isinstance(value, str) else value)
     return str(words[0]).split() if len(words) == 1 and len(str(words[0]).split()) == 3 else words
@@ -124,7 +127,8 @@ def _letters(word: str) -> str:
     return re.sub(r"[\s\u0300-\u036f_.·*^{}()$\\]|-(?!\W*1)", "", plain)
 
 
-def _unit_name(word: str) -> str | None:
+def unit_name(word: str) -> str | None:
+    """The documented name of a unit in any of its spellings."""
     if re.fullmatch(r"\s*M[eE][vV]\s*", word):  # A billion times meV.
         return None
     letters = _letters(word)
@@ -132,35 +136,10 @@ def _unit_name(word: str) -> str | None:
 
 
 def _known_unit(word: str) -> str:
-    if name := _unit_name(word):
+    if name := unit_name(word):
         return name
-    near = nearest(_letters(word), [*_NAMES, *_SYSTEMS])
-    guess = f"did you mean {_NAMES.get(near, near)!r}? " if near else ""
+    # Among symbols, the near one is another unit, as m is to pm.
+    near = nearest(_letters(word), [*_NAMES, *_SYSTEMS]) if len(_letters(word)) > 2 else None
+    guess = f"did you mean {_NAMES.get(near, near)!r}? Give" if near else "give"
     listing = "; ".join(f"{kind} in {', '.join(units)}" for kind, units in _SPELLINGS.items())
-    raise InputError(f"unknown unit {quoted(word)}: {guess}Give {listing}; or write atomic or si")
-
-
-def converted(value: Any, kinds: tuple[str, ...], units: Units | None, parameters: Any = None) -> Any:
-    """A number with a unit of one of these kinds, such as "0.3 nm", as a number in the job's own unit.
-
-    Any other value is left as it is, and so is "2 a" if the table `parameters` has an a.
-    """
-    quantity = _QUANTITY.fullmatch(value) if isinstance(value, str) else None
-    name = _unit_name(quantity[2]) if quantity else None
-    if (
-        quantity is None
-        or name is None
-        or (isinstance(parameters, Mapping) and quantity[2].strip() in parameters)
-    ):
-        return value
-    if units is None:
-        raise InputError(
-            f"{quoted(value)} has a unit, and the job has none: "
-            "set units, as in --units eV,angstrom,dalton, or give a plain number"
-        )
-    if kinds == ("temperature",) and name == "K":
-        return quantity[1]
-    if _KINDS[name] not in kinds:
-        wanted = "a temperature in kelvin" if kinds == ("temperature",) else " or ".join(kinds)
-        raise InputError(f"{name} is a unit of {_KINDS[name]}: give {wanted}, or a plain number")
-    return values.real(quantity[1]) * (_si_sizes()[name] / _si_sizes()[getattr(units, _KINDS[name])])
+    raise InputError(f"unknown unit {quoted(word)}: {guess} {listing}; or write atomic or si")

@@ -72,10 +72,20 @@ class Report:
         return fit_levels(self.results) if keeps_its_order(self.job.problem, self.job.sampler) else ()
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain JSON values, with None for any number that is not finite."""
+        """Plain JSON values, with None for any number that is not finite.
+
+        The job's `level` and `slices` are filled in from the results where it left them out; `chosen` lists those.
+        """
+        chosen = {
+            key: used
+            for key in ("level", "slices")
+            if getattr(self.job, key) is None
+            if (used := sorted({getattr(row, key) for row in self.results} - {None}))
+        }
         return _plain(
             {
-                "job": self.job.to_dict(),
+                "job": self.job.to_dict() | chosen,
+                "chosen": list(chosen),
                 "method": self.method,
                 "complete": self.complete,
                 "ranks": self.ranks,
@@ -98,7 +108,8 @@ class Report:
             curves[curve.time, curve.level, curve.slices].append(curve)
         rows = map(_read_result, data["results"])
         results = tuple(replace(row, curves=tuple(curves.pop(row.point, ()))) for row in rows)
-        return cls(Job.from_dict(data["job"]), results, **rest)
+        keys = {**data["job"], **dict.fromkeys(data.get("chosen", ()))}
+        return cls(Job.from_dict(keys), results, **rest)
 
     def to_json(self) -> str:
         return strict_json(self.to_dict())
@@ -173,9 +184,11 @@ class Report:
             return f"{state}: by quadrature, with no sampling."
         seed = "" if self.job.seed is None else f", seed {self.job.seed}"
         ranks = "1 rank" if self.ranks == 1 else f"{self.ranks} ranks"
-        streams = (
-            f"{self.job.streams} chains" if self.job.sampler == "markov" else f"sequence {self.job.sequence}"
-        )
+        streams = f"sequence {self.job.sequence}"
+        if self.job.sampler == "markov":
+            streams = (
+                "the chains of several runs" if "merged" in self.details else f"{self.job.streams} chains"
+            )
         sampling = f"sampler {self.job.sampler}, {streams}{seed}"
         return f"{state}: {sampling}; {self.seconds:.1f} s on {ranks}."
 

@@ -78,8 +78,10 @@ def default_curve(job: Job, results: Sequence[Result]) -> str | None:
 
 
 def finest(rows: Iterable[Result]) -> list[Result]:
-    """The row with the most slices for each temperature and level, from cold to hot."""
-    ordered = sorted(rows, key=lambda row: (-(row.time or 0), row.level or math.inf, row.slices or 0))
+    """The row with the most slices for each temperature and level, from cold to hot; sampled, if one is."""
+    ordered = sorted(
+        rows, key=lambda row: (-(row.time or 0), row.level or math.inf, row.slices or 0, row.samples or 0)
+    )
     return list({(row.time, row.level): row for row in ordered}.values())
 
 

@@ -49,6 +49,7 @@ def test_every_help_has_an_example(name):
         (["job.toml"], "mpipath run job.toml"),
         (["run", "--slises", "4"], "--slices"),
         (["run", "--beta", "4"], "write --time; or, for a name in the formula write --param beta="),
+        (["run", "-T", "300"], "write --time or --temperature"),
         (["spectrum", "--start", "1"], "spectrum does not use start"),
         (["exact", "--lambda", "10"], "--param lambda=VALUE"),
         (["run", "--param", "lambda"], "NAME=VALUE"),

@@ -86,6 +86,14 @@ def test_a_correlator_comes_with_its_gap(tmp_path):
     assert [text.get_text() for text in legend.get_texts()] == ["100 K, p = 4, N = 8", "300 K, p = 4, N = 8"]
 
 
+def test_a_sampled_curve_goes_before_that_of_quadrature_at_the_same_point():
+    job = SCAN.at(SCAN.time)
+    sampled = replace(rows_of(job, ["energy"])[0], curves=(correlator(job.time),))
+    summed = replace(sampled, samples=None, curves=(replace(sampled.curves[0], errors=(0,) * 9),))
+    figure = mpipath.plot(Report(job, (sampled,)), Report(job, (summed,), method="quadrature"))
+    assert drawn(figure.axes[0])[1] == pytest.approx(sampled.curves[0].errors)
+
+
 def test_the_gap_of_the_spectrum_is_drawn_beside_the_effective_one():
     job = Job(potential="900^2 q^2/2", temperature=100, correlation="q")
     row = replace(rows_of(job, ["energy"])[0], curves=(correlator(job.time),))

@@ -70,6 +70,7 @@ def test_spellings(saved, clean, typed):
         ("End = 1\n" + CLEAN, "twice"),
         ("end = 1\n" + CLEAN, "line 4: .*twice"),
         (CLEAN.replace("0.5", "0,5"), "comma"),
+        ('potential = "q^2"\ntemperature = 2,17\n', r"write 2.17 for one number, or \[2, 17\]"),
         (CLEAN.replace("end = ", "end: "), "line 3: not valid TOML"),
         ('potential = "q^2\ntime = 1\n', "line 1"),
         ("level = [1, 2\n", "close each bracket"),
@@ -99,6 +100,16 @@ def test_the_new_keys_as_people_type_them(saved):
     assert Job.from_file(saved(text)) == expected
 
 
+def test_a_liquid_as_people_type_it(saved):
+    text = (
+        "particles = 64\ndimensions = 3\npair = Aziz 1995\nstatistics = Bosons\nunits = Kelvin, Angstrom, amu\n"
+        "mass = 4.0026 amu\nnumber density = 0.0219 Å^-3\ntemperature = [“1.6 K”, “2 K”]\n"
+    )
+    keys = {"particles": 64, "dimensions": 3, "pair": "aziz-1995", "statistics": "bose", "mass": 4.0026}
+    expected = Job(**keys, units=["K", "angstrom", "dalton"], number_density=0.0219, temperature=[1.6, 2])
+    assert Job.from_file(saved(text)) == expected
+
+
 def test_a_missing_file_suggests_its_neighbour(saved):
     with pytest.raises(InputError, match=r"did you mean .*job\.toml"):
         Job.from_file(saved(CLEAN).with_name("jbo.toml"))
@@ -112,6 +123,13 @@ def from_flags(*arguments):
 def test_flags_may_start_with_a_minus():
     job = from_flags("--potential", "-g/cosh(q)^2", "--param", "g=-3", "--start", "-1", "--level", "1,2,4")
     assert job == Job(potential="-g/cosh(q)^2", parameters={"g": -3}, start=-1, level=[1, 2, 4])
+
+
+@pytest.mark.parametrize("words", ["--temperature 300 K", "--units eV angstrom dalton", "--temperature 1 2"])
+def test_a_value_that_the_shell_split(saved, words):
+    for job in (["--potential", "q^2"], [saved(CLEAN)]):
+        with pytest.raises(InputError, match="put quotes around"):
+            from_flags(*job, *words.split())
 
 
 def test_flags_override_the_file_and_parameters_merge(saved):

@@ -68,6 +68,36 @@ def test_a_number_may_carry_its_unit():
 
 
 @pytest.mark.parametrize(
+    ("typed", "value"),
+    [
+        ("36 eV/Å^2", 36),
+        ("3600 eV nm^-2", 36),
+        ("100 kcal/mol/Å²", 4.33641),
+        ("2 meV·nm**6", 2000),
+        ("19 1/nm", 1.9),
+        ("1/bohr", 1.889726),
+        ("19 nm⁻¹", 1.9),
+        ("8065.544 cm^-1", 1),
+        ("1e3", 1000),
+        ("2 sqrt(4)", 4),
+    ],
+)
+def test_a_parameter_may_be_an_energy_times_a_power_of_a_length(typed, value):
+    job = Job(potential="k q^2", units=CHEMICAL, parameters={"k": typed})
+    assert job.parameters["k"] == pytest.approx(value, rel=1e-6)
+
+
+@pytest.mark.parametrize("typed", ["0.02 Å^-3", "20 nm⁻³", "0.02/A^3", "2e28 per m3"])
+def test_a_number_density_may_carry_its_unit(typed):
+    job = Job(particles=20, dimensions=3, number_density=typed, units=CHEMICAL, temperature=1)
+    assert job.problem.box == pytest.approx((10, 10, 10))
+
+
+def test_parts_of_a_kelvin():
+    assert Job(**BOND, temperature="50 mK, 2 µK, 100nK, 4 Kelvin").temperature == (0.05, 2e-6, 1e-7, 4)
+
+
+@pytest.mark.parametrize(
     ("keys", "cause"),
     [
         ({"units": ["eV", "angstrom"]}, "unit of mass is missing"),
@@ -79,14 +109,28 @@ def test_a_number_may_carry_its_unit():
         ({"units": 3}, "unknown unit"),
         ({"units": None, "temperature": "300 K"}, "set units"),
         ({"temperature": "0.1 eV"}, "in kelvin"),
-        ({"temperature": "25 °C"}, "temperature"),
+        ({"temperature": "25 °C"}, "not in kelvin"),
+        ({"temperature": "2 MK"}, "not in kelvin"),
+        ({"temperature": "400-100"}, "list each one"),
+        ({"temperature": "100 200"}, "list each one"),
+        ({"time": "10 fs"}, "in 1/energy"),
+        ({"upper": "40 pm"}, "give the number in angstrom"),
+        ({"units": ["eV", "pm", "u"]}, "unknown unit 'pm': give energy"),
+        ({"potential": "k q^2", "parameters": {"k": "516 N/m"}}, "in eV and angstrom"),
+        ({"potential": "k q^2", "parameters": {"k": "2 amu"}}, "in eV and angstrom"),
+        ({"potential": "k a q^2", "parameters": {"k": "2/a", "a": 3}}, "not a number"),
+        ({"number_density": "0.145 g/cm^3"}, r"in angstrom\^-3"),
+        ({"number_density": "0.02 Å^-3", "dimensions": 2}, r"in angstrom\^-2"),
+        ({"upper": "1/2pi"}, "ambiguous"),
+        ({"temperature": 300, "streams": 8}, 'from 32 .* sampler = "markov"'),
+        ({"T": 300}, "'time' or 'temperature'"),
         ({"temperature": [300, 0]}, "positive"),
         ({"temperature": 300, "time": 1}, "give one of them"),
         ({"temperature": 300, "observable": "amplitude"}, "no temperature"),
         ({"temperature": range(1, 600), "slices": [2, 4]}, "1198 points"),
         ({"potential": "a q^2", "parameters": {"a": 3}, "upper": "2 a"}, "not a number"),
         ({"units": "si", "mass": 1e300}, "range of a float"),
-        ({"mass": "3 nm"}, "give mass"),
+        ({"mass": "3 nm"}, "in dalton"),
     ],
 )
 def test_refusals(keys, cause):

@@ -58,6 +58,13 @@ def test_curves_and_chain_diagnostics_come_back_from_json():
     ]
 
 
+def test_the_job_in_json_has_the_level_and_the_slices_that_were_chosen():
+    report = Report(LIQUID.replace(level=4), ROWS)
+    data = report.to_dict()
+    assert (data["job"]["level"], data["job"]["slices"], data["chosen"]) == ([4], [25], ["slices"])
+    assert Report.from_dict(data).job.slices is None
+
+
 def test_csv_names_the_temperature_and_the_unit_after_the_first_versions_columns():
     text = Report(LIQUID, ROWS).to_csv()
     assert text.startswith(

@@ -1,0 +1,108 @@
+"""Numbers that are typed with a unit, such as "0.3 nm" or "36 eV/Å^2", as numbers in the job's own units."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+from mpipath.errors import InputError
+from mpipath.formula.functions import BUILT_IN
+from mpipath.formula.names import quoted
+from mpipath.formula.reading import parse_constant
+from mpipath.problem import values
+from mpipath.problem.units import KINDS, Units, unit_name
+
+_QUANTITY = re.compile(
+    r"\s*([-+−]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?+)\s*([^\s0-9.].{0,30}|1/.{1,30})"
+)
+_WITH_LENGTH = re.compile(
+    r"(?P<energy>.*?)[\s*·]*(?P<per>/|per )?\s*(?P<length>a0|[^\W\d]+)(?:\^|\*\*)?[({]?(?P<power>-?[0-9]{1,2})?[)}]?"
+)
+_KELVIN = re.compile(r"°?\s*(m|milli|u|μ|micro|n|nano|)(?i:k|kelvins?)")
+_PARTS_OF_A_KELVIN = {"": 1, "m": 1e3, "milli": 1e3, "u": 1e6, "μ": 1e6, "micro": 1e6, "n": 1e9, "nano": 1e9}
+
+
+def measure(value: Any, kind: str, units: Units | None, parameters: Any = None, power: int = 1) -> Any:
+    """An energy, a length or a mass, to some power. A value without a unit is left as it is."""
+    if (quantity := _quantity(value, parameters)) is None:
+        return value
+    factors, own = _factors(quantity[1]), _required(units, value)
+    if [(KINDS[name], exponent) for name, exponent in factors.items()] != [(kind, power)]:
+        raised = "" if power == 1 else f"^{power}"
+        raise InputError(
+            f"{quoted(quantity[1])} is not a known unit of {kind}{raised}: "
+            f"give the number in {getattr(own, kind)}{raised}"
+        )
+    return _in_units(quantity[0], factors, own)
+
+
+def parameter(value: Any, units: Units | None, parameters: Any) -> Any:
+    """An energy, a power of a length, or their product. A formula has no use for the unit of mass."""
+    if (quantity := _quantity(value, parameters)) is None:
+        return value
+    factors, own = _factors(quantity[1]), _required(units, value)
+    if not factors or "mass" in map(KINDS.get, factors):
+        raise InputError(
+            f"{quoted(quantity[1])} is not a known unit of energy and length: "
+            f"give the number in {own.energy} and {own.length}"
+        )
+    return _in_units(quantity[0], factors, own)
+
+
+def kelvin(value: Any, units: Units | None) -> Any:
+    if (quantity := _quantity(value, None)) is None:
+        return value
+    _required(units, value)
+    if (unit := _KELVIN.fullmatch(quantity[1])) is None:
+        raise InputError(f"{quoted(value)} is not in kelvin: write 300, 300 K or 50 mK")
+    return values.real(quantity[0]) / _PARTS_OF_A_KELVIN[unit[1]]
+
+
+def has_unit(value: Any) -> bool:
+    return _quantity(value, None) is not None
+
+
+def _quantity(value: Any, parameters: Any) -> tuple[str, str] | None:
+    """The number and what stands for its unit. "2 pi" has none, and nor has "2 a" if a is a parameter."""
+    found = _QUANTITY.fullmatch(value) if isinstance(value, str) else None
+    if found is None:
+        return None
+    unit = unicodedata.normalize("NFKC", found[2]).replace("−", "-").strip()
+    words = re.findall(r"[^\W\d]\w*", unit)
+    if BUILT_IN.issuperset(map(str.lower, words)) or (
+        isinstance(parameters, Mapping) and words[-1] in parameters
+    ):
+        return None
+    try:
+        parse_constant(value)
+    except InputError:
+        return found[1], unit
+    return None
+
+
+def _factors(unit: str) -> dict[str, int]:
+    """The power of each unit in one such as nm, Å^-3 or kcal/mol/Å^2. Empty if it is not understood."""
+    if name := unit_name(unit):
+        return {name: 1}
+    found = _WITH_LENGTH.fullmatch(unit)
+    length = unit_name(found["length"]) if found else None
+    if found is None or length is None or KINDS[length] != "length":
+        return {}
+    factors = {length: int(found["power"] or 1) * (-1 if found["per"] else 1)}
+    if found["energy"] in ("", "1"):
+        return factors
+    energy = unit_name(found["energy"])
+    return {energy: 1, **factors} if energy and KINDS[energy] == "energy" else {}
+
+
+def _required(units: Units | None, value: str) -> Units:
+    if units is None:
+        raise InputError(
+            f"{quoted(value)} is not a number. If it has a unit, set units, as in --units eV,angstrom,dalton"
+        )
+    return units
+
+
+def _in_units(number: str, factors: Mapping[str, int], units: Units) -> float:
+    return values.real(number) * math.prod(units.size_of(name) ** power for name, power in factors.items())
