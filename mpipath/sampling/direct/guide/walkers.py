@@ -37,6 +37,8 @@ UNCOUPLED = 1e-6
 """A coupling below this many 1/β is rounding, and decides nothing."""
 HOP_EVERY = 6
 """One sweep in so many tries the moves from well to well, which reach those that no walker is in."""
+GRAIN = 2.0**-20
+"""Walkers stand on multiples of this. Their moves would otherwise magnify the rounding that other units bring."""
 NUDGE = 0.01
 """The step of the second differences, in natural lengths."""
 SKIN = 0.5
@@ -138,6 +140,7 @@ def _walk(
             rise = energy(walkers + move, beta) - energy(walkers, beta)
         accepted = ~(rise > rng.exponential(size=reach.shape))
         walkers[accepted] += move[accepted]
+        walkers[:] = np.round(walkers / GRAIN) * GRAIN
         if gaussian:
             reach *= np.where(accepted, GROW, SHRINK)
 
@@ -195,7 +198,7 @@ def classical_ensemble(problem: Problem) -> ClassicalEnsemble:
     line = (start + shares[:, None] * (end - start))[:, None]
     variance = (time * shares * (1 - shares))[:, None]
     skin = np.minimum(SKIN, np.subtract(problem.upper, problem.lower) / 4)
-    low, high = problem.lower + skin, problem.upper - skin
+    low, high = (np.round(bound / GRAIN) * GRAIN for bound in (problem.lower + skin, problem.upper - skin))
 
     def energy(points: Array, beta: float) -> Array:
         tie = 0 if closed else ((points - line) ** 2).sum(axis=2) / (2 * variance)
