@@ -10,8 +10,8 @@ import mpipath
 MOST_ERRORS = 4.5
 REFERENCE_ERROR = 1e-8
 """Relative: the expected values have nine digits."""
-FEWER_SAMPLES = {"cold quartic": 5e5, "radial oscillator": 5e5}
-"""These need hundreds or thousands of slices, and minutes, at the default samples."""
+FEWER_SAMPLES = {"cold quartic": 5e5}
+"""It needs over a thousand slices, and minutes, at the default samples."""
 CASES = {
     "stiff amplitude": ({"potential": "200 q^2"}, {"amplitude": 0.000114550039}),
     "stiff oscillator": (

@@ -4,7 +4,8 @@ A step from x to x' weighs its free Gaussian times S exp(-ε W(x̄, δ; ε)). S 
 between them touches no wall, and x̄ is the mean position of the bridges that survive, which lies further from the
 wall than the mid-point does. This is exact for a constant V, and to first order in V'. Where paths touch a wall
 it leaves an error of order 5/2, and a hundredth of the mid-point's of order 2; where they do not, one that is
-exponentially small. Since x̄ keeps √(πε/8m) away from a wall, V may be singular there.
+exponentially small. Since x̄ keeps √(πε/8m) away from a wall, V may be singular there; `poles` makes an
+inverse square exact.
 
 In the formulas below, lengths are in free steps √(ε/m), and a and b are the distances of x and x' from a wall.
 """
@@ -18,6 +19,7 @@ from gmpy2 import mpq
 from numpy.typing import NDArray
 
 from mpipath.action.build import problem_action
+from mpipath.action.poles import inverse_squares, log_bessel_factor, pole_action
 from mpipath.compiler.graph import ONE, ZERO, Graph, Value
 from mpipath.compiler.program import Program
 from mpipath.compiler.translate import exact
@@ -101,42 +103,69 @@ def _by_modes(graph: Graph, a: Value, b: Value, width: Value) -> Value:
 
 
 def _one_coordinate(
-    graph: Graph, lower: float, upper: float, pairs: int, free_step: Value, x: Value, delta: Value
+    graph: Graph,
+    walls: tuple[float, float],
+    poles: tuple[float, float],
+    pairs: int,
+    free_step: Value,
+    x: Value,
+    delta: Value,
 ) -> tuple[Value, Value]:
-    """x̄ and ln S along one coordinate. The two walls' shifts add."""
-    ends, mean, log_survival = [graph.sum([x, delta.times(half)]) for half in (-HALF, HALF)], x, ZERO
-    for inward, wall in ((-1, upper), (1, lower)):
+    """x̄ and ln S along one coordinate. The two walls' shifts add, and a pole's factor replaces its wall's own."""
+    (lower, upper), ends = walls, [graph.sum([x, delta.times(half)]) for half in (-HALF, HALF)]
+    mean, log_survival, by_poles = x, ZERO, ZERO
+    for inward, wall, pole in ((-1, upper, poles[1]), (1, lower, poles[0])):
         if abs(wall) < FARTHEST:
             a, b = (_over(graph, _plus(graph, end, -wall), free_step).times(inward) for end in ends)
             survival, shift = _one_wall(graph, a, b)
-            mean = graph.sum([mean, graph.mul(shift, free_step).times(inward)])
-            log_survival = graph.sum([log_survival, graph.call("log", survival)])
+            mean, own = (
+                graph.sum([mean, graph.mul(shift, free_step).times(inward)]),
+                graph.call("log", survival),
+            )
+            log_survival = graph.sum([log_survival, own])
+            if pole:
+                by_poles = graph.sum(
+                    [by_poles, log_bessel_factor(graph, pole, graph.mul(a, b)), own.times(-1)]
+                )
     if pairs:
         width = _over(graph, ONE.times(exact(upper) - exact(lower)), free_step)
         few = pairs <= MOST_REFLECTIONS
         log_survival = _by_images(graph, a, b, width, pairs) if few else _by_modes(graph, a, b, width)
-    return mean, log_survival
+    return mean, graph.sum([log_survival, by_poles])
 
 
-def beside_walls(
+def step_terms(
     graph: Graph,
     problem: Problem,
+    level: int,
     pairs: Sequence[int],
-    root: Value,
+    eps_and_root: tuple[Value, Value],
     x: Sequence[Value],
     delta: Sequence[Value],
-) -> tuple[list[Value], Value]:
-    """x̄ and -ln S of the step δ about the mid-point x, given the `reflections` and √ε."""
-    free_steps = [root.times(exact(mass**-0.5)) for mass in problem.mass]
-    coordinates = zip(problem.lower, problem.upper, pairs, free_steps, x, delta, strict=True)
-    means, logs = zip(*(_one_coordinate(graph, *coordinate) for coordinate in coordinates), strict=True)
-    return list(means), graph.sum(logs).times(-1)
+) -> tuple[Value, Value]:
+    """W(x̄) and -ln S of the step δ about the mid-point x, given the `reflections`, ε and √ε.
+
+    An inverse square at a wall is in S, and not in W.
+    """
+    (eps, root), means, logs, in_poles = eps_and_root, [], [], []
+    for i, (mass, poles) in enumerate(zip(problem.mass, inverse_squares(problem), strict=True)):
+        walls, free_step = (problem.lower[i], problem.upper[i]), root.times(exact(mass**-0.5))
+        mean, log_survival = _one_coordinate(graph, walls, poles, pairs[i], free_step, x[i], delta[i])
+        means.append(mean)
+        logs.append(log_survival)
+        for wall, pole in zip(walls, poles, strict=True):
+            if pole:
+                in_poles += graph.replay(
+                    pole_action(pole, mass, level), [eps, _plus(graph, mean, -wall), delta[i]]
+                )
+    (effective,) = graph.replay(problem_action(problem, level), [eps, *means, *delta])
+    return graph.sum([effective, graph.sum(in_poles).times(-1)]), graph.sum(logs).times(-1)
 
 
 @lru_cache(maxsize=64)
 def _wall_program(lower: float, upper: float, pairs: int) -> Program:
     graph = Graph(3)
-    return graph.program(_one_coordinate(graph, lower, upper, pairs, *graph.inputs))
+    return graph.program(_one_coordinate(graph, (lower, upper), (0, 0), pairs, *graph.inputs))
 
 
 def wall_step(before: Array, after: Array, eps: float, lower: float, upper: float) -> tuple[Array, Array]:
@@ -155,8 +184,7 @@ def _step_program(problem: Problem, level: int, pairs: tuple[int, ...]) -> Progr
     d = problem.dimension
     graph = Graph(1 + 2 * d)
     eps, x, delta = graph.inputs[0], graph.inputs[1 : 1 + d], graph.inputs[1 + d :]
-    means, loss = beside_walls(graph, problem, pairs, graph.call("sqrt", eps), x, delta)
-    return graph.program([*graph.replay(problem_action(problem, level), [eps, *means, *delta]), loss])
+    return graph.program(step_terms(graph, problem, level, pairs, (eps, graph.call("sqrt", eps)), x, delta))
 
 
 def step_program(problem: Problem, level: int, eps: float) -> Program:

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from by_levels import amplitude, in_box
 from scipy.integrate import dblquad
+from scipy.special import ive
 
 from mpipath import Job
 from mpipath.action.build import problem_action
+from mpipath.action.poles import inverse_squares
 from mpipath.action.walls import step_program, wall_step
 
 
@@ -56,3 +58,30 @@ def test_the_shift_removes_the_error_of_second_order():
         return abs(found / amplitude(levels / mass, states, 0.8, 1, 1) - 1)
 
     assert 100 * error(shifted) < error(problem_action(problem, 4)(eps, middle, delta)) < 1e-3
+
+
+@pytest.mark.parametrize("strength", [-1 / 8, 0.1, 1, 45])
+def test_an_inverse_square_alone_has_its_exact_step(strength):
+    problem = Job(potential=f"{strength}/(3 (x - 2)^2)", mass=3, lower=2, start=3, end=3).problem
+    before, eps = np.geomspace(1e-3, 100, 40), 0.1
+    after = before + 0.1
+    effective, loss = step_program(problem, 4, eps).evaluate(eps, 2 + (before + after) / 2, after - before)
+    z = 3 * before * after / eps
+    expected = np.log(np.sqrt(2 * np.pi * z) * ive(np.sqrt(2 * strength + 1 / 4), z))
+    np.testing.assert_allclose(-eps * effective - loss, expected, rtol=1e-7, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("potential", "strength"),
+    [
+        ("3/x^2 - 5/x + x y", 3),
+        ("1/sin(x)^2 + y^2", 1),
+        ("y^2/x^2", 0),
+        ("-1/x + y", 0),
+        ("1/x^3 + y", 0),
+        ("x + y", 0),
+    ],
+)
+def test_only_an_inverse_square_of_one_strength_counts_as_one(potential, strength):
+    problem = Job(potential=potential, coordinates="x,y", lower=[0, -np.inf], start=1, end=1).problem
+    assert inverse_squares(problem) == ((strength, 0), (0, 0))

@@ -20,6 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpipath.action.build import operations
+from mpipath.action.poles import inverse_squares
 from mpipath.action.walls import step_program
 from mpipath.compiler.translate import formula_program
 from mpipath.problem.problem import Problem
@@ -125,8 +126,9 @@ def _wall_order(paths: Paths) -> float:
     """The power of ε in the error of the worst wall, from V ~ g/distance^a beside it.
 
     A step is wrong by about εV within √ε of the wall, where paths spend the share ε^(3/2) of their time if ψ
-    is linear. That gives (3 - a)/2. For a = 2, ψ ~ distance^(ν + 1/2) gives ν = √(2g + 1/4), and a steeper V
-    keeps the paths away. A smooth V has 5/2, since the action is exact to first order in V'.
+    is linear. That gives (3 - a)/2. For a = 2, ψ ~ distance^(ν + 1/2) gives ν = √(2g + 1/4), or at least 1/2
+    more where the step has the pole exactly. A steeper V keeps the paths away. A smooth V has 5/2, since the action is
+    exact to first order in V'.
     """
     problem, orders = paths.problem, [HIGHEST_ORDER]
     potential = formula_program(problem.potential, problem.coordinates)
@@ -137,7 +139,8 @@ def _wall_order(paths: Paths) -> float:
             inner, outer = -np.diff(potential(*points.T))
             power, strength = np.round(np.log2(abs(inner / outer)), 1), inner * WALL_PROBE**2 * 4 / 3
             if -1 < power <= 2:
-                orders.append(sqrt(max(2 * strength + 1 / 4, 0)) if power == 2 else (3 - power) / 2)
+                nu = sqrt(max(2 * strength + 1 / 4, 0)) + any(inverse_squares(problem)[axis]) / 2
+                orders.append(nu if power == 2 else (3 - power) / 2)
     return ORDER_SHARE * max(LOWEST_ORDER, min(orders))
 
 

@@ -8,7 +8,7 @@ import sympy
 from gmpy2 import mpq
 
 from mpipath.action.build import operations, problem_action
-from mpipath.action.walls import beside_walls
+from mpipath.action.walls import step_terms
 from mpipath.compiler.calculus import Calculus
 from mpipath.compiler.graph import ONE, ZERO, Graph
 from mpipath.compiler.horner import scaled_inside
@@ -52,12 +52,10 @@ def slice_program(
     root = graph.inputs[0]
     x, delta, centre, drift = (graph.inputs[1 + i * d : 1 + (i + 1) * d] for i in range(4))
     eps = graph.mul(root, root)
-    program = problem_action(problem, level)
-    means, loss = beside_walls(graph, problem, pairs, root, x, delta)
-    (effective,) = graph.replay(program, [eps, *means, *delta])
+    effective, loss = step_terms(graph, problem, level, pairs, (eps, root), x, delta)
     action = graph.sum([graph.mul(eps, effective), loss])
     if not problem.closed:
-        short = operations(program) < SHORT and not problem.has_walls
+        short = operations(problem_action(problem, level)) < SHORT and not problem.has_walls
         forms = [action, scaled_inside(graph, eps, effective)] if short else [action]
         return min((graph.program([form]) for form in forms), key=operations)
 

@@ -14,6 +14,7 @@ from math import inf, pi
 import numpy as np
 
 from mpipath.action.cost import action_cost
+from mpipath.action.poles import inverse_squares
 from mpipath.activity import doing
 from mpipath.errors import InputError
 from mpipath.landscape.natural import natural_units
@@ -34,8 +35,8 @@ LOOSEST = 0.01
 """The most error in ln Z that is accepted, however poor the sampling: beyond it the first order misleads."""
 USUAL_LEVEL, HIGHEST_LEVEL = 6, 9
 """Beyond the first a level pays only for a tight tolerance, and beyond the second hardly ever."""
-SINGULAR_LEVEL, SINGULAR_WALL_LEVEL = 1, 2
-"""The terms of higher levels plunge at a singularity."""
+SINGULAR_LEVEL, SINGULAR_WALL_LEVEL, INVERSE_SQUARE_LEVEL = 1, 2, 4
+"""The terms of higher levels plunge at a singularity. An inverse square's own terms are not in W."""
 LONGEST_PHASE = 1
 """The largest ωε that is chosen."""
 LONGEST_LEAP = 8
@@ -138,8 +139,11 @@ def _scout(job: Job, level: int | None) -> Pilot:
 
 
 def _higher_levels(scout: Pilot, highest: int) -> Iterator[int]:
-    top = SINGULAR_WALL_LEVEL if scout.setup.singular_wall else highest
-    levels = range(scout.setup.level + 1, top + 1)
+    if scout.setup.singular_wall:
+        highest = (
+            INVERSE_SQUARE_LEVEL if np.any(inverse_squares(scout.setup.problem)) else SINGULAR_WALL_LEVEL
+        )
+    levels = range(scout.setup.level + 1, highest + 1)
     return takewhile(lambda level: action_cost(scout.setup.problem, level).fits, levels)
 
 

@@ -5,6 +5,7 @@ from math import floor, log, log2, log10, pi, sqrt
 
 import numpy as np
 
+from mpipath.action.poles import inverse_squares
 from mpipath.landscape.natural import Natural
 from mpipath.landscape.singularities import find_singularity
 from mpipath.problem.problem import Problem
@@ -100,10 +101,22 @@ def _pivot(matrix: TransferMatrix, frequency: float, slices: int) -> float | Non
     return min(variances, key=variances.__getitem__)
 
 
-def pivots(model: CoarseModel, slices: int) -> tuple[float | None, ...]:
-    """For each coordinate, the wall that the thermal estimators stretch it about, or None for the first point."""
-    axes = zip(model.matrices, model.frequencies, strict=True)
-    return tuple(_pivot(matrix, frequency, slices) if matrix.closed else None for matrix, frequency in axes)
+def pivots(problem: Problem, model: CoarseModel, slices: int) -> tuple[float | None, ...]:
+    """For each coordinate, the wall that the thermal estimators stretch it about, or None for the first point.
+
+    At an attractive inverse square the weight vanishes too slowly to be differentiated twice, so paths must not
+    move against it.
+    """
+
+    def choose(matrix: TransferMatrix, frequency: float, poles: tuple[float, float]) -> float | None:
+        for wall, pole in zip((matrix.grid.axis.lower, matrix.grid.axis.upper), poles, strict=True):
+            if pole < 0 and _contact(matrix, wall, slices) > REACHED:
+                return wall
+        return _pivot(matrix, frequency, slices)
+
+    if not problem.closed:
+        return (None,) * problem.dimension
+    return tuple(map(choose, model.matrices, model.frequencies, inverse_squares(problem)))
 
 
 def density_range(natural: Natural, model: CoarseModel) -> list[float]:

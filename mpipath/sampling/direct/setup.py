@@ -34,7 +34,7 @@ class Setup:
     pivots: tuple[float | None, ...]
     """For each coordinate, the wall that the thermal estimators stretch it about, if any."""
     singular_wall: bool
-    """Whether paths come near a singular point at or behind a wall, where W plunges from level 3 on."""
+    """Whether paths come near a singular point at or behind a wall, where the W of high levels plunges."""
     notes: DirectNotes
 
     def new_point(self, job: Job) -> Point:
@@ -69,7 +69,7 @@ def set_up_point(job: Job, level: int, slices: int) -> Setup:
     problem, eps = natural.problem, natural.problem.time / slices
     with np.errstate(all="ignore"), doing(f"fitting the guide for {slices} slices"):
         model = coarse_model(problem, level, slices)
-        guide, pivots = make_guide(model, slices, guided), reach.pivots(model, slices)
+        guide, pivots = make_guide(model, slices, guided), reach.pivots(problem, model, slices)
         singular_wall = reach.singular_wall(problem, model, guided)
     check, jacobian = model.quadrature_check, 0 if problem.closed else float(np.log(natural.length).sum())
     notes = DirectNotes(

@@ -41,9 +41,15 @@ def test_every_thermal_row_states_its_own_error():
 
 
 def test_the_error_of_a_singular_wall_is_seen_although_no_level_shows_it():
-    free_energy = run(potential="x^2/2 + 1/x^2", lower=0, slices=8, samples=1e6, **THERMAL)[1]
+    """Hydrogen's s states, so cold that the others add under 1e-6 to the free energy of the lowest."""
+    free_energy = run(potential="-1/x", lower=0, upper=15, time=30, slices=256, samples=3e4, **THERMAL)[1]
     assert free_energy.level == 2
-    assert_stated_honestly(free_energy, 2.5 + np.log(1 - np.exp(-2)))
+    assert_stated_honestly(free_energy, -0.5)
+
+
+def test_the_error_that_an_inverse_square_leaves_is_seen():
+    keys = {"potential": "x^2/2 + 1/x^2", "lower": 0, "time": 2, "level": 3, "slices": 8, "samples": 3e5}
+    assert_stated_honestly(run(**keys, **THERMAL)[1], 2.5 + np.log(1 - np.exp(-4)) / 2)
 
 
 def test_the_error_of_a_smooth_wall_is_seen_at_a_level_that_is_exact_in_the_bulk():

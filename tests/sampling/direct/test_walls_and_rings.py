@@ -55,10 +55,17 @@ def test_the_errors_beside_walls_cover_as_they_should():
     assert np.all(errors.max(axis=0) < 3 * np.median(errors, axis=0))
 
 
-def test_a_pole_at_the_wall():
-    """x²/2 + 1/x² is a radial oscillator with l = 1."""
-    results = sample(2, 512, potential="x^2/2 + 1/x^2", lower=0, samples=3e4, **THERMAL)
-    assert_within(results[1:], thermodynamics(2 * OSCILLATOR + 1.5, 1), [5e-4, 2e-2, 0.1])
+@pytest.mark.parametrize(
+    ("keys", "order"),
+    [
+        ({"potential": "x^2/2 + 1/x^2", "lower": 0}, 1.5),
+        ({"potential": "(x - 5)^2 - 1/(16 (x - 5)^2)", "upper": 5, "mass": 2}, 0),
+    ],
+)
+def test_an_inverse_square_at_the_wall(keys, order):
+    """Radial oscillators, with the levels 2n + 1 + ν: l = 1 in three dimensions, and l = 0 in two."""
+    results = sample(4, 32, **keys, **THERMAL)
+    assert_within(results[1:], thermodynamics(2 * OSCILLATOR + order, 1), [2e-3, 2e-2, 0.1])
     assert not results[0].warnings
 
 
