@@ -20,10 +20,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpipath.action.build import operations
-from mpipath.action.poles import inverse_squares
 from mpipath.action.walls import step_program
 from mpipath.compiler.translate import formula_program
 from mpipath.problem.problem import Problem
+from mpipath.sampling.direct.wall_layer import wall_order
 
 Array = NDArray[np.float64]
 
@@ -42,11 +42,8 @@ NEAR_WALL = 3
 """In free steps √ε. A step further from a wall than this touches it with a probability below e^-18."""
 HALF_STEP_NODES, HALF_STEP_REACH = 32, 7
 """Gauss-Legendre nodes, over so many deviations either way, integrate over the inserted point to 1e-10."""
-WALL_MARGIN, ORDER_SHARE = 1.25, 0.87
-"""The order at a wall is approached from below, and slowly: for 1/x² it is 1.1 at ε = 1/16 and 1.36 at 1/512."""
-WALL_PROBE = 1e-4
-"""The distance from a wall, far below any step, at which V shows how it behaves there."""
-LOWEST_ORDER, HIGHEST_ORDER = 0.5, 2.5
+WALL_MARGIN = 1.25
+"""Halving a step gains less than the order at a wall says, until the step is very short."""
 MOST_STEP_CHANGE = 0.1
 """If D is larger than this on an average step, the series in ε has not begun to converge."""
 
@@ -120,28 +117,6 @@ def _clearance(problem: Problem, points: Array) -> Array:
     """The distance of each step from the nearest wall; negative beyond it."""
     distances = np.minimum(points - problem.lower, problem.upper - points).min(axis=-1)
     return np.minimum(distances[:, :-1], distances[:, 1:])
-
-
-def _wall_order(paths: Paths) -> float:
-    """The power of ε in the error of the worst wall, from V ~ g/distance^a beside it.
-
-    A step is wrong by about εV within √ε of the wall, where paths spend the share ε^(3/2) of their time if ψ
-    is linear. That gives (3 - a)/2. For a = 2, ψ ~ distance^(ν + 1/2) gives ν = √(2g + 1/4), or at least 1/2
-    more where the step has the pole exactly. A steeper V keeps the paths away. A smooth V has 5/2, since the action is
-    exact to first order in V'.
-    """
-    problem, orders = paths.problem, [HIGHEST_ORDER]
-    potential = formula_program(problem.potential, problem.coordinates)
-    for inward, walls in ((1, problem.lower), (-1, problem.upper)):
-        for axis in np.flatnonzero(np.isfinite(walls)):
-            points = np.tile(paths.points[0, 0], (3, 1))
-            points[:, axis] = walls[axis] + inward * WALL_PROBE * np.array([1, 2, 4])
-            inner, outer = -np.diff(potential(*points.T))
-            power, strength = np.round(np.log2(abs(inner / outer)), 1), inner * WALL_PROBE**2 * 4 / 3
-            if -1 < power <= 2:
-                nu = sqrt(max(2 * strength + 1 / 4, 0)) + any(inverse_squares(problem)[axis]) / 2
-                orders.append(nu if power == 2 else (3 - power) / 2)
-    return ORDER_SHARE * max(LOWEST_ORDER, min(orders))
 
 
 @cache
@@ -251,6 +226,6 @@ def estimate_discretization(paths: Paths, levels: list[int], work: float = WORK)
     sizes = np.abs(stacked[..., 0]) + NOISE_MARGIN * noise
     step_change = np.average(np.abs(step_gains).sum(axis=0).mean(axis=1), weights=paths.weights)
     converging = bool(step_change < MOST_STEP_CHANGE and np.isfinite(sizes).all())
-    order = min(levels[0], _wall_order(paths))
+    order = min(levels[0], wall_order(problem, paths.points[0, 0]))
     walls = WALL_MARGIN * sizes[:, -1] / (1 - 2**-order)  # Richardson: halving ε removes only a part.
     return Discretization(sizes[:, :-1].sum(axis=1), walls, levels[0], order, converging, effective)

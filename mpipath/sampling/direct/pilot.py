@@ -30,6 +30,7 @@ from mpipath.sampling.direct.goals import row_goals
 from mpipath.sampling.direct.kernel import DirectKernel
 from mpipath.sampling.direct.notes import DirectNotes
 from mpipath.sampling.direct.setup import Setup, set_up_point
+from mpipath.sampling.direct.wall_layer import pulled_to_a_wall
 from mpipath.sampling.protocol import Point, Streams
 
 STREAMS = limits.MIN_STREAMS
@@ -98,11 +99,20 @@ class Pilot:
             return run_pilot(self.job.replace(sampler="guided"), setup.level, setup.slices).paths
         return paths
 
+    def _enough_slices(self) -> int:
+        """Those from which the discretization error follows by its order."""
+        problem = self.setup.problem
+        if not self.setup.singular_wall:
+            return typical_slices(self.job) * FINENESS
+        slices = typical_slices(self.job) * SINGULAR_WALL_FINENESS
+        while slices < self.setup.slices and pulled_to_a_wall(problem, problem.time / slices):
+            slices *= 2
+        return slices
+
     @cached_property
     def discretization(self) -> Discretization | None:
-        """Very many slices take theirs from fewer, by its order."""
-        setup = self.setup
-        enough = typical_slices(self.job) * (SINGULAR_WALL_FINENESS if setup.singular_wall else FINENESS)
+        """Very many slices take theirs from fewer."""
+        setup, enough = self.setup, self._enough_slices()
         if setup.slices > enough:
             coarse = run_pilot(self.job, setup.level, enough).discretization
             if coarse and coarse.converging:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mpipath.action.poles import inverse_squares
 from mpipath.action.walls import reflections
 from mpipath.activity import doing
 from mpipath.compiler.program import Program
@@ -72,6 +73,10 @@ def set_up_point(job: Job, level: int, slices: int) -> Setup:
         guide, pivots = make_guide(model, slices, guided), reach.pivots(problem, model, slices)
         singular_wall = reach.singular_wall(problem, model, guided)
     check, jacobian = model.quadrature_check, 0 if problem.closed else float(np.log(natural.length).sum())
+    if np.min(inverse_squares(problem)) < 0:
+        check = (
+            None  # The density has a corner at such a pole, whose error a grid half as fine need not show.
+        )
     notes = DirectNotes(
         excess=model.excess,
         runaway=model.runaway,
