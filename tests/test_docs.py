@@ -1,4 +1,4 @@
-"""Runs every example in the manual and every shipped job, with few samples, and follows every link."""
+"""Runs every example in the manual, the help and the shipped jobs, with few samples, and follows every link."""
 
 import re
 import shlex
@@ -22,7 +22,7 @@ LAUNCHER = re.compile(r"^(\$ )?(tools/in-venv )?((mpiexec|mpirun) -n \d+ |srun (
 def in_a_copy(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "jobs", tmp_path / "jobs")
     monkeypatch.chdir(tmp_path)
-    # Markov chains equilibrate whatever their samples, and for a liquid that takes minutes.
+    # Chains equilibrate whatever their samples, which takes a liquid minutes: cut each to 8 sweeps in all.
     for name in ("plan.FIRST_EQUILIBRATION", "stages.LONGEST_EQUILIBRATION"):
         monkeypatch.setattr(f"mpipath.sampling.markov.{name}", 4)
     monkeypatch.setattr("mpipath.sampling.markov.stages._whole", lambda job, _samples: 4 * job.streams)
@@ -67,6 +67,16 @@ def test_the_examples_of_a_page_run(page):
 def test_a_shipped_job_runs_as_its_header_says(job):
     assert Job.from_file(job).points
     assert run_commands(line[1:] for line in job.read_text().splitlines() if line.startswith("#   ")) > 0
+
+
+@pytest.mark.parametrize("name", ["run", "exact", "spectrum", "action", "euler"])
+def test_the_examples_in_the_help_of_a_command_that_needs_no_file_run(name):
+    assert run_commands(main.get_command(None, name).help.partition("Example")[2].splitlines()) > 0
+
+
+def test_the_tutorial_lists_every_shipped_job():
+    listed = re.findall(r"`([\w*-]+\.toml)`", (ROOT / "docs/tutorial.md").read_text())
+    assert [job.name for job in JOBS if not any(map(job.match, listed))] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
