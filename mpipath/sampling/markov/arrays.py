@@ -101,6 +101,8 @@ class Paths(Structure):
     # What is measured. A curve's attribute is its first column, or 0 if it is not wanted.
     values: Array1
     """One sweep's measurements, as in a bin."""
+    pins: int
+    """The beads of a slot between which the virial estimators stretch it."""
     points: Array2
     """[row, step]: where the steps meet."""
     measured: Array2

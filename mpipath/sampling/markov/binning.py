@@ -14,6 +14,9 @@ BLOCKS = 32
 cut into as many blocks, and the covariance of neighbouring blocks is added."""
 BINS_FOR_EACH_CONTROL = 5
 """With fewer, the fit of the control variates would add more noise than they remove."""
+LEAST_VARIATION = 1e-4
+"""A mixture of the control variates that varies this much less than another holds only the errors of their finite
+differences, whose mean is not 0."""
 
 
 @dataclass(frozen=True)
@@ -81,8 +84,7 @@ def controlled(estimates: Estimates, controls: Estimates) -> Estimates:
         return estimates
     weights = estimates.counts[used][:, None] ** -0.5
     design, targets = controls.influences[used] * weights, np.nan_to_num(estimates.influences[used]) * weights
-    # The control variates are pure numbers of order 1 and more, so one that hardly varies holds only rounding.
-    inverse = np.linalg.pinv(design, rcond=1e-7)
+    inverse = np.linalg.pinv(design, rcond=LEAST_VARIATION)
     multiples, leverage = inverse @ targets, np.zeros(used.shape)
     leverage[used] = np.einsum("bc,cb->b", design, inverse)
     residuals = (estimates.influences - controls.influences @ multiples) / (1 - leverage[..., None])

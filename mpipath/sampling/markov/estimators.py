@@ -57,17 +57,23 @@ def _fading(distance: float, layer: float) -> tuple[float, float]:
 def _stretch_row(p: Paths, row: int, amount: float) -> float:
     """Move each bead by `amount` times its offset from the reference, into the trial positions. Give ln J.
 
-    The displacements are left in the trial links.
+    The reference is the origin if there are no pins, the centroid of a closed path with one, and else the straight
+    lines from pin to pin. The displacements are left in the trial links.
     """
-    closed, size = p.order[NEXT, row // p.dimensions] == row // p.dimensions, p.length
-    total, walked, centroid = 0.0, 0.0, 0.0
-    for bead in range(size):
-        total += p.beads[LINK, row, bead]
-    drift = total / (p.times[CLOCK, size + 1] - p.times[CLOCK, 1])
-    for bead in range(size):
-        p.beads[TRIAL + LINK, row, bead] = walked
-        centroid += walked
-        walked += p.beads[LINK, row, bead] - drift * p.times[FLIGHT, bead]
+    closed = p.pins == 1 and p.order[NEXT, row // p.dimensions] == row // p.dimensions
+    size, centroid = p.length, 0.0
+    for bead in range(0 if p.pins else size):
+        p.beads[TRIAL + LINK, row, bead] = p.beads[POSITION, row, bead]
+    for pin in range(p.pins):
+        first, end = pin * size // p.pins, (pin + 1) * size // p.pins
+        total = walked = 0.0
+        for bead in range(first, end):
+            total += p.beads[LINK, row, bead]
+        drift = total / (p.times[CLOCK, end + 1] - p.times[CLOCK, first + 1])
+        for bead in range(first, end):
+            p.beads[TRIAL + LINK, row, bead] = walked
+            centroid += walked
+            walked += p.beads[LINK, row, bead] - drift * p.times[FLIGHT, bead]
     centroid = centroid / size if closed else 0.0
     step = p.times[CLOCK, p.beads_per_step] - p.times[CLOCK, 0]
     layer, log_jacobian, held = WALL_LAYER * math.sqrt(step * p.axes[MOBILITY, row]), 0.0, 0.0
@@ -77,13 +83,15 @@ def _stretch_row(p: Paths, row: int, amount: float) -> float:
             below, rising = _fading(x - p.axes[LOWER, row], layer)
             above, falling = _fading(p.axes[UPPER, row] - x, layer)
             share = below * above
-            if closed or bead:
+            if closed or offset:
                 growth = amount * (share + (rising * above - below * falling) * offset)
                 log_jacobian += math.log1p(growth)
                 held += share / (1 + growth) if closed else 0.0
         p.beads[TRIAL + LINK, row, bead] = amount * share * offset
         p.beads[TRIAL, row, bead] = x + amount * share * offset
-    return log_jacobian + math.log1p(-amount * held / size) if p.walled else (size - 1) * math.log1p(amount)
+    if p.walled:
+        return log_jacobian + math.log1p(-amount * held / size)
+    return (size - p.pins) * math.log1p(amount)
 
 
 @compiled
@@ -92,8 +100,9 @@ def _dilated_action(p: Paths, dilation: float) -> float:
     rows, action = p.particles * p.dimensions, 0.0
     for row in range(rows):
         action += p.length / 2 * math.log(dilation) - _stretch_row(p, row, math.sqrt(dilation) - 1)
-        # The next slot's first bead has moved as this one's has: alike if it is this one, or else not at all.
-        p.beads[TRIAL + LINK, row, p.length], springs = p.beads[TRIAL + LINK, row, 0], 0.0
+    for row in range(rows):
+        onward = p.order[NEXT, row // p.dimensions] * p.dimensions + row % p.dimensions
+        p.beads[TRIAL + LINK, row, p.length], springs = p.beads[TRIAL + LINK, onward, 0], 0.0
         for bead in range(p.length):
             moved = p.beads[TRIAL + LINK, row, bead + 1] - p.beads[TRIAL + LINK, row, bead]
             springs += (p.beads[LINK, row, bead] + moved) ** 2 / p.times[FLIGHT, bead]
@@ -231,4 +240,4 @@ def thermodynamics(p: Paths) -> None:
     p.values[columns.CORRECTION] = correction
     # d P V T, from scaling all lengths; the first control variate takes the springs' noise out of it.
     p.values[columns.VIRIAL] = freedoms - 2 * springs - virial - p.values[CONTROLS]
-    p.values[CONTROLS + FILTER_COUNT + 1] = unstretched - slope
+    p.values[CONTROLS + FILTER_COUNT + 1] = unstretched - slope if p.pins else 0.0  # Or it repeats the last.

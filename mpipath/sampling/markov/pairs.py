@@ -38,19 +38,26 @@ def tails(problem: Problem, system: System) -> tuple[float, float]:
     return unit * pairs_in_sphere * beyond, unit * pairs_in_sphere * (beyond + float(pair(1.0))) / volume
 
 
+def core_power(system: System) -> float | None:
+    """The s of a repulsive core g/r^s, to two decimals; None with no core."""
+    inner, middle, outer = system.pair_energy(CORE * sqrt(system.time) * np.array([0.5, 1, 2]))
+    if not np.isfinite(inner):
+        return np.inf
+    if not inner - middle >= 0.99 * (middle - outer) > 1e-9 * abs(middle):
+        return None
+    return round(log2((inner - middle) / (middle - outer)), 2)
+
+
 def core_order(system: System) -> float:
-    """The power of ε in Chin's error that a repulsive core g/r^s leaves; infinite with no core.
+    """The power of ε in Chin's error that the core leaves; infinite with none.
 
     No path enters a core with s > 2. For s = 2 the wave function goes as r^(ν + 1 - d/2), and the power is ν. For
     s < 2 it does not vanish, and the gradient term bars the beads from a ball of radius ε^(3/(2s + 2)).
     """
-    r = CORE * sqrt(system.time)
-    inner, middle, outer = system.pair_energy(np.array([r / 2, r, 2 * r]))
-    if not np.isfinite(inner):
-        return 2.0
-    if not inner - middle >= 0.99 * (middle - outer) > 1e-9 * abs(middle):
+    power, d, r = core_power(system), system.dimensions, CORE * sqrt(system.time)
+    if power is None:
         return np.inf
-    power, d = log2((inner - middle) / (middle - outer)), system.dimensions
-    if abs(power - 2) < 0.01:
-        return min(sqrt((d - 2) ** 2 / 4 + middle * r**2 / system.mobility.max()), 2.0)
+    if power == 2:
+        strength = float(system.pair_energy(np.array(r))) * r**2 / system.mobility.max()
+        return min(sqrt((d - 2) ** 2 / 4 + strength), 2.0)
     return 2.0 if power > 2 else float(np.clip(3 * d / (2 * power + 2) - 1, 0.25, 2))

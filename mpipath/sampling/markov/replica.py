@@ -18,6 +18,7 @@ from mpipath.sampling.markov import arrays, draws, forces
 from mpipath.sampling.markov.arrays import CLOCK, FILTERS, FLIGHT, LINE, LINK, NEXT, PREVIOUS, Paths
 from mpipath.sampling.markov.columns import AVERAGES, FILTER_COUNT, Layout
 from mpipath.sampling.markov.notes import MarkovNotes
+from mpipath.sampling.markov.pairs import core_power
 from mpipath.sampling.markov.programs import ForceField, force_field
 from mpipath.sampling.markov.system import Array, System
 from mpipath.sampling.protocol import Configurations
@@ -95,6 +96,17 @@ def _times(time: float, level: int, slices: int, stride: int) -> Array:
     return times
 
 
+def _pins(system: System, beads: int) -> int:
+    """A soft core, such as Coulomb's, is far smaller than a path, and a stretch about the centroid would drive beads
+    through it. A stretch about the origin leaves it in place. Where a period forbids that, or paths keep clear of the
+    core anyway, many pins make the stretch short.
+    """
+    power = core_power(system)
+    if power is None or power > 2:
+        return 1
+    return round(np.sqrt(beads)) if power == 2 or np.isfinite(system.period).any() else 0
+
+
 class Replica:
     """The chains take turns in it. It measures the scalars alone, until it is told the ranges of the curves."""
 
@@ -142,6 +154,7 @@ class Replica:
             numbers=aligned(2, arrays.BUFFERED),
             unused=np.zeros(2, dtype=np.int64),
             values=np.zeros(layout.scalars),
+            pins=_pins(system, length),
             points=aligned(rows, stride),
             measured=aligned(len(system.measured), stride),
             averages=layout.scalars - AVERAGES,

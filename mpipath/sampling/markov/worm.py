@@ -33,8 +33,8 @@ from mpipath.sampling.markov.moves import aligned, present_walls, regrow, stage
 
 CLOSE, SWAP, HEAD, TAIL = 0.15, 0.45, 0.6, 0.65
 """The cumulative shares of the worm's moves. The rest is staging near its ends, which makes way for them."""
-WORM_SHARE = 1.0
-"""The worm's steps for each staging move of a sweep."""
+FEWEST_FERMION_STEPS = 32
+"""The worm takes a step for each staging move of a sweep. For a few fermions that would seldom renew the sign."""
 PATIENCE = 2000
 """The worm gives up after this many times its usual steps."""
 OUT_OF_REACH = 16.0
@@ -169,7 +169,7 @@ def exchange(p: Paths, stagings: int, count: int, memory: int) -> None:
     If they take too many steps in all, the paths are put back. That keeps detailed balance, since the same
     excursions run backwards would take as many. The beads' forces are then out of date.
     """
-    budget = WORM_SHARE * stagings
+    budget = max(stagings, FEWEST_FERMION_STEPS * p.fermions)
     attempts = int(budget * p.tuned[WORM_ATTEMPTS] / p.tuned[WORM_STEPS] + uniform(p))
     most_steps = int(PATIENCE * budget)
     _copy(p, 0, SAVED)
