@@ -12,10 +12,10 @@ windings; ∇V; and, in a particle's first row, all the terms of V that involve 
 TRIAL, SAVED, LAYERS = 4, 8, 10
 """Offsets to the same layers for a proposal, and to the first two as they were before the worm set out."""
 
-FLIGHT, CLOCK, POTENTIAL_WEIGHT, GRADIENT_WEIGHT, FILTERS = range(5)
-"""The rows of `times`: a link's duration; in entry k + 1, the time of bead k, on into a second lap; a bead's
-factors of V and of |∇V|²/m; and then each low-pass filter's decay and gain along a link, with
-Σ gain and Σ gain/decay after the last."""
+FLIGHT, CLOCK, ROOT_FLIGHT, POTENTIAL_WEIGHT, GRADIENT_WEIGHT, FILTERS = range(6)
+"""The rows of `times`: a link's duration; in entry k + 1 and on into a second lap, the time of bead k and the root
+of the flight to it; a bead's factors of V and of |∇V|²/m; and then each low-pass filter's decay and gain along a
+link, with Σ gain and Σ gain/decay after the last."""
 
 MOBILITY, ROOT_MOBILITY, LOWER, UPPER, PERIOD, JUMPS = range(6)
 """The rows of `axes`: 1/m and its root; the walls; the period, or 0; and then the displacements from well to well."""
@@ -55,6 +55,8 @@ class Paths(Structure):
     """[axis, point]: a proposed stretch of one path, unwrapped, between its two fixed ends."""
     cells: Integers1
     """Room for a vector of places in a table."""
+    nearby: Integers1
+    """Room for a list of partners."""
     sums: Array1
     """Where the routines leave their results."""
 

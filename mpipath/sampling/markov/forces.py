@@ -8,7 +8,7 @@ not depend on the number of particles, and is as quick for two as for hundreds.
 
 from collections.abc import Callable, Sequence
 from functools import reduce
-from operator import add
+from operator import add, or_
 from typing import Any
 
 from mpipath.compiler.vector.frame import Frame
@@ -96,21 +96,20 @@ class _Beads:
         rows = (POTENTIAL_WEIGHT, GRADIENT_WEIGHT)
         return [self._times.load(self._stride * (2 * row) + at, LINE) for row in rows]
 
-    def pair(self, here: Vector, there: Vector, mask: Lanes, emit: Callable) -> tuple[Vector, Lanes, Vector]:
-        """The separation, by the nearest image in a box; its square; and the outputs of the pair's program."""
+    def _separation(self, here: Vector, there: Vector, mask: Lanes) -> tuple[Vector, Lanes, Lanes]:
+        """By the nearest image in a box; its square; and the lanes in which the pair counts."""
         separation, box = _minus(here, there), self.field.box
-        if box is None:
-            square = _dot(separation, separation).where(mask, self.field.harmless)
-            return separation, square, emit([square])
-        separation = [
-            r - (r * (1 / side)).intrinsic("rint") * side for r, side in zip(separation, box, strict=True)
-        ]
-        square = _dot(separation, separation).where(mask, self.field.harmless)
-        near = (square < (min(box) / 2) ** 2) & mask
-        outputs = self.routine.when(
-            near.any(), lambda: [value.where(near, 0) for value in emit([square])], [self.zero] * 2
-        )
-        return separation, square, outputs
+        if box:
+            images = zip(separation, box, strict=True)
+            separation = [r - (r * (1 / side)).intrinsic("rint") * side for r, side in images]
+        square = _dot(separation, separation)
+        return separation, square, (square < (min(box) / 2) ** 2) & mask if box else mask
+
+    def pair(self, here: Vector, there: Vector, mask: Lanes, emit: Callable) -> tuple[Vector, Lanes, Vector]:
+        """The separation, its square, and the outputs of the pair's program."""
+        separation, square, near = self._separation(here, there, mask)
+        outputs = emit([square.where(mask, self.field.harmless)])
+        return separation, square, [value.where(near, 0) for value in outputs] if self.field.box else outputs
 
     def pair_terms(self, here: Vector, there: Vector, mask: Lanes, emit: Callable) -> Vector:
         """The pair's energy, and its gradient at `here`."""
@@ -129,11 +128,36 @@ class _Beads:
         for i, total in enumerate(self.routine.loop(end - first, LINE, chunk, [self.zero] * count)):
             self.frame.array("sums").store(i, total.reduce(add))
 
-    def over_partners(self, body: Lanes, visit: Callable[..., Vector], start: Vector) -> Vector:
-        def other(index: Lanes, *carried: Lanes) -> Vector:
-            return visit(index.where(index < body, index + 1), *carried)
+    def over_partners(
+        self, body: Lanes, layers: Sequence[Index], at: Lanes, mask: Lanes, visit: Callable, start: Vector
+    ) -> Vector:
+        """Carry values through visit(partner, *values).
 
-        return self.routine.loop(self.bodies - 1, 1, other, start)
+        With one layer of positions, the partners are the bodies before this one. With the present and the trial
+        layer they are all the others. In a box, those within the cut are listed first, which spares a branch that
+        no processor can predict.
+        """
+        routine, listed = self.routine, self.frame.words("nearby")
+        count = body if len(layers) == 1 else self.bodies - 1
+
+        def other(index: Lanes) -> Lanes:
+            return index.where(index < body, index + 1)
+
+        def over(end: Lanes, step: Callable[..., Vector], first: Vector) -> Vector:
+            return routine.when(end > 0, lambda: routine.loop(end, 1, step, first), first)
+
+        if self.field.box is None:
+            return over(count, lambda index, *values: visit(other(index), *values), start)
+        places = [self.vector(layer, body, at) for layer in layers]
+
+        def note(index: Lanes, found: Lanes) -> Vector:
+            there = self.vector(layers[0], other(index), at)
+            near = reduce(or_, (self._separation(here, there, mask)[2] for here in places))
+            listed.store(found, other(index))
+            return [(found + 1).where(near.any(), found)]
+
+        (found,) = over(count, note, [routine.word(0)])
+        return over(found, lambda index, *values: visit(listed.load(index), *values), start)
 
 
 def _reaction(terms: Vector, pair: Vector) -> Vector:
@@ -161,7 +185,7 @@ def propose(routine: Routine, field: ForceField) -> None:
             return _plus(sums, terms)
 
         if pair:
-            new = beads.over_partners(particle, meet, new)
+            new = beads.over_partners(particle, (POSITION, TRIAL), at, mask, meet, new)
         beads.store_terms(TRIAL, body, at, new)
         old = beads.terms(0, body, at)
         rises = [new[0] - old[0], beads.square(body, new[1:]) - beads.square(body, old[1:])]
@@ -188,7 +212,8 @@ def respond(routine: Routine, field: ForceField, undo: bool = False) -> None:
             beads.store_terms(0, partner, at, new)
             return [rise - _dot(beads.velocity(partner, changes[1:]), _plus(new[1:], old[1:]))]
 
-        return [beads.weights(at)[1] * beads.over_partners(particle, meet, [beads.zero])[0]]
+        (rise,) = beads.over_partners(particle, (POSITION, TRIAL), at, mask, meet, [beads.zero])
+        return [beads.weights(at)[1] * rise]
 
     beads.over_beads(first, end, change, 1)
 
@@ -230,7 +255,7 @@ def evaluate(routine: Routine, field: ForceField) -> None:
                 beads.store_terms(offset, partner, at, _reaction(beads.terms(offset, partner, at), terms))
                 return _plus(sums, terms)
 
-            terms = routine.when(body > 0, lambda: routine.loop(body, 1, meet, own), own) if pair else own
+            terms = beads.over_partners(body, [offset + POSITION], at, mask, meet, own) if pair else own
             beads.store_terms(offset, body, at, terms)
             return [energy + terms[0]]
 
@@ -270,7 +295,7 @@ def curvature(routine: Routine, field: ForceField) -> None:
                 beads.store(TRIAL + GRADIENT, partner, at, _minus(before, product))
                 return _plus(sums, [a * square, (a + b * square) * along * 2, *product])
 
-            sums = routine.when(body > 0, lambda: routine.loop(body, 1, meet, own), own) if pair else own
+            sums = beads.over_partners(body, [POSITION], at, mask, meet, own) if pair else own
             beads.store(TRIAL + GRADIENT, body, at, sums[2:])
             return sums[:2]
 

@@ -21,6 +21,7 @@ from mpipath.sampling.markov.arrays import (
     PERIOD,
     POSITION,
     PREVIOUS,
+    ROOT_FLIGHT,
     ROOT_MOBILITY,
     TRIAL,
     UNDEFINED,
@@ -110,35 +111,26 @@ def _metropolis(p: Paths, slot: int, first: int, count: int, allowance: float) -
 
 @compiled
 def regrow(p: Paths, slot: int, first: int, count: int, left: int, right: int, allowance: float) -> bool:
-    """Draw the window anew as a free particle's path: a Lévy bridge, or a random walk from its one fixed end.
+    """Draw the window anew as a free particle's path: a random walk from its one fixed end, or tilted to meet both.
 
     On a ring the image of the far end is drawn too, so windings change, and a small box is exact.
     """
     d, last = p.dimensions, count + 1
+    began, time = p.times[CLOCK, first], p.times[CLOCK, first + last] - p.times[CLOCK, first]
     for axis in range(d):
-        start = (
-            p.beads[POSITION, left * d + axis, first - 1 if first else p.length - 1] if left != CUT else 0.0
-        )
+        row, walked = slot * d + axis, 0.0
+        spread, period, p.piece[axis, 0] = p.axes[ROOT_MOBILITY, row], p.axes[PERIOD, row], 0.0
+        for point in range(1, last + 1):
+            walked += spread * p.times[ROOT_FLIGHT, first + point] * normal(p)
+            p.piece[axis, point] = walked
         end = p.beads[POSITION, right * d + axis, (first + count) % p.length] if right != CUT else 0.0
-        period = p.axes[PERIOD, slot * d + axis]
-        if period and left != CUT and right != CUT:
-            variance = (p.times[CLOCK, first + last] - p.times[CLOCK, first]) * p.axes[
-                MOBILITY, slot * d + axis
-            ]
-            end = start + images(end - start, variance, period, uniform(p))[1]
-        p.piece[axis, 0], p.piece[axis, last] = start, end
-    for step in range(1, last):
-        point, before = (last - step, last - step + 1) if left == CUT else (step, step - 1)
-        flight = abs(p.times[CLOCK, first + point] - p.times[CLOCK, first + before])
-        pull = (
-            0.0
-            if left == CUT or right == CUT
-            else flight / (p.times[CLOCK, first + last] - p.times[CLOCK, first + before])
-        )
-        deviation = math.sqrt(flight * (1 - pull))
-        for axis in range(d):
-            noise = deviation * p.axes[ROOT_MOBILITY, slot * d + axis] * normal(p)
-            p.piece[axis, point] = p.piece[axis, before] * (1 - pull) + (p.piece[axis, last] * pull + noise)
+        start = end - walked if left == CUT else p.beads[POSITION, left * d + axis, (first or p.length) - 1]
+        drift = 0.0
+        if left != CUT and right != CUT:
+            distance = images(end - start, time * spread**2, period, uniform(p))[1] if period else end - start
+            drift = (distance - walked) / time
+        for point in range(last + 1):
+            p.piece[axis, point] += start + drift * (p.times[CLOCK, first + point] - began)
     if p.walled:
         allowance -= _piece_walls(p, slot, first, count, left, right)
     if allowance == -math.inf or not _metropolis(p, slot, first, count, allowance):

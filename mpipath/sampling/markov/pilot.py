@@ -21,11 +21,11 @@ from mpipath.problem.problem import Problem
 from mpipath.sampling.markov import columns
 from mpipath.sampling.markov.arrays import POSITION
 from mpipath.sampling.markov.columns import BINS, COUNTERS, Layout
-from mpipath.sampling.markov.pairs import core_order
+from mpipath.sampling.markov.initial_positions import starting_positions
 from mpipath.sampling.markov.replica import Replica
 from mpipath.sampling.markov.stages import energy_target
-from mpipath.sampling.markov.start import starting_positions
 from mpipath.sampling.markov.system import Array, System, system_of
+from mpipath.sampling.markov.tail_and_core import core_order
 
 LADDER = (5, 8, 16, *(rung << doubling for doubling in range(7) for rung in (24, 32)))
 """The slices that are chosen from. At three beads each, they fill whole vectors."""
@@ -35,6 +35,8 @@ SMOOTH_CORRECTION = 0.003
 """The x that is aimed at. It leaves about 1e-4 of the kinetic energy."""
 HARD_CORE_CORRECTION = 0.01
 """For pairs that paths do not enter, whose sampling errors are larger too. For helium it gives ε = 0.01/K."""
+LIQUID = 96
+"""With fewer coordinates, sweeps are cheap and errors small, and the aim for hard cores falls as their root."""
 SOFT_CORE_CORRECTION = 0.001
 """For a core such as 1/r², which paths step over, leaving several times x of error."""
 PRIMITIVE_CORRECTION = 1e-4
@@ -110,7 +112,7 @@ def _wanted(problem: Problem, pilot: Pilot, correction: float) -> float:
 def _aim(system: System) -> float:
     order = _potential_order(system)
     if order == 2 and system.pair is not None:
-        return HARD_CORE_CORRECTION
+        return HARD_CORE_CORRECTION * sqrt(min(system.rows / LIQUID, 1))
     return SOFT_CORE_CORRECTION if 1 <= order < 2 else SMOOTH_CORRECTION
 
 

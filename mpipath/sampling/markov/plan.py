@@ -6,9 +6,9 @@ from mpipath.action.chin import FACTORIZATIONS
 from mpipath.landscape.confinement import require_sound_particles
 from mpipath.problem.job import Job
 from mpipath.sampling.markov.columns import Layout
+from mpipath.sampling.markov.initial_positions import starting_positions
 from mpipath.sampling.markov.kernel import Setup
 from mpipath.sampling.markov.notes import MarkovNotes
-from mpipath.sampling.markov.pairs import tails
 from mpipath.sampling.markov.pilot import (
     FEWEST_SLICES,
     choose_slices,
@@ -18,12 +18,12 @@ from mpipath.sampling.markov.pilot import (
     sweep_cost,
 )
 from mpipath.sampling.markov.stages import FIRST_EQUILIBRATION, first_goal
-from mpipath.sampling.markov.start import starting_positions
 from mpipath.sampling.markov.system import system_of
+from mpipath.sampling.markov.tail_and_core import tails
 from mpipath.sampling.protocol import Point
 
 DEFAULT_LEVEL = 4
-DEFAULT_WORK = 25e9
+DEFAULT_WORK = 40e9
 """The nominal nanoseconds that a default run measures for."""
 FEWEST_SWEEPS, MOST_SWEEPS = 2**13, 2**20
 
@@ -60,7 +60,7 @@ def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
         pair_shift=system.pair_shift * system.units.energy,
         energy_tail=energy_tail,
         pressure_tail=pressure_tail,
-        default_sweeps=2 ** round(np.log2(np.clip(affordable, FEWEST_SWEEPS, MOST_SWEEPS))),
+        default_sweeps=FEWEST_SWEEPS * round(np.clip(affordable, FEWEST_SWEEPS, MOST_SWEEPS) / FEWEST_SWEEPS),
         record_from=FIRST_EQUILIBRATION // 2,
     )
 

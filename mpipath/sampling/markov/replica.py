@@ -18,9 +18,9 @@ from mpipath.sampling.markov import arrays, draws, forces
 from mpipath.sampling.markov.arrays import CLOCK, FILTERS, FLIGHT, LINE, LINK, NEXT, PREVIOUS, Paths
 from mpipath.sampling.markov.columns import AVERAGES, FILTER_COUNT, Layout
 from mpipath.sampling.markov.notes import MarkovNotes
-from mpipath.sampling.markov.pairs import core_power
 from mpipath.sampling.markov.programs import ForceField, force_field
 from mpipath.sampling.markov.system import Array, System
+from mpipath.sampling.markov.tail_and_core import core_power
 from mpipath.sampling.protocol import Configurations
 from mpipath.sampling.random.generators import GENERATORS, round_keys
 
@@ -80,7 +80,8 @@ def _times(time: float, level: int, slices: int, stride: int) -> Array:
     flights = np.tile(factors.flights, slices) * step
     times, length = aligned(FILTERS + 2 * FILTER_COUNT, 2 * stride), len(flights)
     times[FLIGHT, :length] = flights
-    times[CLOCK, 1 : 2 * length + 2] = np.cumsum([flights[-1], *flights, *flights])
+    laps = [flights[-1], *flights, *flights]
+    times[[CLOCK, arrays.ROOT_FLIGHT], 1 : 2 * length + 2] = np.cumsum(laps), np.sqrt(laps)
     times[arrays.POTENTIAL_WEIGHT, :length] = np.tile(factors.potential, slices) * step
     times[arrays.GRADIENT_WEIGHT, :length] = np.tile(factors.gradient, slices) * step**3
     phases = np.outer(np.geomspace(2, max(slices, 16), FILTER_COUNT) / time, flights)
@@ -120,9 +121,8 @@ class Replica:
     ) -> None:
         self._system, self._layout, per_step = system, layout, len(FACTORIZATIONS[level].flights)
         length, rows, count = slices * per_step, system.rows, system.particles
-        stride = LINE * (
-            (length + LINE) // LINE + 1 | 1
-        )  # An odd number of cache lines spreads rows over the cache.
+        # An odd number of cache lines spreads the rows over the cache.
+        stride = LINE * ((length + LINE) // LINE + 1 | 1)
         (self._run, random), (self._field, self._code) = _sweeps(), _forces(system)
         jumps = [there - here for here, there in permutations(system.wells, 2)]
         period = np.nan_to_num(system.period, posinf=0)
@@ -138,6 +138,7 @@ class Replica:
             order=np.zeros((3, count), dtype=np.int64),
             piece=np.zeros((system.dimensions, length + 2)),
             cells=aligned(LINE).view(np.int64),
+            nearby=np.zeros(count, dtype=np.int64),
             sums=np.zeros(3),
             walled=system.walled,
             paired=system.pair is not None,

@@ -24,8 +24,8 @@ from mpipath.sampling.markov.arrays import (
 from mpipath.sampling.markov.columns import BINS
 from mpipath.sampling.markov.draws import uniform
 from mpipath.sampling.markov.estimators import thermodynamics, winding
+from mpipath.sampling.markov.histograms import structure
 from mpipath.sampling.markov.moves import aligned, shift, shift_all, stage
-from mpipath.sampling.markov.structure import structure
 
 PASSES = 2
 """Over every bead in a sweep. One pass costs less than the measurements, which it would leave correlated."""

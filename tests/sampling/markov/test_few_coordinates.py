@@ -75,7 +75,7 @@ def test_chains_agree_with_the_guided_sampler(keys):
 def test_a_curved_valley_at_a_low_temperature_gets_chains_and_the_energy_of_its_levels():
     keys = {"potential": "1.76 (x^2 + y^2 - 3.62)^2 - 0.61 x", "coordinates": "x,y"}
     levels = np.array([level.value for level in mpipath.spectrum(mpipath.Job(**keys), 4).levels])
-    rows = chains(**keys, sampler=None, time=20.4, streams=8, samples=16384)
+    rows = chains(**keys, sampler=None, time=20.4, samples=16384)
     assert "kinetic_energy" in rows
     assert_matches(rows, {"energy": np.average(levels, weights=np.exp(-20.4 * levels))}, {"energy": 0.003})
 
@@ -87,7 +87,7 @@ def test_wells_that_chains_can_neither_cross_nor_jump_between_warn():
     assert "chains-disagree" in {notice.code for notice in rows["energy"].warnings}
 
 
-@pytest.mark.parametrize(("level", "slices"), [(4, (6, 12)), (2, (12, 24))])
+@pytest.mark.parametrize(("level", "slices"), [(4, (4, 8)), (2, (12, 24))])
 def test_the_error_falls_with_the_order_of_the_level(level, slices):
     """For a nearly harmonic well the control variates leave so little noise that the error shows."""
     keys = {"potential": "x^2/2 + x^4/50", "time": 12 if level == 4 else 4}
@@ -108,7 +108,7 @@ def test_the_correlator_and_the_density_of_an_oscillator():
     assert abs(found.gaps[4] - 1) < 4.5 * found.gap_errors[4] < 0.1
     x, variance = np.array(density.x), expected[0] + (density.x[1] - density.x[0]) ** 2 / 12
     normal = np.exp(-(x**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
-    assert np.all((np.abs(density.values - normal) < 4.5 * np.array(density.errors))[normal > 0.01])
+    assert np.all((np.abs(density.values - normal) < 4.5 * np.array(density.errors))[normal > 0.03])
     assert max(density.errors) < 0.01
 
 

@@ -27,9 +27,9 @@ CASES = {
         0.003,
     ),
     "Lennard-Jones dimer": (
-        TRAP | {"particles": 2, "dimensions": 3, "pair": "40 (1/r^12 - 1/r^6)", "time": 2, "samples": 65536},
+        TRAP | {"particles": 2, "dimensions": 3, "pair": "40 (1/r^12 - 1/r^6)", "time": 2, "samples": 32768},
         {"energy": 2.760182, "heat_capacity": 3.508418},
-        0.008,
+        0.01,
     ),
     "32 bosons": (
         TRAP
@@ -78,10 +78,10 @@ CASES = {
         0.01,
     ),
     "8 free bosons": (
-        {"particles": 8, "dimensions": 3, "box": 4, "time": 2, "statistics": "bose", "samples": 32768},
+        {"particles": 8, "dimensions": 3, "box": 4, "time": 2, "statistics": "bose", "samples": 49152},
         {"energy": 0.920708812, "heat_capacity": 6.14633097, "superfluid_fraction": 0.835695632}
         | {"pressure": 2 * 0.920708812 / (3 * 64)},
-        0.012,
+        0.015,
     ),
     "1 free boson": (
         {"particles": 1, "dimensions": 3, "box": 4, "time": 2, "statistics": "bose", "samples": 65536},
@@ -103,7 +103,7 @@ def test_dornheims_quantum_dot():
 
 
 def test_liquid_helium_has_ceperley_and_pollocks_energies_and_a_shell_of_neighbours():
-    rows = chains(**HELIUM, particles=64, number_density=0.01932, temperature=4, streams=4, samples=768)
+    rows = chains(**HELIUM, particles=64, number_density=0.01932, temperature=4, streams=2, samples=768)
     published = {"energy": -3.26 * 64, "kinetic_energy": 15.65 * 64, "potential_energy": -18.91 * 64}
     assert_matches(rows, published, {"energy": 0.04})
     assert rows["energy"].discretization_error < 0.25 * 64

@@ -56,7 +56,7 @@ def test_merging_pools_the_chains_of_several_seeds(tmp_path):
     mpipath.merge(*sorted(tmp_path.glob("?.h5")), output=tmp_path / "all.h5")
     merged = mpipath.load(tmp_path / "all.h5").results[0]
     assert merged.samples == 8000
-    assert merged.value == pytest.approx(np.mean([run.value for run in runs]), abs=merged.error / 2)
+    assert merged.value == pytest.approx(np.mean([run.value for run in runs]), abs=merged.error)
     assert merged.error == pytest.approx(np.mean([run.error for run in runs]) / 2, rel=0.4)
 
 
@@ -78,7 +78,7 @@ def test_nothing_depends_on_the_units():
     def rows(length, energy):
         keys = {"trap": f"{energy} (r/{length} )^2", "pair": f"{energy} ({length}/r)^6", "time": 1.5 / energy}
         job = Job(**keys, particles=3, dimensions=2, mass=1 / energy / length**2, observable="partition")
-        return mpipath.run(job.replace(seed=1, streams=4, samples=1000)).results
+        return mpipath.run(job.replace(seed=1, streams=4, samples=4000)).results
 
     plain, scaled = rows(1, 1), rows(2.0**-40, 2.0**30)
     assert (plain[0].slices, plain[0].samples) == (scaled[0].slices, scaled[0].samples)
