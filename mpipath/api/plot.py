@@ -62,6 +62,8 @@ def plot(
         raise InputError("a figure shows the density, a curve or an observable: ask for one of them")
     reports = _reports_of_one_problem(sources)
     job, results = reports[0].job, [result for report in reports for result in report.results]
+    if isinstance(temperature, str) and temperature in {result.observable for result in results}:
+        raise InputError(f"to draw {temperature} against the temperature, write --observable {temperature}")
     if temperature is not None:
         with about("temperature"):
             results = selection.at_temperatures(job, results, temperatures(temperature, job.units))
@@ -196,6 +198,8 @@ def _reference(job: Job, rows: Sequence[Result], scan: Sequence[Result]) -> Refe
     raise InputError(
         "there is no continuum value to measure deviations from: "
         "run one level at three or more slice counts above 1, so that it can be extrapolated"
+        + "; or run more temperatures, to draw against them"
+        * job.problem.closed
     )
 
 

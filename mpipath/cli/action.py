@@ -42,7 +42,7 @@ def command(
     as_json: bool,
     **physics: Any,
 ) -> None:
-    """Print the effective potential W, as a formula or as a function to compile.
+    """Print the effective potential W, as a formula or as code.
 
     With no potential, W is given for a general V. Without a job file, a parameter that has no value
     stays a symbol.
@@ -58,8 +58,8 @@ def command(
     if as_json and form not in (None, "json"):
         raise InputError(f"--json and --format {form} ask for different things: keep one")
     levels: tuple[int, ...] = (DEFAULT_LEVEL,)
-    if job_file is not None:
-        job = build_job([job_file], **physics)
+    job = None if job_file is None else build_job([job_file], **physics)
+    if job is not None:
         levels, physics = job.level or levels, dict.fromkeys(physics) | {"potential": job}
     if level is None and len(levels) > 1:
         raise InputError(f"the job has the levels {', '.join(map(str, levels))}: choose one with --level")
@@ -73,6 +73,12 @@ def command(
     click.echo(text)
     if form in CODE and request.parameters:
         click.echo(f"The array p holds, in order: {', '.join(map(str, request.parameters))}.", err=True)
+    if job is not None and job.units:
+        click.echo(
+            f"With hbar = 1, W is in {job.units.energy} and epsilon in its inverse, and each mass is "
+            f"{job.units.mass_factor:.12g} times that in {job.units.mass}.",
+            err=True,
+        )
 
 
 def _written(request: "ActionRequest", form: str) -> str:

@@ -13,7 +13,7 @@ from mpipath.errors import InputError
 @click.command("doctor")
 @json_option
 def command(as_json: bool) -> None:
-    """Check MPI, the launcher, HDF5 and the processor, and say what to fix.
+    """Check MPI, the launcher, HDF5 and the processor, and name fixes.
 
     Start it just as you would start a run. It exits with 2 if that run would be refused.
 

@@ -13,7 +13,7 @@ import click
 @click.option("--density", is_flag=True, help="Draw the thermal density.")
 @click.option("--temperature", metavar="NUMBERS", help="Draw only these temperatures of a scan.")
 def command(files: tuple[str, ...], **choices: Any) -> None:
-    """Draw results against the temperature or the slices, or a correlator or a distribution.
+    """Draw a temperature scan, a curve, or the convergence in N.
 
     The files must hold one problem, though a liquid may have another density at each temperature. By default,
     several temperatures give the energy and the heat capacity against them; one thermal point gives its

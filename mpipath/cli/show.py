@@ -17,9 +17,10 @@ if TYPE_CHECKING:
 @click.option("--csv", "as_csv", is_flag=True, help="Print the results as CSV.")
 @click.option("--curves", is_flag=True, help="Print the correlators and distributions as CSV.")
 def command(files: tuple[str, ...], as_json: bool, as_csv: bool, curves: bool) -> None:
-    """Print the results and the progress in files, also of a run that is going on.
+    """Print the results and the progress in files.
 
-    With several files, --json prints one object that lists their reports, and CSV gains a column `file`.
+    It is safe beside a run that is going on. With several files, --json prints one object that lists their reports,
+    and CSV gains a column `file`.
 
     \b
     Example:

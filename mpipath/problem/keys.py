@@ -33,7 +33,9 @@ KEYS = {
     "box": Key("SIDES", "A periodic box for the particles: its side, or one for each dimension."),
     "number_density": Key("NUMBER", "A periodic box with so many particles in each unit of volume."),
     "statistics": Key("NAME", "distinguishable, bose or fermi. [default: distinguishable]"),
-    "observable": Key("amplitude|partition", "What to compute. [default: amplitude]"),
+    "observable": Key(
+        "amplitude|partition", "What to compute. [default: amplitude, or partition with --temperature]"
+    ),
     "temperature": Key(
         "NUMBERS", "One or several, for thermal quantities: kelvin with --units, else 1/time."
     ),

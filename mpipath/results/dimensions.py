@@ -38,7 +38,7 @@ def argument_unit(job: Job, curve: str) -> str:
 
 
 def _reciprocal(energy: str) -> str:
-    return {"cm-1": "cm", "kJ/mol": "mol/kJ", "kcal/mol": "mol/kcal"}.get(energy, f"1/{energy}")
+    return f"1/({energy})" if "/" in energy else f"1/{energy}"
 
 
 def sharing_particles(job: Job, name: str) -> int:

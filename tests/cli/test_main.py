@@ -33,6 +33,7 @@ def test_help_lists_the_commands_and_loads_no_heavy_library():
     )
     assert done.returncode == 0
     assert all(f"\n  {name} " in done.stdout for name in COMMANDS)
+    assert "..." not in done.stdout.partition("Commands:")[2], "a summary is too long for its line"
     heavy = {"sympy", "numpy", "numba", "scipy", "h5py", "rich", "mpi4py", "matplotlib"}
     assert heavy.isdisjoint(done.stderr.split())
 

@@ -63,7 +63,7 @@ def test_a_terminal_gets_a_bar(call, monkeypatch):
 
 
 def test_warnings_go_to_standard_error(call):
-    code, out, err = call("run", PAPER_JOB, "--samples", "1e4", "--slices", 1, "--json")
+    code, out, err = call("run", PAPER_JOB, "--samples", "1e4", "--slices", 1, "--time", 4, "--json")
     (warning, *_) = json.loads(out)["results"][0]["warnings"]
     assert code == 0
     assert f"warning [{warning['code']}]" in err
@@ -89,3 +89,9 @@ def test_show_gives_the_progress_and_takes_several_files(call):
 def test_a_wrong_file_is_bad_input(call, arguments):
     code, out, err = call(*arguments)
     assert (code, out, len(err.splitlines())) == (2, "", 1)
+
+
+def test_the_action_of_a_job_with_units_says_what_its_mass_is(call):
+    code, _, err = call("action", PAPER_JOB.replace("anharmonic", "bond"), "--level", 2)
+    assert code == 0
+    assert "each mass is 239.2253" in err

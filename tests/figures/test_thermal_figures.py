@@ -81,7 +81,7 @@ def test_a_correlator_comes_with_its_gap(tmp_path):
     upper, lower = mpipath.plot(report, temperature="100 K", output=tmp_path / "a.png").axes
     assert drawn(lower)[0][1:-1, 1] == pytest.approx(900)
     assert (upper.get_ylabel(), upper.get_yscale()) == ("⟨q(τ) q(0)⟩ (Å$^{2}$)", "log")
-    assert (lower.get_xlabel(), upper.get_title("left")[-5:]) == (r"$\tau$ (cm)", "100 K")
+    assert (lower.get_xlabel(), upper.get_title("left")[-5:]) == (r"$\tau$ (1/cm$^{-1}$)", "100 K")
     legend = mpipath.plot(report, curve="q").axes[0].get_legend()
     assert [text.get_text() for text in legend.get_texts()] == ["100 K, p = 4, N = 8", "300 K, p = 4, N = 8"]
 
@@ -128,6 +128,7 @@ def test_convergence_keeps_to_one_temperature():
     ("choice", "cause"),
     [
         ({"temperature": 200}, "choose from 100, 300"),
+        ({"temperature": "energy"}, "--observable energy"),
         ({"curve": "q"}, "--correlation"),
         ({"curve": "q", "density": True}, "one of them"),
     ],
