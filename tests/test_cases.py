@@ -78,6 +78,52 @@ CASES = {
         {"free_energy": 191.901335, "energy": 376.256445, "heat_capacity": 0.492446423},
     ),
 }
+SPECTRA = {
+    "Morse well in SI": (
+        {"potential": "1e-19 (1 - exp(-x))^2", "mass": 1e21},
+        20,
+        [
+            6.94606781e-21,
+            2.00882034e-20,
+            3.22303391e-20,
+            4.33724747e-20,
+            5.35146103e-20,
+            6.26567459e-20,
+            7.07988816e-20,
+            7.79410172e-20,
+            8.40831528e-20,
+            8.92252884e-20,
+            9.3367424e-20,
+            9.65095597e-20,
+            9.86516953e-20,
+            9.97938309e-20,
+        ],
+    ),
+    "oscillator far from the origin": (
+        {"potential": "1039 (x - 9.109e-11)^2/2", "mass": 1.4288e41},
+        2,
+        [4.26375319e-20, 1.27912596e-19],
+    ),
+    "Lennard-Jones": (
+        {"potential": "400 (1/x^12 - 1/x^6)", "lower": 0},
+        3,
+        [-66.2692475, -22.981101, -4.13446841],
+    ),
+    "hydrogen": ({"potential": "-1/x", "lower": 0}, 3, [-0.5, -0.125, -0.0555555556]),
+    "bouncing ball": ({"potential": "x", "mass": 0.5, "lower": 0}, 2, [2.33810741, 4.08794944]),
+    "pendulum": ({"potential": "1 - cos(x)", "period": "2 pi"}, 3, [0.464935148, 1.34336013, 1.85363435]),
+    "Hénon-Heiles": (
+        {
+            "potential": "(x^2 + y^2)/2 + x (y^2 - x^2/3)/sqrt(80)",
+            "coordinates": ["x", "y"],
+            "lower": -6,
+            "upper": 6,
+        },
+        3,
+        [0.998594773, 1.99007676, 1.99007676],
+    ),
+}
+"""The keys, the levels asked for, and those that are bound."""
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -105,3 +151,18 @@ def test_the_correlator_of_a_double_well():
         np.abs(values - [0.579852058, 0.259612059, 0.121428427, 0.0478166649]) < MOST_ERRORS * errors
     )
     assert np.all(errors < 1e-3)
+
+
+def test_exact_in_units_that_make_the_time_long():
+    keys, expected = CASES["slow oscillator with given slices"]
+    rows = {row.observable: row for row in mpipath.exact(mpipath.Job(**keys | {"slices": None})).results}
+    assert not any(row.warnings for row in rows.values())
+    assert {name: rows[name].value for name in expected} == pytest.approx(expected, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("case", SPECTRA)
+def test_the_levels_of_a_job_as_it_stands(case):
+    keys, count, expected = SPECTRA[case]
+    found = mpipath.spectrum(mpipath.Job(**keys), count=count)
+    assert [level.value for level in found.levels] == pytest.approx(expected, rel=1e-6, abs=0)
+    assert len(found.warnings) == (len(expected) < count)

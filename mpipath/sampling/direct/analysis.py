@@ -84,7 +84,7 @@ def _goal_notices(job: Job, point: Point, estimate: Estimate) -> Iterator[Notice
             yield Notice(
                 "discretization",
                 "the discretization error is well above the sampling error, so more samples gain nothing: set "
-                "a higher `level` or more `slices`",
+                "more `slices`, or a higher `level` if the potential is smooth",
             )
         return
     target = estimate.relative_target(job)

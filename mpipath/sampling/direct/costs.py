@@ -16,10 +16,17 @@ PILOT_AXIS = 0.15
 """For each axis, the guide of a pilot and the estimates from its paths."""
 CHEAP_DERIVATION, LONGEST_DERIVATION = 0.15, 10
 """Of a level that only serves to estimate an error: one that is not felt, and the most that is ever worth it."""
+MOST_OPERATIONS = 600_000
+"""Of a slice's program: about 5 GB of memory and some minutes to compile."""
 
 
 def _operations(problem: Problem, level: int) -> float:
     return action_cost(problem, level).operations * (THERMAL_GROWTH if problem.closed else 1)
+
+
+def can_be_sampled(problem: Problem, level: int) -> bool:
+    """Whether W can be derived, and a kernel compiled from it."""
+    return action_cost(problem, level).fits and _operations(problem, level) <= MOST_OPERATIONS
 
 
 def compiling_seconds(problem: Problem, level: int) -> float:

@@ -6,6 +6,7 @@ from math import ceil, expm1, hypot, inf, log10, pi
 import numpy as np
 
 from mpipath.problem.job import Job
+from mpipath.problem.problem import Problem
 from mpipath.results.result import Diagnostics, Notice, Result
 from mpipath.sampling.direct.columns import DRAWS, LARGEST, M2, WEIGHT
 from mpipath.sampling.direct.estimates import LARGEST_LOG, Estimate, bins, paths_per_draw
@@ -120,6 +121,12 @@ def blows_up(notes: DirectNotes, draws: float, relative_error: float) -> bool:
     return notes.excess_within(decades) > min(MOST_EXCESS, relative_error / 2)
 
 
+def singularity_fix(problem: Problem) -> str:
+    fix = "smooth it there, as in 1/sqrt(q^2 + a^2), or put a wall there with `lower` or `upper`"
+    chains = problem.closed and problem.dimension > 1
+    return f"{fix}; for a repulsive core, --sampler markov needs neither" if chains else fix
+
+
 def _action_notices(job: Job, point: Point, estimate: Estimate | None) -> Iterator[Notice]:
     """Signs that the integral being sampled is not the one wanted."""
     eps = job.time / point.slices
@@ -170,7 +177,7 @@ def _action_notices(job: Job, point: Point, estimate: Estimate | None) -> Iterat
         yield Notice(
             "singularity",
             f"the potential is singular at {point.notes.singularity}, which paths reach, so the error does "
-            "not fall as 1/N^p: smooth it there, as in 1/sqrt(q^2 + a^2)",
+            f"not fall as 1/N^p: {singularity_fix(job.problem)}",
         )
 
 

@@ -13,7 +13,6 @@ from math import inf, pi
 
 import numpy as np
 
-from mpipath.action.cost import action_cost
 from mpipath.action.poles import inverse_squares
 from mpipath.activity import doing
 from mpipath.errors import InputError
@@ -74,7 +73,7 @@ def _scouting_level(job: Job) -> int:
     problem = natural_units(job.problem).problem
     levels = range(3, USUAL_LEVEL + 1)
     cheap = takewhile(lambda level: costs.compiling_seconds(problem, level) < 2 * costs.COMPILING, levels)
-    return max(cheap, default=2 if action_cost(problem, 2).fits else 1)
+    return max(cheap, default=2 if costs.can_be_sampled(problem, 2) else 1)
 
 
 def _samples(job: Job, pilot: Pilot) -> float:
@@ -144,7 +143,7 @@ def _higher_levels(scout: Pilot, highest: int) -> Iterator[int]:
             INVERSE_SQUARE_LEVEL if np.any(inverse_squares(scout.setup.problem)) else SINGULAR_WALL_LEVEL
         )
     levels = range(scout.setup.level + 1, highest + 1)
-    return takewhile(lambda level: action_cost(scout.setup.problem, level).fits, levels)
+    return takewhile(lambda level: costs.can_be_sampled(scout.setup.problem, level), levels)
 
 
 def _error_of_level(scout: Pilot, level: int) -> Discretization:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mpipath.action.build import ActionTooLarge
 from mpipath.action.poles import inverse_squares
 from mpipath.action.walls import reflections
 from mpipath.activity import doing
@@ -13,6 +14,8 @@ from mpipath.landscape.natural import natural_units
 from mpipath.problem.job import Job
 from mpipath.problem.problem import Problem
 from mpipath.sampling.direct import reach
+from mpipath.sampling.direct.costs import can_be_sampled
+from mpipath.sampling.direct.diagnostics import singularity_fix
 from mpipath.sampling.direct.goals import first_goal
 from mpipath.sampling.direct.guide.coarse_model import coarse_model
 from mpipath.sampling.direct.guide.cornish_fisher import Array
@@ -53,8 +56,7 @@ class Setup:
         if self.notes.singularity:
             return (
                 f"a path's weight is not finite {where}: the potential is singular or undefined at "
-                f"{self.notes.singularity}, which the paths reach; smooth it there, as in 1/sqrt(q^2 + a^2), or "
-                "put a wall there with `lower` or `upper`"
+                f"{self.notes.singularity}, which the paths reach; {singularity_fix(self.problem)}"
             )
         return (
             f"a path's weight is not finite {where}: most likely the truncated action overflows far from the "
@@ -68,6 +70,10 @@ def set_up_point(job: Job, level: int, slices: int) -> Setup:
         require_confining(job.problem)
     natural, guided = natural_units(job.problem), job.sampler == "guided"
     problem, eps = natural.problem, natural.problem.time / slices
+    if level > 1 and not can_be_sampled(problem, level):
+        raise ActionTooLarge(
+            level, next((p for p in range(level - 1, 1, -1) if can_be_sampled(problem, p)), 1)
+        )
     with np.errstate(all="ignore"), doing(f"fitting the guide for {slices} slices"):
         model = coarse_model(problem, level, slices)
         guide, pivots = make_guide(model, slices, guided), reach.pivots(problem, model, slices)

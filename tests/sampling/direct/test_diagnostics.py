@@ -80,6 +80,14 @@ def test_a_weight_that_is_not_finite_is_an_error_with_its_cause():
         run(potential="harmonic", observable="partition", end=0, average=["log(q)"])
 
 
+@pytest.mark.parametrize(("keys", "chains_help"), [(CLOSED, True), ({"start": 1}, False)])
+def test_a_repulsive_core_points_to_the_chains_where_they_serve(keys, chains_help):
+    core = {"potential": "x^2 + y^2 + 1/sqrt(x^2 + y^2)", "coordinates": "x,y", "sampler": "guided"}
+    row = run(**core, **keys, level=1, slices=8, samples=1e4)
+    (message,) = (notice.message for notice in row.warnings if notice.code == "singularity")
+    assert ("--sampler markov" in message) == chains_help
+
+
 def test_the_figures_of_a_healthy_run():
     result = run(**PAPER, sampler="bridge", samples=2e6)
     found = result.diagnostics

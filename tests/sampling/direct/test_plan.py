@@ -45,6 +45,11 @@ def test_a_costly_level_is_chosen_only_for_a_run_that_repays_it():
     assert short <= 3 < long
 
 
+def test_a_level_whose_thermal_kernel_will_not_fit_is_refused_at_once():
+    with pytest.raises(mpipath.InputError, match="at level 7; level 6 fits"):
+        mpipath.run(Job(**GAUSSIAN_PAIR, particles=8, level=7))
+
+
 def test_a_scan_in_the_slices_has_one_level():
     points = choose_points(Job(potential="poschl-teller", end=1, slices=[2, 4, 8]))
     assert [slices for _, slices in points] == [2, 4, 8]
