@@ -35,9 +35,9 @@ BUFFERED = 256
 UNDEFINED = 2
 """In `sums`: the proposals at which V had no value."""
 
-WINDOW, SHIFT, SHIFT_ALL, LONG_ACCEPTANCE, WORM_ATTEMPTS, WORM_STEPS, TUNED = range(7)
+WINDOW, SHIFT, SHIFT_ALL, LONG_ACCEPTANCE, WORM_SHARE, WORM_ATTEMPTS, WORM_STEPS, TUNED = range(8)
 """A chain's own settings: the beads in a window; the sizes of the two shifts; how often longer windows are
-accepted; and running sums of the worm's excursions and of their steps."""
+accepted; the worm's steps for each staging move; and running sums of its excursions and of their steps."""
 
 
 class Paths(Structure):
@@ -67,6 +67,7 @@ class Paths(Structure):
     """Whether V is one formula in the coordinates of several slots."""
     alike: bool
     """Whether any particle could stand in any other's slot."""
+    boxed: bool
     fermions: bool
     collective: bool
     """Whether shifting all the paths together does what no single shift can."""

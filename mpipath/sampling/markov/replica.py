@@ -144,6 +144,7 @@ class Replica:
             paired=system.pair is not None,
             typed=system.typed,
             alike=system.alike,
+            boxed=system.box is not None,
             fermions=system.statistics == "fermi",
             collective=count > 1 and (system.pair is not None or system.typed) and not system.box,
             largest_shift=min(system.period.max(), 1e6 * np.sqrt(system.time)),
@@ -199,7 +200,7 @@ class Replica:
         tuned[arrays.SHIFT] = min(system.widths[0].min(), np.sqrt(system.time), self._paths.largest_shift)
         tuned[arrays.SHIFT_ALL] = tuned[arrays.SHIFT] / np.sqrt(system.particles)
         tuned[arrays.WINDOW], tuned[arrays.LONG_ACCEPTANCE] = 2 * LINE, 0.02
-        tuned[arrays.WORM_ATTEMPTS], tuned[arrays.WORM_STEPS] = 1, 20
+        tuned[arrays.WORM_SHARE], tuned[arrays.WORM_ATTEMPTS], tuned[arrays.WORM_STEPS] = 1, 1, 20
 
     def sweep(
         self,

@@ -19,6 +19,7 @@ from mpipath.sampling.markov.arrays import (
     UNDEFINED,
     UNIFORM,
     WINDOW,
+    WORM_SHARE,
     Paths,
 )
 from mpipath.sampling.markov.columns import BINS
@@ -33,6 +34,8 @@ ACCEPTANCE = 0.45
 """The aim of the tuning. Efficiency is flat around it."""
 MEMORY = 64
 """In sweeps: of the running means, and the time over which the tuning's gain falls."""
+MOST_WORM_SHARE = 9.0
+"""With this many steps for each staging move the worm takes half of helium's time, and more would gain little."""
 
 
 @inlined
@@ -114,6 +117,16 @@ def _winding_mark(p: Paths) -> float:
     return mark
 
 
+@inlined
+def _tune_worm(p: Paths, changed: bool, gain: float) -> None:
+    """The winding, or with no box the permutation, is to change in about every other sweep.
+
+    That takes a long chain of swaps only among many particles, so among few the worm keeps to a small share.
+    """
+    most = min(1 + p.particles / 8, MOST_WORM_SHARE)
+    p.tuned[WORM_SHARE] = _adjusted(p.tuned[WORM_SHARE], int(not changed), 1, gain, 1.0, most)
+
+
 @compiled
 def _record(p: Paths) -> None:
     recorded, size = int(p.counters[columns.RECORDED]), 1
@@ -144,7 +157,7 @@ def run_sweeps(p: Paths, chain: int, first: int, end: int) -> None:
         call(p.seed, p, chain, sweep, 0)
         p.unused[NORMAL] = p.unused[UNIFORM] = p.sums[UNDEFINED] = 0
         gain = 2 * MEMORY / (MEMORY + 4 * sweep) if p.tuning else 0.0
-        wound = _winding_mark(p)
+        mark, permutations = _winding_mark(p), p.counters[columns.PERMUTATIONS]
         stagings = _local_moves(p, gain)
         if p.worm:
             call(p.worm, p, stagings, _window(p), MEMORY)
@@ -156,7 +169,9 @@ def run_sweeps(p: Paths, chain: int, first: int, end: int) -> None:
             else:
                 moved = int(shift_all(p, p.tuned[SHIFT_ALL]))
                 p.tuned[SHIFT_ALL] = _adjusted(p.tuned[SHIFT_ALL], moved, 1, gain, 1e-9, p.largest_shift)
-        p.counters[columns.WINDINGS] += _winding_mark(p) != wound
+        wound = _winding_mark(p) != mark
+        p.counters[columns.WINDINGS] += wound
+        _tune_worm(p, wound if p.boxed else p.counters[columns.PERMUTATIONS] > permutations, gain)
         p.counters[columns.NO_VALUE] += p.sums[UNDEFINED]
         if p.recording:
             thermodynamics(p)

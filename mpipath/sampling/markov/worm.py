@@ -23,6 +23,7 @@ from mpipath.sampling.markov.arrays import (
     SAVED,
     SPARE,
     WORM_ATTEMPTS,
+    WORM_SHARE,
     WORM_STEPS,
     Paths,
 )
@@ -34,7 +35,9 @@ from mpipath.sampling.markov.moves import aligned, present_walls, regrow, stage
 CLOSE, SWAP, HEAD, TAIL = 0.15, 0.45, 0.6, 0.65
 """The cumulative shares of the worm's moves. The rest is staging near its ends, which makes way for them."""
 FEWEST_FERMION_STEPS = 32
-"""The worm takes a step for each staging move of a sweep. For a few fermions that would seldom renew the sign."""
+"""In a sweep. The worm's usual share would seldom renew the sign of a few fermions."""
+SWAP_WINDOW = 4 / 3
+"""Over the staging window. A swap has farther to go; helium winds most often from here to 2."""
 PATIENCE = 2000
 """The worm gives up after this many times its usual steps."""
 OUT_OF_REACH = 16.0
@@ -96,8 +99,10 @@ def _reconnect(p: Paths, slot: int, left: int, count: int, allowance: float) -> 
 
 
 @compiled
-def _swap(p: Paths, head: int, tail: int, count: int, time: float) -> int:
+def _swap(p: Paths, head: int, tail: int, window: int) -> int:
     """Join the head to a path chosen by its free weight, and give the head as it is then."""
+    count = min(int(SWAP_WINDOW * window + 0.5), p.length - 1)
+    time = p.times[CLOCK, count + 1] - p.times[CLOCK, 0]
     forward = _targets(p, head, tail, count, time, math.inf)[0]
     if forward == 0:
         return head
@@ -142,7 +147,7 @@ def _excursion(p: Paths, count: int, most_steps: int) -> int:
             if gap >= -OUT_OF_REACH and _reconnect(p, tail, head, count, gap):
                 return step
         elif move < SWAP:
-            head = _swap(p, head, tail, count, time)
+            head = _swap(p, head, tail, count)
         elif move < HEAD:
             first = p.length - count
             if count:
@@ -169,7 +174,7 @@ def exchange(p: Paths, stagings: int, count: int, memory: int) -> None:
     If they take too many steps in all, the paths are put back. That keeps detailed balance, since the same
     excursions run backwards would take as many. The beads' forces are then out of date.
     """
-    budget = max(stagings, FEWEST_FERMION_STEPS * p.fermions)
+    budget = max(p.tuned[WORM_SHARE] * stagings, FEWEST_FERMION_STEPS * p.fermions)
     attempts = int(budget * p.tuned[WORM_ATTEMPTS] / p.tuned[WORM_STEPS] + uniform(p))
     most_steps = int(PATIENCE * budget)
     _copy(p, 0, SAVED)
