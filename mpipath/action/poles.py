@@ -71,13 +71,11 @@ def _bessel_fit(order: float) -> tuple[float, list[float]]:
     from scipy.special import ive
 
     scale = 6 + 2 * order  # About where the power at the wall gives way to the series in 1/z.
-
-    def remainder(u: np.ndarray) -> np.ndarray:
-        s = (u + 1) / 2
-        z = scale * (1 - s) / s
-        return (np.log(ive(order, z) * np.sqrt(2 * pi * z)) - (order + 0.5) * np.log1p(-s)) / s
-
-    return scale, chebyshev.cheb2poly(chebyshev.chebinterpolate(remainder, DEGREE)).tolist()
+    nodes = chebyshev.chebpts1(DEGREE + 1)
+    s = (nodes + 1) / 2
+    z = scale * (1 - s) / s
+    remainder = (np.log(ive(order, z) * np.sqrt(2 * pi * z)) - (order + 0.5) * np.log1p(-s)) / s
+    return scale, chebyshev.cheb2poly(chebyshev.chebfit(nodes, remainder, DEGREE)).tolist()
 
 
 def log_bessel_factor(graph: Graph, strength: float, z: Value) -> Value:

@@ -8,9 +8,15 @@ import numpy as np
 
 from mpipath.problem.job import Job
 from mpipath.results.result import Density, Notice, Result
-from mpipath.sampling.direct.columns import DENSITY_BINS
+from mpipath.sampling.direct.columns import DENSITY_BINS, WEIGHT
 from mpipath.sampling.direct.correlators import correlation_curves
-from mpipath.sampling.direct.diagnostics import GOOD_ENOUGH, diagnose, impossibilities, notices
+from mpipath.sampling.direct.diagnostics import (
+    GOOD_ENOUGH,
+    diagnose,
+    impossibilities,
+    notices,
+    rests_on_few_paths,
+)
 from mpipath.sampling.direct.estimates import Estimate, bins, jackknife, weight_estimate
 from mpipath.sampling.direct.goals import is_finished, samples_done
 from mpipath.sampling.protocol import Point, Rows
@@ -19,6 +25,11 @@ ENERGY, HEAT_CAPACITY, AVERAGES = range(3)
 """Places among the thermal values. The density's bins follow the averages."""
 MOST_BIAS = 3
 """In sampling errors. Chosen slices pass it only at their limit, or in a run that was much extended."""
+RARE_AVERAGE = Notice(
+    "rare-average",
+    "few paths or none went where this formula departs from its usual value, so its error may be far too small: "
+    "take more samples, or in one coordinate use `mpipath exact`",
+)
 
 
 def thermal_values(job: Job, point: Point, means: Rows) -> Rows:
@@ -59,6 +70,15 @@ def _density(job: Job, point: Point, shares: Rows, errors: Rows) -> Density | No
     return Density(str(job.density), tuple(edges.tolist()), heights, bars)
 
 
+def _rare_averages(job: Job, point: Point) -> list[int]:
+    """The places, among the averages, of those whose error bar means little.
+
+    Only a sparse one can be: any other lacks scatter only because it cancels within each antithetic pair.
+    """
+    by_stream = thermal_values(job, point, point.rows[point.rows[:, WEIGHT] > 0, WEIGHT:])[:, AVERAGES:]
+    return [index for index in point.notes.sparse_averages or [] if rests_on_few_paths(by_stream[:, index])]
+
+
 def _with_thermal(job: Job, point: Point, estimate: Estimate, weight: Result, blank: Result) -> list[Result]:
     """The rows of Z, which carries the density, of F = -ln(Z)/T, and of each thermal value."""
     values, errors = thermal_estimates(job, point, estimate)
@@ -71,6 +91,9 @@ def _with_thermal(job: Job, point: Point, estimate: Estimate, weight: Result, bl
         replace(blank, observable=name, value=_finite(value), error=_finite(error))
         for name, (value, error) in zip(names, pairs, strict=True)
     ]
+    for index in _rare_averages(job, point):
+        row = rest[1 + AVERAGES + index]
+        rest[1 + AVERAGES + index] = replace(row, warnings=(*row.warnings, RARE_AVERAGE))
     return [weight, *rest]
 
 

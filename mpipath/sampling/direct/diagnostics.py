@@ -113,6 +113,24 @@ def _sampling_notices(job: Job, point: Point, estimate: Estimate) -> Iterator[No
         )
 
 
+def scattered_count(values: np.ndarray) -> float:
+    """How many of the values carry their scatter: (Σd)²/Σd², with d the distances from the median.
+
+    That is k if k values stand out alike from a constant rest, and 2/π of them all if they are normal.
+    """
+    median = np.median(values)
+    distances = np.maximum(np.abs(values - median) - ROUNDING_SPREAD * abs(median), 0)
+    if not distances.any():
+        return 0
+    distances /= distances.max()
+    return float(distances.sum() ** 2 / np.square(distances).sum())
+
+
+def rests_on_few_paths(by_stream: np.ndarray) -> bool:
+    """Whether an average owes its scatter to a few streams or to none, as that of a seldom visited region does."""
+    return scattered_count(by_stream) < min(FEWEST_BINS, len(by_stream) / 4)
+
+
 def blows_up(notes: DirectNotes, draws: float, relative_error: float) -> bool:
     """Whether the integral depends on how far out the paths are cut, since W plunges within their reach."""
     if notes.excess_within(PLATEAU_DECADE) > ONSET and notes.excess_within(inf) > MOST_EXCESS:

@@ -32,6 +32,8 @@ class DirectNotes:
     """The discretization error of each result in turn; the first, of the weight, is relative."""
     discretization_doubt: Literal["series", "paths"] | None = None
     """Why that estimate cannot be trusted: the series in ε does not converge, or too few paths had any weight."""
+    sparse_averages: list[int] | None = None
+    """The places, among the averages, of those that depart from one value on few of the paths' points."""
     energy_offset: float = 0.0
     """The rows and the `quadrature_check` are those of V less this constant, which would only cost them digits."""
 

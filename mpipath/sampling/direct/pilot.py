@@ -18,6 +18,7 @@ from mpipath.problem.job import Job
 from mpipath.sampling.direct.analysis import AVERAGES, ENERGY, thermal_estimates
 from mpipath.sampling.direct.columns import BLOCK
 from mpipath.sampling.direct.costs import compared_levels
+from mpipath.sampling.direct.diagnostics import scattered_count
 from mpipath.sampling.direct.discretization import (
     Array,
     Discretization,
@@ -46,6 +47,8 @@ FEWEST_EFFECTIVE_PATHS = 10
 """Fewer say nothing of a mean."""
 REACHABLE_DECADES = 12
 """No run draws paths rarer than 10^-12."""
+SPARSE = 0.05
+"""An average to which a larger share of the points contribute has dozens of them in a thousand samples."""
 LARGEST_STATED = 10
 """An error in ln Z beyond this is stated as this: nothing is known of the value either way."""
 
@@ -146,11 +149,23 @@ class Pilot:
                 errors.append(sqrt(np.cov(values.mean(axis=1), aweights=few.weights) / job.sample_limit))
         return np.array(errors), np.array(sizes)
 
+    def _sparse_averages(self) -> list[int]:
+        averages = self.job.problem.averages
+        if not (averages and self.paths):
+            return []
+        measured = enumerate(zip(averages, measured_values(self.paths), strict=False))
+        return [
+            index
+            for index, ((_, formula), values) in measured
+            if formula.free_symbols and scattered_count(values) < SPARSE * values.size
+        ]
+
     def notes(self) -> DirectNotes:
         """The setup's notes, with the discretization error of each row in the user's units."""
         notes, problem, found = self.setup.notes, self.job.problem, self.discretization
         if found is None:
             return replace(notes, discretization_doubt="paths")
+        notes = replace(notes, sparse_averages=self._sparse_averages() or None)
         if not found.converging:
             notes = replace(notes, discretization_doubt="series")
         elif found.effective_paths < FEWEST_EFFECTIVE_PATHS:

@@ -88,6 +88,16 @@ def test_a_repulsive_core_points_to_the_chains_where_they_serve(keys, chains_hel
     assert ("--sampler markov" in message) == chains_help
 
 
+@pytest.mark.parametrize("sequence", ["random", "sobol"])
+def test_an_average_that_few_paths_contribute_to_warns_on_its_own_row(sequence):
+    """Half a ring has no scatter either, but only because each pair of paths has one in each half."""
+    rare = ["step(-cos(q) - 0.99)", "step(cos(q) + 0.99)", "exp(-40 (1 + cos(q)))"]
+    sound = ["step(sin(q))", "step(-cos(q))", "sin(q)", "2"]
+    keys = {"potential": "-8 cos(q)", "period": "2 pi", "observable": "partition", "sequence": sequence}
+    rows = mpipath.run(Job(**keys, average=rare + sound, samples=1e5, seed=1)).results
+    assert [codes(row) for row in rows] == [set()] * 4 + [{"rare-average"}] * 3 + [set()] * 4
+
+
 def test_the_figures_of_a_healthy_run():
     result = run(**PAPER, sampler="bridge", samples=2e6)
     found = result.diagnostics
