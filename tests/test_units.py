@@ -23,6 +23,7 @@ SPECTRA = [
     {"potential": "x^4 - 6 x^2"},
     {"potential": "-1/x", "lower": 0},
     {"potential": "4 cos(2 pi x)", "period": 1, "mass": 10},
+    PLANE | {"potential": "x^2 + 3 x y + y^4", "lower": -1, "upper": 2},
 ]
 CHANGES = changes(largest_shift=10**6, largest_constant=10**5)
 ROUNDING = 1e-15
@@ -48,7 +49,8 @@ def as_typed(command, cases_index):
 
 CASES = {
     run: [*LINES, THERMAL | PLANE | {"potential": "x^2 + y^2 + x^2 y^2", "time": 1}],
-    exact: LINES,
+    # With a level and no slices, or the reverse, `exact` adds a point for which it chooses the other.
+    exact: [keys | ({"slices": 32} if index % 2 else {"level": 4}) for index, keys in enumerate(LINES)],
     spectrum: SPECTRA,
 }
 

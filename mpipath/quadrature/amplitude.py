@@ -21,6 +21,8 @@ from mpipath.quadrature.region import DEPTH, Region
 WIDENING = 1.3
 """The ratio of the margins in successive solutions on finite elements."""
 MOST_WIDENINGS = 8
+STANDS_STILL = 2e-11
+"""The change of ln A between two of them at which it is taken."""
 BEYOND = 2
 """The states above those that matter, one of each parity, whose terms have to be negligible."""
 TAIL = 1e-2
@@ -37,6 +39,8 @@ class Amplitude:
     end: float
 
     def by_transfer_matrix(self, transfer: TransferMatrix, first: Mesh) -> Estimate:
+        """A_N, from the `first` mesh on."""
+
         def measure(mesh: Mesh) -> Array:
             return np.array([transfer.log_amplitude(self.start, self.end, mesh)])
 
@@ -50,6 +54,7 @@ class Amplitude:
         return converge(transfer, measure, first, free)
 
     def by_resolvent(self) -> Estimate:
+        """A as the inverse Laplace transform of Green's function."""
         particle = self.particle
         kinetic = self.region.speed**2 / 2 + DEPTH / particle.time
 
@@ -77,9 +82,8 @@ class Amplitude:
                 spread *= 2
             sizes, total = np.exp(terms.real - top), np.exp(terms - top).real.sum()
             value = top + np.log(total) - time * states.energies[0]
-            return value, noise @ sizes / total + 1e-15 * time * (
-                1 + abs(states.energies[0])
-            ) + time * states.rounding[0]
+            level_error = states.rounding[0] + 1e-15 * (1 + abs(states.energies[0]))
+            return value, noise @ sizes / total + time * level_error
 
         return self._settled(solve)
 
@@ -123,13 +127,10 @@ class Amplitude:
         A state is known to a fixed share of its largest value. So far out in its tail, it is continued from
         where it is still large, as the solution of Schrödinger's equation that decays outward.
         """
-        ends, largest = (
-            np.array([self.start, self.end]),
-            np.abs(states.vectors.T / np.sqrt(states.bases[0].weights)).max(axis=1),
-        )
-        values = (
-            states.at(span.low + (ends - span.low) % self.particle.period if span.ring else ends) + 1e-300
-        )
+        ends = np.array([self.start, self.end])
+        largest = np.abs(states.vectors.T / np.sqrt(states.bases[0].weights)).max(axis=1)
+        wrapped = span.low + (ends - span.low) % self.particle.period if span.ring else ends
+        values = states.at(wrapped) + 1e-300
         logs, noise = np.log(values + 0j), 1e-14 * largest / np.abs(values)
         if span.ring or np.all(np.abs(values[:, 0]) > TAIL * largest[0]):
             return logs, noise.sum(axis=0)
@@ -155,7 +156,7 @@ class Amplitude:
                 break
             change, previous = abs(value - previous), value
             best = min(best, (value, 2 * change + abs(noise)), key=lambda result: result[1])
-            if not 0 < noise < ROUGHEST or change < 2e-11 + 3 * noise:
+            if not 0 < noise < ROUGHEST or change < STANDS_STILL + 3 * noise:
                 break
         if not best[1] < ROUGHEST:
             raise TooCostly

@@ -93,7 +93,7 @@ class Axis:
         middles = (centres[1:] + centres[:-1]) / 2
         clouds = centres[:, None] + np.concatenate([-distances, [0], distances])
         own = (np.append(low, middles)[:, None] <= clouds) & (clouds <= np.append(middles, high)[:, None])
-        even = np.linspace(low, high, 8 * per_decade + 1) if isfinite(high - low) else []
+        even = np.linspace(low, high, 8 * per_decade + 1) if isfinite(high - low) else np.empty(0)
         return np.unique(np.concatenate([clouds[own], even]))
 
     def langer(self, x: Array) -> Array:

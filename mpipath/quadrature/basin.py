@@ -16,11 +16,16 @@ MOST_SAMPLES = 800
 """Along each axis of a plane. With many wells, the points about each are sparser."""
 LINES = 9
 """Along which V is followed across a plane."""
+ELONGATED = 17
+"""The ratio of a well's two curvatures from which a box along its normal modes is far smaller than an upright one."""
+PROBE = 1e-3
+"""The step of the differences that give those curvatures: small against the well's width, which is about 1."""
 
 
 class Basin:
-    def __init__(self, potential: Callable[..., Array], axes: Sequence[Axis]) -> None:
-        """The potential of each axis is V along a line through a well."""
+    def __init__(self, potential: Callable[..., Array], axes: Sequence[Axis], directions: Array) -> None:
+        """The axes run along the columns of `directions`. The potential of each is V on a line through a well."""
+        self.directions, self.is_turned = directions, not np.array_equal(directions, np.eye(len(axes)))
         self.potential, self.axes, self.dimension = potential, axes, len(axes)
         self.samples = [self._samples(axis) for axis in axes]
         langer = [axis.langer(x) for axis, x in zip(axes, self.samples, strict=True)]
@@ -72,9 +77,11 @@ class Basin:
 
     @property
     def is_periodic(self) -> bool:
-        """Whether V keeps coming back to its floor, as nearly as the samples far away can show."""
+        """Whether V keeps rising and coming back to its floor, as nearly as the samples far away can show."""
         return any(
-            values.min() - self.floor < 1e-5 * (np.median(values) - values.min()) for values in self._far_away
+            values.min() - self.floor < 1e-5 * (np.median(values) - values.min())
+            and np.ptp(np.sign(np.diff(values))) == 2
+            for values in self._far_away
         )
 
     @cached_property
@@ -107,6 +114,25 @@ class Basin:
             best = values.min(axis=1).argmin()
             angle = angles[best]
         return values[best]
+
+
+def normal_modes(potential: Callable[..., Array], well: Array) -> Array:
+    """As columns, the axes of an elongated well in a plane: the eigenvectors of ∇∇V. Else the coordinates' own."""
+    steps = PROBE * np.array([-1, 0, 1])
+    heights = made_finite(potential(*np.ix_(well[0] + steps, well[1] + steps)))
+    first, second = np.array([-1, 0, 1]) / 2, np.array([1, -2, 1])
+    mixed = first @ heights @ first
+    (soft, stiff), modes = np.linalg.eigh([[second @ heights[:, 1], mixed], [mixed, second @ heights[1]]])
+    # Along an upright axis the curvature is then well above the soft one.
+    oblique = stiff * np.abs(modes).min() ** 2 > max(soft, 1e-6 * stiff)
+    return modes if oblique and stiff > ELONGATED * soft else np.eye(2)
+
+
+def turned(potential: Callable[..., Array], directions: Array) -> Callable[..., Array]:
+    """V as a function of the distances along the columns of `directions`."""
+    if np.array_equal(directions, np.eye(len(directions))):
+        return potential
+    return lambda u, v: potential(*(np.multiply(a, u) + np.multiply(b, v) for a, b in directions))
 
 
 def along(potential: Callable[..., Array], index: int, point: Sequence[float], x: ArrayLike) -> Array:

@@ -63,7 +63,7 @@ class BoundStates:
             below = hamiltonian.count_below(highest)
             if below >= self.count or highest >= self.threshold:
                 break
-            states = 1.5 * states + 1
+            states, lowest = 1.5 * states + 1, lowest if below else highest
         return (
             hamiltonian.eigenstates(lowest, (highest - lowest) / 4, min(below, self.count)) if below else None
         )

@@ -7,6 +7,7 @@ from math import inf
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 from scipy.interpolate import BarycentricInterpolator
 
 from mpipath.quadrature.axis import Function
@@ -56,7 +57,7 @@ class Diagonal:
         coefficients = np.linalg.solve(legendre.legvander(gauss(count)[0], count - 1), self.values.T)
         return coefficients / (coefficients[0] @ (self.highs - self.lows))
 
-    def _series(self, coefficients: Array, x: Array) -> tuple[Array, Array]:
+    def _series(self, coefficients: Array, x: Array) -> tuple[Array, NDArray[np.intp]]:
         """The value of each point's own cell's series, and that cell."""
         owners = (np.searchsorted(self.lows, x, side="right") - 1).clip(0)
         where = 2 * (x - self.lows[owners]) / (self.highs - self.lows)[owners] - 1
@@ -106,8 +107,5 @@ class Diagonal:
             lows, highs, whole = lows[moving].ravel(), highs[moving].ravel(), halves[moving].ravel()
             if not 0 < len(lows) < MOST_CELLS or np.any(highs - lows < 1e-13 * np.abs(lows)):
                 break
-        return (
-            float(total + whole.sum()),
-            float(REMAINDER * (error + changes[moving].sum()) + 1e-14 * size),
-            size,
-        )
+        error = REMAINDER * (error + changes[moving].sum()) + 1e-14 * size
+        return float(total + whole.sum()), float(error), size

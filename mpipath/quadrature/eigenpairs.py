@@ -11,6 +11,8 @@ from mpipath.quadrature.band import Array
 
 _DENSE = 700
 """The size up to which a matrix is diagonalised whole."""
+MOST_RESTARTS = 60
+"""Of Lanczos's method. A few are usual; values that crowd so closely as to need more would take minutes."""
 
 
 def largest_eigenvalues(matrix: sparse.csr_array, count: int, above: float | None) -> Array:
@@ -45,7 +47,8 @@ def lanczos(apply: Callable[[Array], Array], size: int, count: int) -> Array:
 
     def search(wanted: int, tolerance: float) -> tuple[Array, Array]:
         room = min(2 * wanted + 30, size)
-        return eigsh(rest, wanted, which="LA", v0=random.normal(size=size), ncv=room, tol=tolerance)
+        first = random.normal(size=size)
+        return eigsh(rest, wanted, which="LA", v0=first, ncv=room, tol=tolerance, maxiter=MOST_RESTARTS)
 
     values, vectors = search(count, 1e-13)
     # A Ritz value is a lower bound, so a rough search is enough to show that something is missing.

@@ -11,6 +11,7 @@ from math import inf, sqrt
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import eigh
 from scipy.sparse.linalg import SuperLU, splu
@@ -32,6 +33,7 @@ class Basis:
         self.order = order
         self.lows = np.concatenate([run.borders[:-1] for run in runs])
         self.highs = np.concatenate([run.borders[1:] for run in runs])
+        # Neighbours share the node between them, and the last node of a ring is its first.
         numbers, size, ends = [], 0, []
         for run in runs:
             own = size + order * np.arange(len(run.halves))[:, None] + np.arange(order + 1)
@@ -39,7 +41,7 @@ class Basis:
             ends += [(own[0, 0], 0.0 if run.ring else run.slopes[0]), (size - 1, run.slopes[1])]
             own[-1, -1] = own[0, 0] if run.ring else size - 1
             numbers.append(own)
-        self._numbers = np.vstack(numbers)
+        self._numbers: NDArray[np.intp] = np.vstack(numbers)
         self._free = ~np.isin(np.arange(size), [node for node, slope in ends if slope == inf])
 
         halves, points = (self.highs - self.lows)[:, None] / 2, np.zeros(size)
@@ -53,12 +55,11 @@ class Basis:
         columns = self._numbers.repeat(order + 1, axis=0).ravel()
         open_ends = [(node, sqrt(slope)) for node, slope in ends if 0 < slope < inf]
         rows = np.append(rows, self._numbers.size + np.arange(len(open_ends)))
-        columns = np.append(columns, [node for node, _ in open_ends]).astype(int)
+        columns = np.append(columns, np.array([node for node, _ in open_ends], dtype=np.intp))
         entries, kept = np.append(entries, [root for _, root in open_ends]), self._free[columns]
-        columns = (np.cumsum(self._free) - 1)[columns[kept]]
-        self.gradient = sparse.csr_array(
-            (entries[kept] / np.sqrt(self.weights[columns]), (rows[kept], columns))
-        )
+        free = (np.cumsum(self._free) - 1)[columns[kept]]
+        self.gradient = sparse.csr_array((entries[kept] / np.sqrt(self.weights[free]), (rows[kept], free)))
+        """B, with a row for each node of each element."""
 
     def values(self, vectors: Array, x: Array) -> Array:
         """[point, state]: ψ(x) for each column u. It is 0 outside the elements."""

@@ -124,13 +124,12 @@ def divide(
 
     In a plane, V has to be followed along several `lines`, and the lowest of them sets the wave number.
     """
-    (low, left), (high, right) = (
-        axis.boundary(span.low, 1, waves.gap),
-        axis.boundary(span.high, -1, waves.gap),
-    )
+    low, left = axis.boundary(span.low, 1, waves.gap)
+    high, right = axis.boundary(span.high, -1, waves.gap)
     beside_well = waves.phase / sqrt(2 * waves.spread)
 
     def too_long(lows: Array, highs: Array) -> Flags:
+        """Those on which V is no polynomial, or a wave turns too far, or that are too large so near a well."""
         sizes = highs - lows
         misses, values = map(
             np.array, zip(*(misfit(f, lows, highs, probes) for f in lines or [axis.potential]), strict=True)

@@ -15,8 +15,7 @@ class TooCostly(NoValue):
     def __init__(self) -> None:
         super().__init__(
             "not-converged",
-            "the paths range too widely, for their finest detail, for any grid that quadrature can afford; "
-            "use more slices if the steps are long and fewer if they are short, or `mpipath run`",
+            "the paths range too widely, for their finest detail, for any grid that quadrature can afford",
         )
 
 

@@ -38,7 +38,8 @@ class Formula:
 
 def examined(formula: sympy.Expr, symbol: sympy.Symbol, particle: Particle, region: Region) -> Formula:
     function: Function = formula_program(formula, [symbol])
-    values = np.abs(function(np.linspace(*particle.inside(region.window(LIKELY)), 1000)))
+    low, high = particle.inside(region.window(LIKELY))
+    values = np.abs(function(np.linspace(low, high, 1000)))
     values = values[np.isfinite(values) & (values > 0)]
     size = float(np.quantile(values, 0.75)) if len(values) else 1.0
 

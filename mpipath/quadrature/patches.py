@@ -160,10 +160,8 @@ class Patches:
             products = ((inner[:, low].T * rule * f(everywhere)) @ inner) * (
                 (waves[:, low].T * weights * f(x)) @ waves
             )
-            longer, shorter = (
-                np.exp(-np.outer(time - self.lags, excitations[low])),
-                np.exp(-np.outer(self.lags, excitations)),
-            )
+            longer = np.exp(-np.outer(time - self.lags, excitations[low]))
+            shorter = np.exp(-np.outer(self.lags, excitations))
             row[:] = ((longer @ products) * shorter).sum(axis=1)
         return Sums(float(states.energies[0]), moments, correlators, waves**2 @ factors)
 

@@ -50,12 +50,9 @@ class Network(NamedTuple):
         """All the parts in a row, joined two by two."""
         parts = self
         while (count := len(parts.left)) > 1:
-            first, second = (Network(*(array[k : count - count % 2 : 2] for array in parts)) for k in (0, 1))
-            near, far, ground = (
-                np.exp(first.log_through),
-                np.exp(second.log_through),
-                first.right + second.left,
-            )
+            first, second = (parts.part(slice(k, count - count % 2, 2)) for k in (0, 1))
+            near, far = np.exp(first.log_through), np.exp(second.log_through)
+            ground = first.right + second.left
             pivot = near + far + ground
             pairs = Network(
                 first.log_through + second.log_through - np.log(pivot),
@@ -66,7 +63,10 @@ class Network(NamedTuple):
             parts = Network(
                 *(np.vstack([new, old[count - count % 2 :]]) for new, old in zip(pairs, parts, strict=True))
             )
-        return Network(*(array[0] for array in parts))
+        return parts.part(0)
+
+    def part(self, which: int | slice) -> "Network":
+        return Network(self.log_through[which], self.left[which], self.right[which], self.positive[which])
 
 
 class GreensFunction:
@@ -109,10 +109,10 @@ class GreensFunction:
 
     def __call__(self, z: Array | Numbers) -> tuple[Numbers, Flags]:
         """ln G(z), and whether a real z lies to the right of every pole."""
-        network, (a, b) = self._network(z + 0j), self.ends
+        network, (a, b) = self._network(z.astype(complex)), self.ends
 
         def joined(part: slice) -> Network:
-            return Network(*(array[part] for array in network)).joined()
+            return network.part(part).joined()
 
         after = joined(slice(b, None))
         if self.elements.ring:
@@ -143,7 +143,7 @@ class GreensFunction:
 
         From that end inward, the conductance Y to the ground of all that lies outside gives ψ_out/ψ_in = t/(t + Y).
         """
-        network = self._network(-energies + 0j)
+        network = self._network(-energies.astype(complex))
         inner, outer = (network.left, network.right)[::side]
         outside, steps = np.full(len(energies), self.elements.slopes[side > 0] / 2), []
         for through, near, far in zip(

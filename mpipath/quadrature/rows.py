@@ -18,19 +18,20 @@ from mpipath.compiler.translate import formula_program
 from mpipath.errors import InputError
 from mpipath.landscape.confinement import require_confining
 from mpipath.landscape.natural import Natural, natural_units
+from mpipath.landscape.singularities import singular_points
 from mpipath.limits import MAX_SLICES
 from mpipath.problem.problem import Problem
 from mpipath.quadrature.amplitude import Amplitude
 from mpipath.quadrature.band import Array
 from mpipath.quadrature.continuum import continuum
-from mpipath.quadrature.failure import FallToCentre, NoValue, Singular
+from mpipath.quadrature.failure import FallToCentre, NoValue, Singular, TooCostly
 from mpipath.quadrature.formulas import examined
 from mpipath.quadrature.grids import MOST_WORK, Budget
 from mpipath.quadrature.path_sum import Action, Mesh, TransferMatrix
 from mpipath.quadrature.profile import Particle
 from mpipath.quadrature.refine import ROUGHEST, Estimate
 from mpipath.quadrature.region import Region, closed_region, open_region, with_remote_wells
-from mpipath.quadrature.setting import axis_fields, both_sides, singularity_text
+from mpipath.quadrature.setting import APART, axis_fields, both_sides, singularity_text
 from mpipath.quadrature.thermal import BINS, Correlator, Thermal, Thermodynamics
 from mpipath.results.correlator import effective_gap
 from mpipath.results.result import Curve, Density, Notice, Result
@@ -49,6 +50,8 @@ LARGEST_OFFSET = 1e3
 """Of T·V on the paths: ln A is then the difference of two such numbers, and good to about 1e-10."""
 SHOWN = 0.65
 """The share of the margins that the density's bins cover: all but about 1e-7 of it."""
+UNSEEN = 1e-20
+"""About the share of the density that lies beyond every grid, so that no average is known to be exactly 0."""
 _ROUNDING = float(np.finfo(float).eps)
 
 _UNBOUNDED = Notice(
@@ -56,7 +59,11 @@ _UNBOUNDED = Notice(
     "the potential has no lower bound and the whole integral is infinite; "
     "this is its plateau, from the paths that stay inside the barrier",
 )
-_UNSETTLED = Notice("not-converged", "this average does not settle on any grid: it is singular or infinite")
+_UNSETTLED = Notice(
+    "not-converged",
+    "this average does not settle on any grid: its formula is singular or not defined where the particle goes, "
+    "or grows so fast that the far tail of the density decides it; walls (`lower`, `upper`) can cut either off",
+)
 _NO_CORRELATOR = Notice(
     "not-converged",
     "a correlator is left out: it is singular, or no grid that quadrature can afford settles it; "
@@ -84,7 +91,9 @@ class _Quadrature:
         self.problem, self.natural = problem, natural
         self.restated = restated = self.natural.problem
         potential = formula_program(restated.potential, restated.coordinates)
-        self.particle = Particle(potential=potential, time=restated.time, **axis_fields(self.natural, 0))
+        self.particle = Particle(
+            potential=potential, time=restated.time, **axis_fields(natural, 0, np.ones(1))
+        )
         try:
             self.particle.require_lowest_level()
         except FallToCentre as failure:
@@ -97,9 +106,8 @@ class _Quadrature:
             if self.region.bounded and -floor * self.particle.time > LARGEST_OFFSET:
                 bottom = tuple(self.natural.positions([place]).tolist())
                 natural = natural_units(replace(self.problem, start=bottom, end=bottom))
-                start, end = (
-                    np.array([self.problem.start, self.problem.end]) - natural.origin
-                ) / natural.length
+                ends = np.array([self.problem.start, self.problem.end])
+                start, end = (ends - natural.origin) / natural.length
                 restated = replace(natural.problem, start=tuple(start.tolist()), end=tuple(end.tolist()))
                 return _Quadrature(self.problem, replace(natural, problem=restated))
         return self
@@ -130,20 +138,32 @@ class _Quadrature:
 
     def rows(self, level: int | None, slices: int | None) -> list[Result]:
         blank = Result(self.problem.observable, level, slices, None, None, None, time=self.problem.time)
+        task = (
+            f"summing the paths at level {level} with {slices} slices" if level else "finding the continuum"
+        )
         try:
-            with doing(
-                f"summing the paths at level {level} with {slices} slices"
-                if level
-                else "finding the continuum"
-            ):
-                return (
-                    list(self._thermal_rows(blank)) if self.problem.closed else [self._amplitude_row(blank)]
-                )
+            with doing(task):
+                if self.problem.closed:
+                    return list(self._thermal_rows(blank))
+                return [self._amplitude_row(blank)]
         except Singular as failure:
             notice = Notice("singularity", singularity_text(self.natural, failure))
+        except TooCostly as failure:
+            notice = self._why_too_costly(failure.notice, slices)
         except NoValue as failure:
             notice = failure.notice
         return [replace(blank, observable=name, warnings=(notice,)) for name in self.problem.observables]
+
+    def _why_too_costly(self, notice: Notice, slices: int | None) -> Notice:
+        """A singular point among the paths is the likelier cause, and has the better fix."""
+        low, high = self.region.window(1) + np.array([-APART, APART])
+        for place in singular_points(self.restated):
+            if low < place < high and all(abs(place - wall) > APART for wall in self.particle.walls):
+                return Notice("singularity", singularity_text(self.natural, Singular(place)))
+        fix = "close them in with `lower` and `upper`"
+        if slices:
+            fix = "use more slices if the steps are long and fewer if they are short"
+        return replace(notice, message=f"{notice.message}; {fix}, or use `mpipath run`")
 
     def _discretized(self, method: Callable[[TransferMatrix, Mesh], Found], level: int, slices: int) -> Found:
         particle, region, step = self.particle, self.region, self.particle.time / slices
@@ -151,12 +171,8 @@ class _Quadrature:
         transfer = TransferMatrix(particle, region, _action(self.restated, level, step), slices, scales)
         # Starting inside the margins leaves room to see a plateau before the truncated action blows up.
         first, coarse = Mesh(extent=0.85), step * scales.frequency > 1
-        if (
-            coarse
-            and region.bounded
-            and not particle.is_ring
-            and (wider := with_remote_wells(particle, region))
-        ):
+        may_jump = coarse and region.bounded and not particle.is_ring
+        if may_jump and (wider := with_remote_wells(particle, region)):
             with suppress(NoValue):
                 return method(replace(transfer, region=wider, budget=Budget(MOST_WORK / 4)), first)
         return method(transfer, first)
@@ -213,15 +229,10 @@ class _Quadrature:
         yield energy_row("free_energy", -logarithm.values[0] / time, logarithm.errors[0] / time)
         yield energy_row("energy", slopes.values[0], slopes.errors[0])
         yield row("heat_capacity", slopes.values[1], slopes.errors[1])
-        averages = zip(
-            self.problem.observables[4:],
-            found.averages.values,
-            found.averages.errors,
-            thermal.averages,
-            strict=True,
-        )
-        for name, value, error, formula in averages:
+        means = zip(found.averages.values, found.averages.errors, thermal.averages, strict=True)
+        for name, (value, error, formula) in zip(self.problem.observables[4:], means, strict=True):
             unsettled = replace(blank, observable=name, warnings=(_UNSETTLED,))
+            error += UNSEEN * formula.size
             yield row(name, value, error) if _settled(value, error, formula.size) else unsettled
 
     def _partition_row(self, blank: Result, found: Thermodynamics) -> Result:
@@ -259,6 +270,7 @@ class _Quadrature:
 
 
 def _settled(value: float, error: float, size: float) -> bool:
+    """Whether a mean is worth giving. It may be near 0, so the typical `size` of its formula counts too."""
     return error < 10 * ROUGHEST * (abs(value) + size)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from mpipath.landscape.natural import Natural
 from mpipath.landscape.singularities import both_sides_text, cutting_poles
 from mpipath.problem.problem import Problem
+from mpipath.quadrature.band import Array
 from mpipath.quadrature.failure import FallToCentre, Singular
 from mpipath.results.result import Notice
 
@@ -16,11 +17,11 @@ APART = 1e-6
 """Places that are closer than this are one."""
 
 
-def axis_fields(natural: Natural, index: int, *, timeless: bool = False) -> dict[str, Any]:
-    """Those of the Axis of one coordinate, all but its potential."""
+def axis_fields(natural: Natural, index: int, direction: Array, *, timeless: bool = False) -> dict[str, Any]:
+    """Those of an Axis, all but its potential. With walls or a period, its direction is its coordinate's."""
     problem = natural.problem
     lower, upper, period = problem.lower[index], problem.upper[index], problem.period[index]
-    places = [0.0, *natural.landmarks[:, index], *natural.wells.positions[:, index]]
+    places = [0.0, *natural.landmarks @ direction, *natural.wells.positions @ direction]
     poles: list[float] = []
     if not (timeless or problem.closed):
         places += [problem.start[index], problem.end[index]]

@@ -61,7 +61,7 @@ def levels_by_step(problem: Problem, basin: Basin, rough: Array, level: int | No
     if (basin.rim - rough[-1]) * first < LEAST_BINDING[basin.dimension]:
         raise TooCostly
     budget = Budget(MOST_WORK[basin.dimension] * (PATIENCE if level else 1))
-    program, level = _action(problem, level, basin.centre, first)
+    program, level = _action(problem, level, basin.directions @ basin.centre, first)
     solver, ratio, height = _Solver(basin, rough, program, budget), SHRINK**level, rough[-1] - basin.floor
     best = StepLevels(rough, np.full(len(rough), inf), level, first)
     previous, change = None, np.zeros(len(rough))
@@ -125,7 +125,7 @@ class _Solver:
         self.budget.spend(entries * (operations(self.program) + ENTRY_COST))
 
     def action(self, step: float, middles: Array, deltas: Array) -> Array:
-        inputs = (*np.moveaxis(middles, -1, 0), *np.moveaxis(deltas, -1, 0))
+        inputs = [x for own in (middles, deltas) for x in np.moveaxis(own @ self.basin.directions.T, -1, 0)]
         return made_finite(self.program(step, *inputs)) - self.basin.floor
 
     def levels(self, step: float, decay: float) -> Array:

@@ -72,16 +72,8 @@ class Thermal:
         functions, ground = [formula.function for formula in self.correlated], particle.ground
         solutions: list[Estimate] = []
         for attempt in range(MOST_SOLUTIONS):
-            patches = Patches(
-                particle,
-                ground,
-                DEPTH * (4 / 3) ** attempt,
-                14 + 2 * attempt,
-                GAP / 3**attempt,
-                functions,
-                lags,
-                self._kinks,
-            )
+            depth, order, gap = DEPTH * (4 / 3) ** attempt, 14 + 2 * attempt, GAP / 3**attempt
+            patches = Patches(particle, ground, depth, order, gap, functions, lags, self._kinks)
             try:
                 ground = (found := patches.equilibrium()).lowest
             except TooCostly:
@@ -121,22 +113,18 @@ class Thermal:
         return Estimate(values, errors), sizes
 
     def _unflattened(self, flat: Estimate, lags: Array) -> Thermodynamics:
-        counts = [
-            1,
-            2,
-            BINS,
-            len(self.averages),
-            *[1] * len(self.correlated),
-            *[len(lags)] * len(self.correlated),
-        ]
+        """The inverse of `_flattened`."""
+        count = len(self.correlated)
+        counts = [1, 2, BINS, len(self.averages)] + [1] * count + [len(lags)] * count
         parts = (np.split(array, np.cumsum(counts[:-1])) for array in (flat.values, flat.errors))
         logarithm, slopes, density, averages, *rest = map(Estimate, *parts)
-        means, curves = rest[: len(self.correlated)], rest[len(self.correlated) :]
+        means, curves = rest[:count], rest[count:]
         density = replace(density, errors=np.full(BINS, density.errors.max()))
         correlators = [Correlator(lags, curve, mean) for curve, mean in zip(curves, means, strict=True)]
         return Thermodynamics(logarithm, slopes, averages, density, correlators)
 
     def by_transfer_matrix(self, transfer: TransferMatrix, first: Mesh) -> Thermodynamics:
+        """Z and the averages settle the mesh. The one before it gives the density's error, E, C and the correlators."""
         detail = min(
             [transfer.scales.detail, *(f.detail for f in (*self.averages, *self.correlated) if f.detail)]
         )
@@ -160,10 +148,8 @@ class Thermal:
             for mesh in (coarser, found.mesh)
         )
         density_error = np.abs(density - rough).max() + density.max() * found.errors[0]
-        slopes, correlators = (
-            _derivatives(transfer, coarser, float(log_sum(loops[coarser].logs)), found.errors[0]),
-            [],
-        )
+        slopes = _derivatives(transfer, coarser, float(log_sum(loops[coarser].logs)), found.errors[0])
+        correlators = []
         with suppress(TooCostly):
             correlators = self._correlators(transfer, coarser, found.errors[0]) if self.correlated else []
         return Thermodynamics(
