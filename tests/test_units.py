@@ -19,7 +19,8 @@ LINES = [
     THERMAL | {"potential": "4 cos(2 pi x)", "period": 1, "mass": 10, "time": 1},
 ]
 SPECTRA = [
-    {"potential": "100 (1 - exp(-x))^2"},
+    # A thermal job has no end points. The default ones, at 0, would lie where a shifted exponential overflows.
+    THERMAL | {"potential": "100 (1 - exp(-x))^2", "time": 1},
     {"potential": "x^4 - 6 x^2"},
     {"potential": "-1/x", "lower": 0},
     {"potential": "4 cos(2 pi x)", "period": 1, "mass": 10},

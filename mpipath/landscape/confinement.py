@@ -9,8 +9,8 @@ import sympy
 from mpipath.activity import doing
 from mpipath.errors import InputError
 from mpipath.landscape.escape import LEVELS_OFF, Escape, find_escape
-from mpipath.landscape.particles import pair_alone, particles_escape, trap_alone
 from mpipath.landscape.singularities import require_bounded_below
+from mpipath.landscape.trap_and_pair import pair_alone, particles_escape, trap_alone
 from mpipath.problem.problem import Problem
 
 

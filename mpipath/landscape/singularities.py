@@ -13,9 +13,9 @@ from mpipath.errors import InputError
 from mpipath.formula.algebra import never_negative
 from mpipath.formula.shape import parity
 from mpipath.landscape.natural import Natural, natural_units
-from mpipath.landscape.particles import pair_alone, trap_alone
 from mpipath.landscape.scan import ray_directions
 from mpipath.landscape.surface import ROUNDING, Array, geometry
+from mpipath.landscape.trap_and_pair import pair_alone, trap_alone
 from mpipath.landscape.zeros import zeros
 from mpipath.problem.pairs import R
 from mpipath.problem.problem import Problem

@@ -84,6 +84,24 @@ def test_normal_modes_in_two_coordinates(potential, mass, frequencies, tmp_path)
     assert (tmp_path / "states.svg").read_text().count("<image") == 6
 
 
+def test_a_narrow_valley_across_the_coordinates():
+    found = spectrum("(3x + 4y - 7)^2/50 + 100 (4x - 3y + 1)^2/50", 3, coordinates="x,y")
+    assert_levels(found, 5 + HALVES[:3], 1e-9)
+    x, y = np.ix_(*found.states.axes)
+    potential = (3 * x + 4 * y - 7) ** 2 / 50 + 2 * (4 * x - 3 * y + 1) ** 2
+    ground = 10**0.25 / sqrt(pi) * np.exp(-((3 * x + 4 * y - 7) ** 2 + 10 * (4 * x - 3 * y + 1) ** 2) / 50)
+    assert found.states.potential == pytest.approx(potential, abs=1e-8)
+    visible = ground > 0.02
+    assert found.states.waves[0][visible] == pytest.approx(ground[visible], abs=1e-5)
+
+
+def test_a_narrow_well_far_from_a_wide_one_holds_its_own_levels():
+    """Pöschl–Teller's levels on the parabola's 1250, whose slope moves them a little, then the oscillator's."""
+    found = values(spectrum("q^2/2 - 30000/cosh(100 (q - 50))^2", 4))
+    assert found[:2] == pytest.approx([1250 - 20000, 1250 - 5000], abs=1e-3)
+    assert found[2:] == pytest.approx(HALVES[:2], abs=1e-8)
+
+
 def test_the_states_are_normalised_in_the_given_coordinate():
     states = spectrum("2 q^2", 2, mass=4).states
     assert states.waves[0] == pytest.approx((4 / pi) ** 0.25 * np.exp(-2 * states.axes[0] ** 2), abs=1e-8)
@@ -94,7 +112,11 @@ def test_the_states_are_normalised_in_the_given_coordinate():
     [(potential, {}, 3, "no bound states") for potential in ("free", "cos(q)", "q^3", "exp(q)")]
     + [("(x - 2y)^2", {"coordinates": "x,y"}, 3, "no bound states")]
     + [("x^2 + y^2 + z^2", {"coordinates": "x,y,z"}, 3, "one or two"), ("harmonic", {}, 0, "count")]
-    + [("q^2 - 1/q^2", {"start": 1, "end": 1}, 3, "singular")],
+    + [("q^2 - 1/q^2", {"start": 1, "end": 1}, 3, "singular")]
+    + [("q^2/2 - q^3/100", {}, 3, "falls without bound.*`lower`"), ("cos(q)", {}, 3, "bands.*`period`")]
+    + [("1/q", {"lower": 0}, 3, "no well"), ("-1/q - 0.13/q^2", {"lower": 0}, 3, "falls to the centre")]
+    + [("-0.8 exp(-q)/q", {"lower": 0}, 3, "binds too weakly")]
+    + [("q^2 - 1/(q - 2)", {}, 3, "near q = 2,.*`lower`")],
 )
 def test_what_has_no_spectrum_is_refused(potential, keys, count, reason):
     with pytest.raises(InputError, match=reason):

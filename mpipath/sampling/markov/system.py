@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from mpipath.compiler.translate import formula_program
 from mpipath.landscape.natural import Natural, natural_units
-from mpipath.landscape.particles import trap_alone
 from mpipath.landscape.substitution import rational, rescaled
+from mpipath.landscape.trap_and_pair import trap_alone
 from mpipath.problem.pairs import R
 from mpipath.problem.problem import Problem
 
