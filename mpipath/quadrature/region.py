@@ -81,9 +81,10 @@ def open_region(particle: Particle, start: float, end: float) -> Region:
     place, floor = particle.bottom(*core)
     energy = min(left.energy, right.energy)
     kinetic = max(particle.heights(np.linspace(*core, 2049)).max() - energy, 0) + particle.zero_point(place)
-    # A path that winds ends at an image of the end, and need not come back: it gets twice as far for its action.
-    reach = 2 if particle.is_ring else 1
-    margins = _near_walls(particle, core, reach * left.margin, reach * right.margin)
+    margins = _near_walls(particle, core, left.margin, right.margin)
+    if particle.is_ring:
+        # A path that winds need not come back, so it can spend the whole way out and back on going out.
+        margins = high - low + 2 * left.margin, high - low + 2 * right.margin
     return Region(core, margins, sqrt(2 * kinetic), max(floor - energy, 0), left.bounded and right.bounded)
 
 

@@ -60,7 +60,7 @@ def test_an_amplitude_lies_within_its_small_error(case):
 def test_free_steps_are_exact_at_a_wall_and_on_a_ring(name):
     potential, keys, start, end, time, expected = AMPLITUDES[name]
     for row in rows(potential, start=start, end=end, time=time, level=1, slices=[1, 2, 7], **keys):
-        assert row.log_value == pytest.approx(expected, abs=1e-10)
+        assert row.log_value == pytest.approx(expected, abs=1e-12)
 
 
 LEVELS = {
