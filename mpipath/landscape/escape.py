@@ -121,7 +121,8 @@ def _before_overflow(heights: Array, count: int, time: float) -> str | None:
     if np.inf in heights[-count:] and -np.inf in heights[-count:]:
         return FALLS
     known = heights[np.isfinite(heights)][-count:]
-    rise = time * np.subtract(*map(np.min, np.array_split(known, 2)[::-1])) if len(known) > 1 else 0
+    inner, outer = np.array_split(known, 2)
+    rise = time * (outer.min() - inner.min()) if len(known) > 1 else 0
     if rise > 0.1 or (rise >= 0 and heights[-1] == np.inf):
         return None
     return FALLS if rise < -0.1 or heights[-1] == -np.inf else UNDEFINED

@@ -47,7 +47,9 @@ class Basis:
         halves, points = (self.highs - self.lows)[:, None] / 2, np.zeros(size)
         points[self._numbers[:, ::-1]] = np.vstack([run.points(nodes[::-1]) for run in runs])
         self.points: Array = points[self._free]
-        self.weights: Array = np.bincount(self._numbers.ravel(), (halves * rule).ravel(), size)[self._free]
+        weights = np.zeros(size)
+        np.add.at(weights, self._numbers, halves * rule)
+        self.weights: Array = weights[self._free]
 
         # ∫ ψ'² dx by Lobatto's rule, and slope · ψ² for what lies beyond an end at which ψ does not vanish.
         entries = np.sqrt(rule / halves)[:, :, None] * derivative

@@ -46,6 +46,8 @@ FEWEST_SLICES, LONGEST_STEP = 8, 0.13
 """Where no slices are given, ωε is at most about 1/8; no round number, which would be a tie."""
 CLEAR_OF_POLE = 2
 """A grid need not follow V nearer to a singular wall than this many √ε, since the action is smooth on that scale."""
+FIRST_EXTENT = 0.85
+"""Starting inside the margins leaves room to see a plateau before the truncated action blows up."""
 LARGEST_OFFSET = 1e3
 """Of T·V on the paths: ln A is then the difference of two such numbers, and good to about 1e-10."""
 SHOWN = 0.65
@@ -169,8 +171,7 @@ class _Quadrature:
         particle, region, step = self.particle, self.region, self.particle.time / slices
         scales = region.scales(particle, CLEAR_OF_POLE * sqrt(step))
         transfer = TransferMatrix(particle, region, _action(self.restated, level, step), slices, scales)
-        # Starting inside the margins leaves room to see a plateau before the truncated action blows up.
-        first, coarse = Mesh(extent=0.85), step * scales.frequency > 1
+        first, coarse = Mesh(extent=FIRST_EXTENT), step * scales.frequency > 1
         may_jump = coarse and region.bounded and not particle.is_ring
         if may_jump and (wider := with_remote_wells(particle, region)):
             with suppress(NoValue):
