@@ -131,7 +131,7 @@ class World:
         if not isinstance(error, Silence):
             say(f"{traceback.format_exc()}error: rank {self.rank} failed, which ends all ranks")
         time.sleep(0.2)  # A launcher drops the output that it has not yet passed on.
-        code = RANK_LOST if isinstance(error, Silence) else 1
+        code = RANK_LOST if isinstance(error, Silence | MPI.Exception) else 1  # Some MPIs notice a lost peer.
         with suppress(Exception):
             MPI.COMM_WORLD.Abort(code)
         os._exit(code)  # MPICH's Abort only asks the launcher, which may be out of reach.
