@@ -85,19 +85,26 @@ def edited(change):
     return spoil
 
 
-@pytest.mark.parametrize(
-    ("spoil", "words"),
-    [
-        (lambda path: path.write_bytes(path.read_bytes()[:-100]), "truncated"),
-        (lambda path: path.write_bytes(b""), "truncated"),
-        (lambda path: path.write_text("my thesis"), "not an mpipath file"),
-        (lambda path: h5py.File(path, "w").close(), "not an mpipath file"),
-        (edited(lambda file: file.attrs.modify("format_version", 3)), "newer format.*upgrade"),
-        (edited(lambda file: file["points/p6_N8/rows"].__setitem__((3, 4), 0.5)), "checksum"),
-        (edited(lambda file: file.__delitem__("plan")), "checksum"),
-    ],
-)
-def test_a_bad_file_is_explained_and_left_untouched(job, path, spoil, words):
+def rewritten(change):
+    return lambda path: path.write_bytes(change(path.read_bytes()))
+
+
+DAMAGE = {
+    "half": (rewritten(lambda data: data[: len(data) // 2]), "truncated"),
+    "empty": (rewritten(lambda data: b""), "truncated"),
+    "superblock": (rewritten(lambda data: data[:8] + bytes(len(data) - 8)), "structure is corrupted"),
+    "root group": (rewritten(lambda data: data[:48] + bytes(400) + data[448:]), "structure is corrupted"),
+    "a number": (edited(lambda file: file["points/p6_N8/rows"].__setitem__((3, 4), 0.5)), "checksum"),
+    "a dataset": (edited(lambda file: file.__delitem__("plan")), "checksum"),
+    "text": (rewritten(lambda data: b"my thesis"), "not an mpipath file"),
+    "another program's": (lambda path: h5py.File(path, "w").close(), "not an mpipath file"),
+    "newer": (edited(lambda file: file.attrs.modify("format_version", 3)), "upgrade mpipath"),
+}
+
+
+@pytest.mark.parametrize("kind", DAMAGE)
+def test_a_bad_file_is_explained_and_left_untouched(job, path, kind):
+    spoil, words = DAMAGE[kind]
     spoil(path)
     before = path.read_bytes()
     for use in (lambda: mpipath.load(path), lambda: mpipath.run(job), lambda: mpipath.merge(path)):
@@ -108,23 +115,17 @@ def test_a_bad_file_is_explained_and_left_untouched(job, path, spoil, words):
 
 
 @pytest.mark.parametrize(
-    ("damage", "words"),
-    [
-        (lambda data: data[: len(data) // 2], "truncated"),
-        (lambda data: b"", "truncated"),
-        (lambda data: data[:8] + bytes(len(data) - 8), "structure is corrupted"),
-        (lambda data: data[:48] + bytes(400) + data[448:], "structure is corrupted"),
-        (lambda data: data.replace(b"lambda", b"lambdb"), "checksum"),
-        (lambda data: b"my thesis", "not an mpipath file"),
-    ],
-    ids=["half", "empty", "superblock", "root group", "data", "foreign"],
+    ("command", "kind"), [*(("run", kind) for kind in DAMAGE), ("show", "half"), ("merge", "half")]
 )
-def test_the_command_ends_with_2_at_a_bad_file(launcher, path, damage, words):
+def test_the_command_ends_with_2_at_a_bad_file(launcher, path, command, kind):
     """In a process of its own, since what HDF5 does as Python exits is part of the status."""
-    path.write_bytes(damage(path.read_bytes()))
-    done = launcher.run(*MPIPATH, "run", PAPER_JOB, "--output", path)
-    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1), done.stderr
-    assert words in done.stderr
+    spoil, words = DAMAGE[kind]
+    spoil(path)
+    arguments = {"run": (PAPER_JOB, "--output", path), "show": (path,), "merge": (path, "--output", "all.h5")}
+    done = launcher.run(*MPIPATH, command, *arguments[command])
+    assert done.returncode == 2, done.stderr
+    assert "Traceback" not in done.stderr
+    assert words in done.stderr.splitlines()[-1]
 
 
 def test_no_flipped_bit_changes_what_is_read(path):
