@@ -22,6 +22,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
+from typing import NamedTuple
 
 import click
 
@@ -36,6 +37,14 @@ JOBS = {
     "--streams 7 --samples 7000",
 }
 WARM_START = str(Path(__file__).with_name("warm_start.py"))
+
+
+class Saved(NamedTuple):
+    """What a kill has left in the file."""
+
+    work: int = 0
+    equilibrating: bool = False
+    writer: str | None = None
 
 
 @dataclass
@@ -73,17 +82,14 @@ class Bench:
     def drafts(self) -> set[Path]:
         return set(self.folder.glob(f".{self.output.name}.*.tmp"))
 
-    def version(self) -> int | None:
-        return self.output.stat().st_mtime_ns if self.output.exists() else None
-
-    def saved(self) -> tuple[int, bool]:
-        """All the work in the file, and whether chains are equilibrating. Reading checks its checksums too."""
+    def saved(self) -> Saved:
+        """Reading checks the file's checksums too."""
         if not self.output.exists():
-            return 0, False
+            return Saved()
         record = read_record(str(self.output))
         measuring = sum(point["samples"] > 0 for point in record.report.details["progress"])
         work = sum(point.rows[:, DONE].sum() for point in record.points.values())
-        return int(work), measuring < len(record.points)
+        return Saved(int(work), measuring < len(record.points), record.report.details["writer"])
 
     def compare(self, run: subprocess.Popen[bytes]) -> None:
         wait_for(run, lambda: False)
@@ -113,6 +119,13 @@ def bench_for(arguments: list[str]) -> Iterator[Bench]:
                 yield Bench(Path(name), arguments, server)
             finally:
                 send(family(server.pid), signal.SIGKILL)
+
+
+def modified(path: Path) -> int | None:
+    try:
+        return path.stat().st_mtime_ns
+    except FileNotFoundError:
+        return None
 
 
 def process_parents() -> dict[int, int]:
@@ -156,13 +169,10 @@ def kill(bench: Bench, run: subprocess.Popen[bytes], moment: str, chance: random
             send(ranks, signal.SIGCONT)
         return False
 
-    if moment == "start-up":  # From the claim on the output, as nothing before it touches a file.
-        lock = bench.output.with_name(f".{bench.output.name}.lock")
-        began = time.time()
-        wait_for(run, lambda: lock.exists() and lock.stat().st_mtime >= began)
-    else:
-        before = bench.version()
-        wait_for(run, lambda: bench.version() != before)
+    # Start-up counts from the claim on the output, as nothing before it touches a file.
+    watched = bench.folder / f".{bench.output.name}.lock" if moment == "start-up" else bench.output
+    before = modified(watched)
+    wait_for(run, lambda: modified(watched) not in (before, None))
     ranks, launchers = bench.ranks(), family(run.pid) if run.poll() is None else []
     time.sleep(chance.uniform(0, 0.05))
     if moment == "writing":
@@ -192,7 +202,7 @@ def main(kills: int, job: str, writer: str, samples: str | None, seed: int) -> N
     rank_counts, moments = cycle((1, 2, 3)), cycle(MOMENTS)
     arguments = ["run", *JOBS[job].split(), "--seed", "7", "--writer", writer]
     with bench_for(arguments + (["--samples", samples] if samples else [])) as bench:
-        saved = 0
+        saved = Saved()
         while counts["kills"] < kills:
             leftovers, moment = bench.drafts(), next(moments)
             run = bench.start(next(rank_counts))
@@ -200,13 +210,15 @@ def main(kills: int, job: str, writer: str, samples: str | None, seed: int) -> N
             if run.returncode in (0, 1, 2):  # It ended by itself.
                 bench.compare(run)
                 counts["runs with equal bits"] += 1
-                saved = 0
+                saved = Saved()
                 continue
-            before, (saved, equilibrating) = saved, bench.saved()
-            if saved < before:
+            before, saved = saved, bench.saved()
+            if saved.work < before.work:
                 sys.exit("a kill lost work that had been saved")
+            if saved.work > before.work > 0:
+                counts[f"resumed runs that wrote with {saved.writer}"] += 1
             counts.update(["kills", f"kills at {moment}"])
-            counts["kills in equilibration"] += equilibrating
+            counts["kills in equilibration"] += saved.equilibrating
             counts["writes cut short"] += bool(bench.drafts() - leftovers)
         bench.compare(bench.start(2))
         counts["runs with equal bits"] += 1

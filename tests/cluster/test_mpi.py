@@ -63,13 +63,17 @@ def test_three_ranks_through_the_api(launcher, tmp_path, writer, subtests):
     assert not list(tmp_path.glob(".*"))
 
 
-def test_killed_runs_end_with_the_bits_of_a_calm_one(launcher):
+@pytest.mark.parametrize("job", ["paths", "chains"])
+def test_killed_runs_end_with_the_bits_of_a_calm_one(launcher, job, writer):
+    """The chains are bosons in a box. The writer is the build's, and `.ci/run` tests both builds."""
     mpiexec()
-    done = launcher.run(CHECKOUT / "tools" / "kill_and_resume.py", "--kills", 15)
+    flags = ("--kills", 10, "--job", job, "--writer", writer)
+    done = launcher.run(CHECKOUT / "tools" / "kill_and_resume.py", *flags)
     assert done.returncode == 0, done.stderr
     counts = json.loads(done.stdout)
-    assert counts["kills"] == 15
+    assert counts["kills"] == 10
     assert counts["writes cut short"] >= 1
+    assert counts[f"resumed runs that wrote with {writer}"] >= 1
     assert counts["runs with equal bits"] >= 1
 
 
@@ -154,15 +158,21 @@ def test_bad_input_gives_one_message(launcher):
     assert "Traceback" not in done.stderr
 
 
-def test_a_crash_on_one_rank_ends_all(launcher):
+@pytest.mark.parametrize(
+    ("fault", "words", "code"),
+    [("1 / 0", "ZeroDivisionError", 1), ("ranks.world.comm.Send(b'', 2)", "MPI.Exception", RANK_LOST)],
+    ids=["in Python", "in MPI"],
+)
+def test_a_crash_on_one_rank_ends_all(launcher, fault, words, code):
+    """A failure in MPI has the code of a lost rank, after which the job scripts requeue."""
     program = (
         "from mpipath.cluster.ranks import assemble\n"
         "with assemble() as ranks:\n"
-        "    ranks.everywhere(lambda: 1 / (ranks.world.rank - 1))\n"
+        f"    ranks.everywhere(lambda: ranks.world.rank and {fault})\n"
     )
     done = launcher.run("-c", program, ranks=2)
-    assert done.returncode == 1
-    assert "ZeroDivisionError" in done.stderr
+    assert done.returncode == code
+    assert words in done.stderr
     assert "rank 1 failed" in done.stderr
 
 
