@@ -14,14 +14,17 @@ import mpipath
 from mpipath import Job
 from mpipath.cluster.launch import mpi_library
 from mpipath.cluster.silence import RANK_LOST
+from mpipath.sampling.protocol import DONE
 from mpipath.storage.record import read_record
 
 pytestmark = pytest.mark.hosts
 JOBS = {
-    "paths": 'potential = "anharmonic"\nend = 1\nlevel = 4\nslices = 8\nsamples = 2e8',
-    "chains": 'particles = 4\ndimensions = 3\nbox = 4\npair = "exp(-r^2)"\nstatistics = "bose"\n'
-    "temperature = 0.5\nslices = 8\nstreams = 32\nsamples = 16000",
+    "paths": 'potential = "anharmonic"\nend = 1\nlevel = 4\nslices = 8\nstreams = 256',
+    "bosons": 'particles = 4\ndimensions = 3\nbox = 4\npair = "exp(-r^2)"\nstatistics = "bose"\n'
+    "temperature = 0.5\nslices = 8\nstreams = 7",
 }
+ENDLESS = 10**12
+"""The samples of the runs that are cut short, so that none ends first, however fast the machine."""
 
 
 class Hosts:
@@ -54,6 +57,9 @@ class Hosts:
 
         return list(filter(is_rank, self.processes(host)))
 
+    def wait_for_all_ranks_to_end(self):
+        wait_until(lambda: not any(map(self.ranks, ("n1", "n2", "n3"))), nap=0.5)
+
 
 @pytest.fixture
 def hosts(launcher, tmp_path):
@@ -75,54 +81,67 @@ def points_in(path):
     return {name: array.tobytes() for name, array in arrays.items() if name.startswith("points/")}
 
 
-@pytest.mark.parametrize("kind", JOBS)
-def test_a_run_survives_its_hosts_with_the_bits_of_one_rank(hosts, launcher, tmp_path, kind, each_writer):
+def lose_a_link(hosts, launcher, under_way):
+    running = under_way("--silence-limit", 12)
+    hosts.tool("cut", "n3")
+    hosts.wait_for_all_ranks_to_end()
+    hosts.tool("mend", "n3")  # Open MPI's mpirun waits for word from its daemon there.
+    return launcher.finish(running), "rank 2 on 'n3'"
+
+
+def freeze_a_rank_and_stop(hosts, launcher, under_way):
+    running = under_way()
+    send(hosts.ranks("n2"), signal.SIGSTOP)
+    running.send_signal(signal.SIGUSR1)
+    return launcher.finish(running, within=30), "rank 1 on 'n2'"
+
+
+def lose_a_host(hosts, launcher, under_way):
+    running = under_way()
+    send(hosts.processes("n2"), signal.SIGKILL)
+    return launcher.finish(running), None
+
+
+@pytest.mark.parametrize(
+    ("kind", "mishaps"),
+    [("paths", (lose_a_link, freeze_a_rank_and_stop, lose_a_host)), ("bosons", (lose_a_host,))],
+    ids=JOBS,
+)
+def test_a_run_survives_its_hosts_with_the_bits_of_one_rank(
+    hosts, launcher, tmp_path, kind, mishaps, each_writer
+):
+    """Chains are slow to compile, and silence is noticed in the same way for every sampler."""
     output, lock, job_file = tmp_path / "run.h5", tmp_path / ".run.h5.lock", tmp_path / "job.toml"
     job_file.write_text(f"{JOBS[kind]}\nseed = 9")
     command = (job_file, "--output", output, "--writer", each_writer)
 
-    def version():
-        return output.exists() and output.stat().st_mtime_ns
+    def samples():
+        return mpipath.load(output).results[0].samples if output.exists() else 0
 
     def under_way(*flags):
-        """A run that has just written its first checkpoint."""
-        before, running = version(), hosts.start(*command, "--checkpoint-every", 0.05, *flags)
-        wait_until(lambda: version() != before or running.poll() is not None, nap=0.01)
+        """A run that has just saved new samples."""
+        before = samples()
+        running = hosts.start(*command, "--samples", ENDLESS, "--checkpoint-every", 0.2, *flags)
+        wait_until(lambda: samples() > before or running.poll() is not None, nap=0.2)
         assert running.poll() is None, launcher.finish(running).stderr
         return running
 
-    def all_ranks_end():
-        wait_until(lambda: not any(map(hosts.ranks, ("n1", "n2", "n3"))), nap=0.5)
+    for mishap in mishaps:
+        done, silent = mishap(hosts, launcher, under_way)
+        assert done.returncode not in (0, 2), done.stderr
+        if silent:  # Inside MPI-IO's own calls no roll can be called.
+            assert done.returncode == RANK_LOST, done.stderr
+            assert f"{silent} did not answer" in done.stderr or "the checkpoint with MPI-IO" in done.stderr
+            assert not lock.exists()
+        hosts.wait_for_all_ranks_to_end()
 
-    def given_up(done, silent):
-        """Inside MPI-IO's own calls no roll can be called."""
-        assert done.returncode == RANK_LOST, done.stderr
-        assert f"{silent} did not answer" in done.stderr or "the checkpoint with MPI-IO" in done.stderr
-        assert not lock.exists()
-        assert not mpipath.load(output).complete
-
-    running = under_way("--silence-limit", 12)
-    hosts.tool("cut", "n3")
-    all_ranks_end()
-    hosts.tool("mend", "n3")  # Open MPI's mpirun waits for word from its daemon there.
-    given_up(launcher.finish(running), "rank 2 on 'n3'")
-
-    running = under_way()
-    send(hosts.ranks("n2"), signal.SIGSTOP)
-    running.send_signal(signal.SIGUSR1)
-    given_up(launcher.finish(running, within=30), "rank 1 on 'n2'")
-    all_ranks_end()
-
-    running = under_way()
-    send(hosts.processes("n2"), signal.SIGKILL)
-    launcher.finish(running)
-    assert running.returncode
-    assert not mpipath.load(output).complete
-
-    done = launcher.finish(hosts.start(*command))
+    (point,) = read_record(str(output)).points.values()
+    enough = 3 * len(point.rows) * int(point.rows[:, DONE].max())  # A draw is two samples.
+    done = launcher.finish(hosts.start(*command, "--samples", enough))
     assert done.returncode == 0, done.stderr
     assert "Resuming on 3 ranks" in done.stderr
-    report, calm = mpipath.load(output), mpipath.run(Job.from_file(job_file, output=tmp_path / "calm.h5"))
+    calm = mpipath.run(Job.from_file(job_file, samples=enough, output=tmp_path / "calm.h5"))
+    report = mpipath.load(output)
     assert (report.complete, report.details["writer"]) == (True, each_writer)
     assert report.to_dict()["results"] == calm.to_dict()["results"]
     assert points_in(output) == points_in(tmp_path / "calm.h5")

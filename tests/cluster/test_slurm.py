@@ -122,6 +122,14 @@ def test_only_rank_0_tells_srun_of_a_stop(slurm):
     assert "task 0: Exited with exit code 75" in done.stderr
 
 
+def test_the_controller_tells_of_a_raised_time_limit(slurm):
+    asking = "from mpipath.cluster.stopping import _slurms_time_left; print(_slurms_time_left())"
+    script = f"scontrol update JobId=$SLURM_JOB_ID TimeLimit=1-12:00:00 && python -c '{asking}'"
+    done = slurm.call("srun", "--time=10", "sh", "-c", script)
+    assert done.returncode == 0, done.stderr
+    assert 36 * 3600 - TIME_OUT < int(done.stdout) <= 36 * 3600
+
+
 def test_the_shell_of_srun_pty_runs_alone_starts_steps_and_submits_jobs(slurm, tmp_path):
     mpi = f"--mpi={srun_interface(mpi_library())}"
     typed = (

@@ -87,14 +87,14 @@ def test_a_run_stopped_after_every_round_has_the_same_bits(job, keys):
 
 
 def test_slurms_end_time_stops_a_run_unless_it_is_long_past(job, monkeypatch):
-    monkeypatch.setenv("SLURM_JOB_END_TIME", str(int(time.time()) + 2))
+    monkeypatch.setenv("SLURM_JOB_END_TIME", str(int(time.time()) + 3))
     assert mpipath.run(job).details["stopped_by"] == "SLURM's end time"
     monkeypatch.setenv("SLURM_JOB_END_TIME", str(int(time.time()) - 3600))
     assert mpipath.run(job).complete
 
 
 @pytest.mark.parametrize(("left", "complete"), [("1-02:00:00", True), ("UNLIMITED", True), ("0:02", False)])
-@pytest.mark.parametrize("end", [2, -10], ids=["near", "past"])
+@pytest.mark.parametrize("end", [3, -10], ids=["near", "past"])
 def test_slurm_is_asked_whether_its_limit_was_raised(tmp_path, monkeypatch, end, left, complete):
     (tmp_path / "squeue").write_text(f"#!/bin/sh\necho 17 {left}")
     (tmp_path / "squeue").chmod(0o755)
