@@ -22,6 +22,7 @@ from mpipath.sampling.direct.guide.cornish_fisher import Array
 from mpipath.sampling.direct.guide.tables import Guide, make_guide
 from mpipath.sampling.direct.measurements import columns, slice_program
 from mpipath.sampling.direct.notes import DirectNotes
+from mpipath.sampling.direct.wall_layer import require_lowest_level
 from mpipath.sampling.protocol import Point
 
 
@@ -79,10 +80,11 @@ def set_up_point(job: Job, level: int, slices: int) -> Setup:
         guide, pivots = make_guide(model, slices, guided), reach.pivots(problem, model, slices)
         singular_wall = reach.singular_wall(problem, model, guided)
     check, jacobian = model.quadrature_check, 0 if problem.closed else float(np.log(natural.length).sum())
+    if singular_wall:
+        require_lowest_level(problem)
     if np.min(inverse_squares(problem)) < 0:
-        check = (
-            None  # The density has a corner at such a pole, whose error a grid half as fine need not show.
-        )
+        # The density has a corner at such a pole, whose error a grid half as fine need not show.
+        check = None
     notes = DirectNotes(
         excess=model.excess,
         runaway=model.runaway,

@@ -1,4 +1,4 @@
-"""How the error of the steps beside a wall falls with ε, from the way that V behaves there. All is in natural units."""
+"""How V behaves beside a wall, and so how the error of the steps there falls with ε. All is in natural units."""
 
 from collections.abc import Iterator
 from math import sqrt
@@ -6,8 +6,9 @@ from math import sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from mpipath.action.poles import inverse_squares
+from mpipath.action.poles import WEAKEST, inverse_squares
 from mpipath.compiler.translate import formula_program
+from mpipath.errors import InputError
 from mpipath.problem.problem import Problem
 
 Array = NDArray[np.float64]
@@ -16,6 +17,8 @@ ORDER_SHARE = 0.87
 """The order at a pole is approached from below, and slowly: for -1/x it is 0.7 at ε = 1/6 and 0.87 at 1/70."""
 WALL_PROBE = 1e-4
 """The distance from a wall, far below any step, at which V shows how it behaves there."""
+FALL_PROBE, FALL_SLACK = 1e-8, 1e-4
+"""So near a wall, -1/x and rounding add less than the slack to the strength of an inverse square."""
 LOWEST_ORDER, HIGHEST_ORDER = 0.5, 2.5
 MOST_PULL = 0.05
 """ε times the fall of V over the last free step to a wall. With more, the error has not yet settled to its order."""
@@ -29,6 +32,24 @@ def _beside_walls(problem: Problem, place: Array, distances: Array) -> Iterator[
             points = np.tile(place, (len(distances), 1))
             points[:, axis] = walls[axis] + inward * distances
             yield potential(*points.T), inverse_squares(problem)[axis][side]
+
+
+def _inside(problem: Problem) -> Array:
+    """A place near the origin, and clear of every wall."""
+    margin = np.minimum(1, np.subtract(problem.upper, problem.lower) / 2)
+    return np.clip(0, problem.lower + margin, problem.upper - margin)
+
+
+@np.errstate(all="ignore")
+def require_lowest_level(problem: Problem) -> None:
+    """Raise InputError if V falls at a wall faster than the weakest inverse square that has a lowest level."""
+    for values, _ in _beside_walls(problem, _inside(problem), FALL_PROBE * np.array([1, 2])):
+        if -np.diff(values)[0] * FALL_PROBE**2 * 4 / 3 < WEAKEST - FALL_SLACK:
+            raise InputError(
+                "paths reach a wall that attracts them more strongly than -ħ²/(8 m d²) at the distance d, so they "
+                "collapse onto it and the integral is infinite: move `lower` or `upper` away from the pole, or add "
+                "a repulsive core"
+            )
 
 
 def wall_order(problem: Problem, place: Array) -> float:
@@ -52,12 +73,8 @@ def wall_order(problem: Problem, place: Array) -> float:
 @np.errstate(all="ignore")
 def pulled_to_a_wall(problem: Problem, eps: float) -> bool:
     """Whether the step is too long for a well at a wall, such as -1/x, which has no bottom to give it a frequency."""
-    margin, distances = (
-        np.minimum(1, np.subtract(problem.upper, problem.lower) / 2),
-        sqrt(eps) * np.array([1, 2]),
-    )
-    place = np.clip(0, problem.lower + margin, problem.upper - margin)
+    distances = sqrt(eps) * np.array([1, 2])
     return any(
         eps * np.diff(values - held / distances**2)[0] > MOST_PULL
-        for values, held in _beside_walls(problem, place, distances)
+        for values, held in _beside_walls(problem, _inside(problem), distances)
     )

@@ -3,7 +3,7 @@ import pytest
 from by_levels import amplitude, assert_within, in_box, on_pendulum, sample, thermodynamics
 from sampled import assert_agrees, fill
 
-from mpipath import Job
+from mpipath import InputError, Job
 from mpipath.sampling.direct.analysis import analyse
 from mpipath.sampling.direct.kernel import DirectKernel
 from mpipath.sampling.direct.setup import set_up_point
@@ -67,6 +67,12 @@ def test_an_inverse_square_at_the_wall(keys, order):
     results = sample(4, 32, **keys, **THERMAL)
     assert_within(results[1:], thermodynamics(2 * OSCILLATOR + order, 1), [2e-3, 2e-2, 0.1])
     assert not results[0].warnings
+
+
+@pytest.mark.parametrize("pole", ["0.13/(x - 3)^2", "0.01/(x - 3)^3"])
+def test_a_wall_onto_which_paths_collapse_is_refused(pole):
+    with pytest.raises(InputError, match="collapse onto it"):
+        sample(2, 8, potential=f"(x - 3)^2 - {pole}", lower=3, **THERMAL)
 
 
 def test_a_potential_with_no_value_behind_the_wall():
