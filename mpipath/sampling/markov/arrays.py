@@ -82,6 +82,7 @@ class Paths(Structure):
     commit: int
     evaluate: int
     curvature: int
+    core_field: int
     formulas: int
     worm: int
     """0 without exchange."""
@@ -106,6 +107,7 @@ class Paths(Structure):
     """One sweep's measurements, as in a bin."""
     pins: int
     """The beads of a slot between which the virial estimators stretch it."""
+    core_radii: Array1
     points: Array2
     """[row, step]: where the steps meet."""
     measured: Array2

@@ -13,7 +13,7 @@ BLOCKS = 32
 """The error comes from the scatter of whole chains, whatever their autocorrelation. Fewer chains than this are
 cut into as many blocks, and the covariance of neighbouring blocks is added."""
 BINS_FOR_EACH_CONTROL = 5
-"""With fewer, the fit of the control variates would add more noise than they remove."""
+"""With fewer, the fit of the control variates would add more noise than they remove, so the last are left out."""
 LEAST_VARIATION = 1e-4
 """A mixture of the control variates that varies this much less than another holds only the errors of their finite
 differences, whose mean is not 0."""
@@ -79,9 +79,11 @@ def jackknife(bins: Rows, function: Callable[[Rows], Rows]) -> Estimates:
 
 def controlled(estimates: Estimates, controls: Estimates) -> Estimates:
     """The estimates less the multiples of the control variates, whose means are 0, that leave the least variance."""
-    used, size = estimates.counts > 0, len(controls.values)
-    if used.sum() < BINS_FOR_EACH_CONTROL * size or not np.isfinite(controls.influences).all():
+    used = estimates.counts > 0
+    kept = controls.influences.any(axis=(0, 1)).nonzero()[0][: used.sum() // BINS_FOR_EACH_CONTROL]
+    if not kept.size or not np.isfinite(controls.influences).all():
         return estimates
+    controls = Estimates(controls.values[kept], controls.influences[..., kept], controls.counts)
     weights = estimates.counts[used][:, None] ** -0.5
     design, targets = controls.influences[used] * weights, np.nan_to_num(estimates.influences[used]) * weights
     inverse = np.linalg.pinv(design, rcond=LEAST_VARIATION)

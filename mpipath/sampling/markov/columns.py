@@ -16,6 +16,8 @@ BINS = 16
 HISTOGRAM = 64
 MOST_LAGS = 64
 FILTER_COUNT = 4
+CORE_RADII, CORE_FILTERS = (1.3, 1.7), 2
+"""The core fields' radii over the core's own; each field is smoothed by the quickest few filters."""
 
 SWEEPS, SINCE, RECORDS = range(DONE, DONE + 3)
 """All the sweeps so far; the one at which the records began; and where they stand."""
@@ -26,7 +28,7 @@ RECORDED, TRIED, ACCEPTED, PERMUTATIONS, WINDINGS, NO_VALUE = range(len(COUNTERS
 SCALARS = (
     *("count", "plain_slope", "plain_slope_squared", "correction", "exchanged"),
     *("sign", "slope", "second", "potential", "virial", "inside", "winding", "location"),
-    *(f"control_{i}" for i in range(FILTER_COUNT + 2)),
+    *(f"control_{i}" for i in range(FILTER_COUNT + 2 + len(CORE_RADII) * CORE_FILTERS)),
 )
 """From `sign` on, each is multiplied by the permutation's sign for fermions. estimators.py defines them."""
 COUNT, PLAIN, PLAIN_SQUARED, CORRECTION, EXCHANGED = range(5)

@@ -8,8 +8,8 @@ straight line to the next one's start. With the Jacobian counted in S, and prime
 These are the virial estimators: the stretch leaves the springs as they were, so no variance grows with the slices.
 The derivatives are central differences, which need no more of V than its gradient, and see its corners.
 
-For any linear map B of the paths, tr B - (Bx) · ∇S has the mean 0. A few such *control variates* are measured too,
-and the analysis subtracts from each result as much of them as lowers its variance.
+For any smooth displacement v of the beads, ∇ · v - v · ∇S has the mean 0. A few such *control variates* are measured
+too, and the analysis subtracts from each result as much of them as lowers its variance.
 """
 
 import math
@@ -34,7 +34,7 @@ from mpipath.sampling.markov.arrays import (
     UPPER,
     Paths,
 )
-from mpipath.sampling.markov.columns import CONTROLS, FILTER_COUNT
+from mpipath.sampling.markov.columns import CONTROLS, CORE_FILTERS, FILTER_COUNT
 from mpipath.sampling.markov.free import wall_action
 from mpipath.sampling.markov.moves import all_walls
 
@@ -177,6 +177,25 @@ def _filtered(p: Paths, start: int, axis: int, which: int) -> float:
 
 
 @compiled
+def _core_controls(p: Paths) -> None:
+    """v is a core field, spread along each slot by exp(-ω|τ - τ'|). That leaves its divergence as it was."""
+    for index in range(len(p.core_radii)):
+        call(p.core_field, p, index, 0, 0)
+        for which in range(CORE_FILTERS):
+            decays, control = FILTERS + 2 * (FILTER_COUNT - 1 - which), p.sums[0]
+            for row in range(p.particles * p.dimensions):
+                pushes = forces = 0.0
+                for bead in range(p.length):
+                    push, force = p.beads[TRIAL, row, bead], p.beads[FORCE, row, bead]
+                    control -= force * (pushes + push) + push * forces
+                    pushes, forces = (
+                        (pushes + push) * p.times[decays, bead],
+                        (forces + force) * p.times[decays, bead],
+                    )
+            p.values[CONTROLS + FILTER_COUNT + 2 + index * CORE_FILTERS + which] = control
+
+
+@compiled
 def _cycles(p: Paths) -> None:
     """The filters' control variates, the sign, and the cycles' lengths."""
     for slot in range(p.particles):
@@ -216,6 +235,7 @@ def thermodynamics(p: Paths) -> None:
     call(p.curvature, p, 0, 0, 0)
     virial, springs = p.sums[0], _total_force(p)
     _cycles(p)
+    _core_controls(p)
     for row in range(rows):
         period, mean, moment = p.axes[PERIOD, row], 0.0, 0.0
         for bead in range(p.length):

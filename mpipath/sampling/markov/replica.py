@@ -17,10 +17,11 @@ from mpipath.compiler.vector.routine import SIGNATURE, compile_routine
 from mpipath.sampling.markov import arrays, draws, forces
 from mpipath.sampling.markov.arrays import CLOCK, FILTERS, FLIGHT, LINE, LINK, NEXT, PREVIOUS, Paths
 from mpipath.sampling.markov.columns import AVERAGES, FILTER_COUNT, Layout
+from mpipath.sampling.markov.core_fields import core_field
 from mpipath.sampling.markov.notes import MarkovNotes
 from mpipath.sampling.markov.programs import ForceField, force_field
 from mpipath.sampling.markov.system import Array, System
-from mpipath.sampling.markov.tail_and_core import core_power
+from mpipath.sampling.markov.tail_and_core import core_power, core_radii
 from mpipath.sampling.protocol import Configurations
 from mpipath.sampling.random.generators import GENERATORS, round_keys
 
@@ -31,6 +32,7 @@ _FORCES = (
     forces.commit,
     forces.evaluate,
     forces.curvature,
+    core_field,
     forces.formulas,
 )
 
@@ -157,6 +159,7 @@ class Replica:
             unused=np.zeros(2, dtype=np.int64),
             values=np.zeros(layout.scalars),
             pins=_pins(system, length),
+            core_radii=core_radii(system),
             points=aligned(rows, stride),
             measured=aligned(len(system.measured), stride),
             averages=layout.scalars - AVERAGES,

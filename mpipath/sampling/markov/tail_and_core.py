@@ -9,7 +9,8 @@ from scipy.integrate import quad
 from mpipath.compiler.translate import formula_program
 from mpipath.problem.pairs import R
 from mpipath.problem.problem import Problem
-from mpipath.sampling.markov.system import System
+from mpipath.sampling.markov.columns import CORE_RADII
+from mpipath.sampling.markov.system import Array, System
 
 CORE = 1e-7
 """In thermal lengths: where the power of a core is read off."""
@@ -46,6 +47,18 @@ def core_power(system: System) -> float | None:
     if not inner - middle >= 0.99 * (middle - outer) > 1e-9 * abs(middle):
         return None
     return round(log2((inner - middle) / (middle - outer)), 2)
+
+
+@np.errstate(all="ignore")
+def core_radii(system: System) -> Array:
+    """Those of the core fields, if there is a core: where V stands above its minimum by over kT + 1/mr²."""
+    r = sqrt(system.time) * np.geomspace(1e-3, 1e3, 1000)
+    energies = np.nan_to_num(system.pair_energy(r), nan=np.inf)
+    inner = slice(int(energies.argmin()))
+    barred = r[inner][(energies - energies.min() > 1 / system.time + system.mobility.max() / r**2)[inner]]
+    if not barred.size or (system.box is None and np.isfinite(system.period).any()):
+        return np.zeros(0)
+    return np.array(CORE_RADII) * min(barred[-1], system.period.min() / 2 / max(CORE_RADII))
 
 
 def core_order(system: System) -> float:

@@ -1,0 +1,160 @@
+"""The paths as a vector routine sees them.
+
+The lanes of a vector are neighbouring beads of one particle, and a loop runs over its partners. So the code does
+not depend on the number of particles, and is as quick for two as for hundreds.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from math import inf
+from operator import add, or_
+from typing import Any
+
+from mpipath.compiler.vector.frame import Frame
+from mpipath.compiler.vector.lanes import Lanes
+from mpipath.compiler.vector.routine import Routine
+from mpipath.sampling.markov.arrays import (
+    ENERGY,
+    FIELDS,
+    GRADIENT,
+    GRADIENT_WEIGHT,
+    LINE,
+    POTENTIAL_WEIGHT,
+)
+from mpipath.sampling.markov.programs import ForceField, Formula
+
+Vector = list[Lanes]
+Index = Lanes | int
+
+
+def dot(first: Sequence[Lanes], second: Sequence[Lanes]) -> Lanes:
+    return reduce(add, (a * b for a, b in zip(first, second, strict=True)))
+
+
+def plus(first: Sequence[Lanes], second: Sequence[Lanes]) -> Vector:
+    return [a + b for a, b in zip(first, second, strict=True)]
+
+
+def minus(first: Sequence[Lanes], second: Sequence[Lanes]) -> Vector:
+    return [a - b for a, b in zip(first, second, strict=True)]
+
+
+class Beads:
+    """A *body* is a particle, or all of them if V is one typed formula."""
+
+    def __init__(self, routine: Routine, field: ForceField) -> None:
+        self.routine, self.field, self.span = routine, field, field.span
+        self.frame = frame = Frame(routine, FIELDS)
+        self._beads, self._stride, self._times = (
+            frame.array("beads"),
+            frame.number("beads.3"),
+            frame.array("times"),
+        )
+        self._mobility, self.length = frame.array("axes"), frame.number("length")
+        self._layer = frame.number("beads.2")
+        self.bodies = routine.word(1) if field.joint else frame.number("particles")
+        self.zero, self.reach = routine.real(0, LINE), routine.real(min(field.box or [inf]) / 2)
+
+    def emitter(self, formula: Formula | None) -> Any:
+        return formula and formula.emitter(self.routine)
+
+    def _place(self, layer: Index, body: Index, axis: int, at: Lanes) -> Lanes:
+        return self._layer * layer + self._stride * (body * self.span) + self._stride * axis + at
+
+    def load(self, layer: Index, body: Index, axis: int, at: Lanes) -> Lanes:
+        return self._beads.load(self._place(layer, body, axis, at), LINE)
+
+    def vector(self, layer: Index, body: Index, at: Lanes) -> Vector:
+        return [self.load(layer, body, axis, at) for axis in range(self.span)]
+
+    def terms(self, offset: Index, body: Index, at: Lanes) -> Vector:
+        """The body's energy, and then its gradient."""
+        return [self.load(offset + ENERGY, body, 0, at), *self.vector(offset + GRADIENT, body, at)]
+
+    def put(self, layer: Index, body: Index, axis: int, at: Lanes, value: Lanes) -> None:
+        self._beads.store(self._place(layer, body, axis, at), value)
+
+    def store(self, layer: Index, body: Index, at: Lanes, values: Vector) -> None:
+        for axis, value in enumerate(values):
+            self.put(layer, body, axis, at, value)
+
+    def store_terms(self, offset: Index, body: Index, at: Lanes, terms: Vector) -> None:
+        self.put(offset + ENERGY, body, 0, at, terms[0])
+        self.store(offset + GRADIENT, body, at, terms[1:])
+
+    def velocity(self, body: Index, gradient: Vector) -> Vector:
+        """∇V/m."""
+        return [g * self._mobility.load(body * self.span + axis) for axis, g in enumerate(gradient)]
+
+    def square(self, body: Index, gradient: Vector) -> Lanes:
+        return dot(self.velocity(body, gradient), gradient)
+
+    def weights(self, at: Lanes) -> Vector:
+        rows = (POTENTIAL_WEIGHT, GRADIENT_WEIGHT)
+        return [self._times.load(self._stride * (2 * row) + at, LINE) for row in rows]
+
+    def separation(self, here: Vector, there: Vector) -> Vector:
+        """By the nearest image, in a box."""
+        if self.field.box is None:
+            return minus(here, there)
+        images = zip(minus(here, there), self.field.box, strict=True)
+        return [r - (r * (1 / side)).intrinsic("rint") * side for r, side in images]
+
+    def pair(self, here: Vector, there: Vector, mask: Lanes, emit: Callable) -> tuple[Vector, Lanes, Vector]:
+        """The separation, its square, and the outputs of the pair's program."""
+        separation = self.separation(here, there)
+        square = dot(separation, separation)
+        outputs = emit([square.where(mask, self.field.harmless)])
+        if self.field.box:
+            near = (square < self.reach * self.reach) & mask
+            outputs = [value.where(near, 0) for value in outputs]
+        return separation, square, outputs
+
+    def pair_terms(self, here: Vector, there: Vector, mask: Lanes, emit: Callable) -> Vector:
+        """The pair's energy, and its gradient at `here`."""
+        separation, _, (energy, slope) = self.pair(here, there, mask, emit)
+        return [energy, *(r * slope for r in separation)]
+
+    def over_beads(
+        self, first: Index, end: Lanes, body: Callable[[Lanes, Lanes], Vector], count: int
+    ) -> None:
+        """Run body(at, mask) over a range of beads, and leave the sums of its `count` values in the frame."""
+
+        def chunk(done: Lanes, *sums: Lanes) -> Vector:
+            mask = self.routine.lane_numbers(LINE) < end - (done + first)
+            return plus(sums, [value.where(mask, 0) for value in body(done + first, mask)])
+
+        for i, total in enumerate(self.routine.loop(end - first, LINE, chunk, [self.zero] * count)):
+            self.frame.array("sums").store(i, total.reduce(add))
+
+    def over_partners(
+        self, body: Lanes, layers: Sequence[Index], at: Lanes, mask: Lanes, visit: Callable, start: Vector
+    ) -> Vector:
+        """Carry values through visit(partner, *values).
+
+        With one layer of positions, the partners are the bodies before this one. With the present and the trial
+        layer they are all the others. In a box, those within reach are listed first, which spares a branch that
+        no processor can predict.
+        """
+        routine, listed = self.routine, self.frame.words("nearby")
+        count = body if len(layers) == 1 else self.bodies - 1
+
+        def other(index: Lanes) -> Lanes:
+            return index.where(index < body, index + 1)
+
+        def over(end: Lanes, step: Callable[..., Vector], first: Vector) -> Vector:
+            return routine.when(end > 0, lambda: routine.loop(end, 1, step, first), first)
+
+        if self.field.box is None:
+            return over(count, lambda index, *values: visit(other(index), *values), start)
+        places = [self.vector(layer, body, at) for layer in layers]
+
+        def note(index: Lanes, found: Lanes) -> Vector:
+            there = self.vector(layers[0], other(index), at)
+            separations = (self.separation(here, there) for here in places)
+            near = reduce(or_, (dot(r, r) < self.reach * self.reach for r in separations)) & mask
+            listed.store(found, other(index))
+            return [(found + 1).where(near.any(), found)]
+
+        (found,) = over(count, note, [routine.word(0)])
+        return over(found, lambda index, *values: visit(listed.load(index), *values), start)
