@@ -19,6 +19,8 @@ THERMAL_RANGE = 28
 """States count up to this over T above the lowest."""
 DECAY = 12
 """The grid ends where those states have decayed by e to this power."""
+FARTHEST = 100
+"""The first grid on a line ends here at the latest. The second goes much further, so a cut shows in the doubt."""
 FEATURE_WAVE_NUMBER = 14
 """What the potentials' narrowest features add to the wave numbers of those states."""
 MOST_NODES = {1: 500, 2: 70}
@@ -79,8 +81,9 @@ def _valley(values: np.ndarray, axis: int) -> np.ndarray:
 
 def _axes(case: Case, fineness: float) -> list[Axis]:
     dimension, axes = len(case.start), []
+    farthest = FARTHEST * fineness**4 / dimension**3
     scans = [
-        np.linspace(max(low, -100 / dimension**3), min(high, 100 / dimension**3), 8000 // dimension**4)[1:-1]
+        np.linspace(max(low, -farthest), min(high, farthest), 8000 // dimension**4)[1:-1]
         for low, high in zip(case.lower, case.upper, strict=True)
     ]
     values = _on_grid(case, case.potential, *scans)
