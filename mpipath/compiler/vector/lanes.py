@@ -9,7 +9,7 @@ from typing import Any
 from llvmlite import ir
 
 REAL, SINGLE, WORD = ir.DoubleType(), ir.FloatType(), ir.IntType(64)
-INDEX = ir.IntType(32)
+INDEX = HALF_WORD = ir.IntType(32)
 
 
 def _shaped(element: ir.Type, like: ir.Type) -> ir.Type:
@@ -36,7 +36,7 @@ def _comparison(symbol: str) -> Callable[["Lanes", Any], "Lanes"]:
 
 
 class Lanes:
-    """A vector or a scalar of doubles, 64-bit words or truth values. Scalars broadcast."""
+    """A vector or a scalar of doubles or singles, of words or half words, or of truth values. Scalars broadcast."""
 
     def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
         self.builder, self.value = builder, value
@@ -51,10 +51,11 @@ class Lanes:
         """A Python number, or a scalar, in every lane of this shape."""
         if isinstance(number, Lanes):
             return number.spread(self.width)
-        if self.element == REAL:
-            scalar = ir.Constant(REAL, float(number))
+        if self.element in (REAL, SINGLE):
+            scalar = ir.Constant(self.element, float(number))
         else:
-            scalar = ir.Constant(self.element, (number + 2**63) % 2**64 - 2**63)
+            half = 2 ** (31 if self.element == HALF_WORD else 63)
+            scalar = ir.Constant(self.element, (number + half) % (2 * half) - half)
         return self.made(ir.Constant(self.value.type, [scalar] * self.width) if self.width else scalar)
 
     def spread(self, width: int) -> "Lanes":
@@ -83,9 +84,9 @@ class Lanes:
         return self.intrinsic("fabs")
 
     def intrinsic(self, name: str, *others: Any) -> "Lanes":
-        """One of LLVM's functions of doubles, such as sqrt."""
+        """One of LLVM's functions of real numbers, such as sqrt."""
         arguments = [self.value, *(self.full(other).value for other in others)]
-        full_name = f"llvm.{name}.{f'v{self.width}' if self.width else ''}f64"
+        full_name = f"llvm.{name}.{f'v{self.width}' if self.width else ''}{self.element.intrinsic_name}"
         module = self.builder.module
         signature = ir.FunctionType(self.value.type, [self.value.type] * len(arguments))
         function = module.globals.get(full_name) or ir.Function(module, signature, full_name)
@@ -103,21 +104,22 @@ class Lanes:
         return self.full(bound).where(self > bound, self)
 
     def bits(self) -> "Lanes":
-        return self.made(self.builder.bitcast(self.value, _shaped(WORD, self.value.type)))
+        element = HALF_WORD if self.element == SINGLE else WORD
+        return self.made(self.builder.bitcast(self.value, _shaped(element, self.value.type)))
+
+    def halves(self) -> "Lanes":
+        """Each word as two half words, in their order in memory."""
+        return self.made(self.builder.bitcast(self.value, ir.VectorType(HALF_WORD, 2 * self.width)))
 
     def as_real(self) -> "Lanes":
-        return self.made(self.builder.bitcast(self.value, _shaped(REAL, self.value.type)))
+        element = SINGLE if self.element == HALF_WORD else REAL
+        return self.made(self.builder.bitcast(self.value, _shaped(element, self.value.type)))
 
     def converted(self, element: ir.Type) -> "Lanes":
         """The same numbers as doubles or as singles."""
         builder = self.builder
-        convert = (
-            builder.fptrunc
-            if element == SINGLE
-            else builder.sitofp
-            if self.element == WORD
-            else builder.fpext
-        )
+        resize = builder.fptrunc if element == SINGLE else builder.fpext
+        convert = builder.sitofp if self.element in (WORD, HALF_WORD) else resize
         return self.made(convert(self.value, _shaped(element, self.value.type)))
 
     def pick(self, lanes: range | list[int], other: "Lanes | None" = None) -> "Lanes":

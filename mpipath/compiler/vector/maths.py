@@ -4,7 +4,7 @@ Each reduces its argument to a short interval, where a polynomial fitted on firs
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -25,28 +25,29 @@ with mpmath.workdps(60):
     _HALF_PI.append(float(mpmath.pi / 2 - _HALF_PI[0] - _HALF_PI[1]))
 
 
+def polynomial(coefficients: Sequence[float], x: Lanes) -> Lanes:
+    """By Horner's rule, from the highest power down."""
+    total = x.full(coefficients[0])
+    for coefficient in coefficients[1:]:
+        total = total * x + coefficient
+    return total
+
+
 def fitted(function: Callable[[Any], Any], low: float, high: float, terms: int) -> Callable[[Lanes], Lanes]:
-    """The Chebyshev approximation of an mpmath function on an interval, evaluated by Horner's rule."""
+    """The Chebyshev approximation of an mpmath function on an interval."""
 
     @cache
     def coefficients() -> list[float]:
         with mpmath.workdps(40):
             return [float(c) for c in mpmath.chebyfit(cache(function), [low, high], terms)]
 
-    def polynomial(x: Lanes) -> Lanes:
-        first, *rest = coefficients()
-        total = x.full(first)
-        for coefficient in rest:
-            total = total * x + coefficient
-        return total
-
-    return polynomial
+    return lambda x: polynomial(coefficients(), x)
 
 
 def odd(function: Callable[[Any], Any], reach: float, terms: int) -> Callable[[Lanes], Lanes]:
     """An odd function on [-reach, reach], as x P(x²)."""
-    polynomial = fitted(lambda t: function(mpmath.sqrt(t)) / mpmath.sqrt(t), 0, reach**2, terms)
-    return lambda x: x * polynomial(x * x)
+    ratio = fitted(lambda t: function(mpmath.sqrt(t)) / mpmath.sqrt(t), 0, reach**2, terms)
+    return lambda x: x * ratio(x * x)
 
 
 _expm1_over_x = fitted(lambda r: mpmath.hyp1f1(1, 2, r), -LN2 / 2, LN2 / 2, 11)

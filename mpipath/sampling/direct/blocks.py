@@ -13,7 +13,7 @@ from mpipath.compiler.vector.lanes import REAL, WORD, Lanes
 from mpipath.compiler.vector.maths import ONE_BITS, ROUNDER
 from mpipath.compiler.vector.routine import Memory, Routine
 from mpipath.sampling.direct.columns import BLOCK, DRAWS, EXPONENT, LARGEST, M2, WEIGHT
-from mpipath.sampling.direct.frame import FIELDS, frame_of
+from mpipath.sampling.direct.frame_fields import FIELDS, frame_of
 
 CALL = 4
 """The words of a call: the address of a stage, and its three arguments after the frame."""

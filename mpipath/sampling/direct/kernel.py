@@ -20,7 +20,8 @@ from mpipath.sampling.direct import noise, paths, recording, starts, steering
 from mpipath.sampling.direct.blocks import run_blocks
 from mpipath.sampling.direct.columns import BLOCK, DENSITY_BINS, WEIGHT
 from mpipath.sampling.direct.correlators import record_pairs, recorded_points
-from mpipath.sampling.direct.frame import FIELDS
+from mpipath.sampling.direct.frame_fields import FIELDS
+from mpipath.sampling.direct.joint_steering import steer_jointly
 from mpipath.sampling.direct.measurements import point_program
 from mpipath.sampling.direct.setup import Setup
 from mpipath.sampling.direct.state import AXIS_ROWS, LOG_WEIGHT, POSITION, STRETCH, Layout
@@ -63,6 +64,10 @@ class DirectKernel:
             upper=problem.upper,
             period=problem.period,
             gapped=bool(guide.gaps.size),
+            joint=guide.joint is not None,
+            singles=job.sampler == "bridge"
+            and job.sequence == "random"
+            and not (problem.closed or problem.has_rings),
         )
         tables = {
             name: getattr(guide, name) for name in ("grids", "corrections", "knots", "gaps", "windings")
@@ -82,6 +87,16 @@ class DirectKernel:
             "streams": job.streams,
             "scrambles": job.scrambles,
         }
+        if joint := guide.joint:
+            self._data |= {
+                "corrections": joint.logs,
+                "grids": joint.grids,
+                "knots": joint.knots,
+                "anchors": joint.anchors,
+                "anchor_count": len(joint.anchors),
+                "joint_schedule": joint.schedule(setup.slices),
+            }
+        self._random_noise = noise.single_noise if layout.singles else noise.random_noise
         self._constants: list[Array] = []  # Of the recorded formulas; the calls hold their addresses.
         self._stages: dict[Callable[..., None], Any] = {}
         recorded, reductions = self._measuring(point) if problem.closed else ({}, [])
@@ -139,7 +154,7 @@ class DirectKernel:
         calls: list[Call] = []
         if noisy > modes:
             calls.append((_compiled(noise.seed_block), 0, 0, 0))
-            calls.append((_compiled(noise.random_noise), min(held, noisy) * d, 0, 0))
+            calls.append((_compiled(self._random_noise), min(held, noisy) * d, 0, 0))
         if quasi:
             calls.append((_compiled(noise.sobol_noise), modes * d, 0, 0))
         if rotated:
@@ -188,11 +203,14 @@ class DirectKernel:
             if row == held:
                 row = 0
                 if left:
-                    yield _compiled(noise.random_noise), min(held, left) * d, 0, 0
+                    yield _compiled(self._random_noise), min(held, left) * d, 0, 0
             yield from recorded.get(n, ())
             for axis in range(d if layout.guided and left else 0):
-                table = (guide.table_of_step[n] * d + axis) * guide.corrections[0, 0].size
-                yield self._call(steering.steer, axis, row * d + axis, table)
+                if not layout.joint:
+                    table = (guide.table_of_step[n] * d + axis) * guide.corrections[0, 0].size
+                    yield self._call(steering.steer, axis, row * d + axis, table)
+                elif axis == 0:
+                    yield self._call(steer_jointly, n, row * d)
                 if (n * d + axis + 1) % SETTLE_EVERY == 0:
                     yield self._call(steering.settle)
             yield self._call(paths.step, n, row * d)

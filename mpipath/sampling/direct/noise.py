@@ -1,12 +1,13 @@
 """The stages of the kernel that make normal numbers: one row of BLOCK for each axis of each step."""
 
 from collections.abc import Sequence
+from itertools import chain, islice
 from typing import Any
 
 from mpipath.compiler.vector.lanes import Lanes
 from mpipath.compiler.vector.routine import Memory, Routine, lane_count
 from mpipath.sampling.direct.columns import BLOCK
-from mpipath.sampling.direct.frame import frame_of
+from mpipath.sampling.direct.frame_fields import frame_of
 from mpipath.sampling.random.generators import (
     GENERATORS,
     ROUNDS,
@@ -16,6 +17,7 @@ from mpipath.sampling.random.generators import (
     sfc64,
     squared_radius,
 )
+from mpipath.sampling.random.singles import BOX_MULLER
 from mpipath.sampling.random.sobol import BITS
 
 _BLOCK_BITS = BLOCK.bit_length() - 1
@@ -56,6 +58,38 @@ def random_noise(routine: Routine) -> None:
     for half in (radii, angles):
         state = routine.loop(count, 2 * pairs, half, state)
     for i, words in enumerate(state):
+        generators.store(i * GENERATORS, words)
+
+
+def single_noise(routine: Routine) -> None:
+    """The same in single precision.
+
+    The transform's chain of operations is longer than a CPU looks ahead. So each turn of the loop runs all its
+    parts, each on what the part before it made in the last turn. The words still under way at the end are dropped.
+    """
+    frame, count = frame_of(routine), routine.arguments[1] * BLOCK
+    generators, noise = frame.words("generators"), frame.singles("noise")
+
+    def turn(
+        state: Sequence[Lanes], waiting: list[Sequence[Lanes]]
+    ) -> tuple[list[Lanes], list[Sequence[Lanes]]]:
+        made = [part(*values) for part, values in reversed(list(zip(BOX_MULLER, waiting, strict=False)))]
+        first, state = sfc64(state)
+        second, state = sfc64(state)
+        return state, [(first, second), *reversed(made)]
+
+    state, waiting = [generators.load(i * GENERATORS, GENERATORS) for i in range(4)], list[Sequence[Lanes]]()
+    for _ in BOX_MULLER:
+        state, waiting = turn(state, waiting)
+
+    def fill(at: Lanes, *carried: Lanes) -> list[Lanes]:
+        rest = iter(carried[4:])
+        following, (*later, normals) = turn(carried[:4], [list(islice(rest, len(old))) for old in waiting])
+        for i, normal in enumerate(normals):
+            noise.store(at + i * normal.width, normal)
+        return list(chain(following, *later))
+
+    for i, words in enumerate(routine.loop(count, 4 * GENERATORS, fill, list(chain(state, *waiting)))[:4]):
         generators.store(i * GENERATORS, words)
 
 

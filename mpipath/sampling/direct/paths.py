@@ -18,7 +18,7 @@ from mpipath.compiler.vector.lowering import VectorProgram
 from mpipath.compiler.vector.maths import LN2, exp
 from mpipath.compiler.vector.routine import Routine
 from mpipath.sampling.direct.columns import BLOCK, EXPONENT, LARGEST, M2, WEIGHT
-from mpipath.sampling.direct.frame import frame_of
+from mpipath.sampling.direct.frame_fields import frame_of
 from mpipath.sampling.direct.state import (
     END,
     END_X,

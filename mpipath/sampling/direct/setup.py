@@ -19,7 +19,8 @@ from mpipath.sampling.direct.diagnostics import singularity_fix
 from mpipath.sampling.direct.goals import first_goal
 from mpipath.sampling.direct.guide.coarse_model import coarse_model
 from mpipath.sampling.direct.guide.cornish_fisher import Array
-from mpipath.sampling.direct.guide.tables import Guide, make_guide
+from mpipath.sampling.direct.guide.joint import joint_guide
+from mpipath.sampling.direct.guide.steering_tables import Guide, make_guide
 from mpipath.sampling.direct.measurements import columns, slice_program
 from mpipath.sampling.direct.notes import DirectNotes
 from mpipath.sampling.direct.wall_layer import require_lowest_level
@@ -77,7 +78,9 @@ def set_up_point(job: Job, level: int, slices: int) -> Setup:
         )
     with np.errstate(all="ignore"), doing(f"fitting the guide for {slices} slices"):
         model = coarse_model(problem, level, slices)
-        guide, pivots = make_guide(model, slices, guided), reach.pivots(problem, model, slices)
+        singularity = reach.singularity(natural, model, guided)
+        joint = joint_guide(problem) if guided and not (singularity or model.runaway) else None
+        guide, pivots = make_guide(model, slices, guided, joint), reach.pivots(problem, model, slices)
         singular_wall = reach.singular_wall(problem, model, guided)
     check, jacobian = model.quadrature_check, 0 if problem.closed else float(np.log(natural.length).sum())
     if singular_wall:
@@ -90,8 +93,8 @@ def set_up_point(job: Job, level: int, slices: int) -> Setup:
         runaway=model.runaway,
         quadrature_check=None if check is None else [check[0] - jacobian, check[1]],
         step_phase=max(model.frequencies) * eps,
-        coupled_wells=True if model.coupled_wells else None,
-        singularity=reach.singularity(natural, model, guided),
+        coupled_wells=True if model.coupled_wells and not joint else None,
+        singularity=singularity,
         unresolved_well=reach.unresolved_well(natural, model) if problem.closed else None,
         density_range=reach.density_range(natural, model) if problem.closed else None,
         energy_offset=natural.offset,

@@ -6,12 +6,17 @@ So in both cases the end lies where the guide has tables for it.
 """
 
 import math
+from functools import reduce
+from operator import add
 
 from mpipath.compiler.vector.lanes import REAL, Lanes
 from mpipath.compiler.vector.maths import log_of_normal
-from mpipath.compiler.vector.routine import Routine
+from mpipath.compiler.vector.routine import Memory, Routine
 from mpipath.sampling.direct.guide.first_points import KNOTS
+from mpipath.sampling.direct.guide.joint import JOINT_KNOTS
 from mpipath.sampling.direct.state import (
+    ANCHOR,
+    ANCHOR_NUMBER,
     CELL,
     END,
     END_X,
@@ -25,34 +30,75 @@ from mpipath.sampling.direct.state import (
 )
 
 
-def _draw_point(state: State, axis: Lanes) -> None:
-    """Map a closed path's first number z to y, through the knots around it, which a bisection finds."""
+def _draw_point(state: State, axis: Lanes, knots: Memory, count: int, span: Memory) -> None:
+    """Map a closed path's first number z to y, through the knots around it, which a bisection finds.
+
+    CELL is the first of the path's `count` knots, and becomes the one below z. `span` holds the first's place and
+    their spacing.
+    """
     routine = state.routine
-    knots = state.frame.array("knots") + axis * (KNOTS + 2)
 
     def halve(level: Lanes) -> None:
-        stride = routine.word(KNOTS // 2) >> level
+        stride = routine.word(count // 2) >> level
 
         def choose(at: Lanes) -> None:
             middle = (knots + (stride - 1)).gather(state.cells(at), state.width, 2)[1]
             cell = state.get(CELL, at).bits()
-            cell = cell.where(state.noise(axis, at) < middle, (cell + stride).at_most(KNOTS - 2))
+            cell = cell.where(
+                state.noise(axis, at) < middle, (cell + stride).at_most((cell | (count - 1)) - 1)
+            )
             state.put(CELL, at, cell.as_real())
 
         state.each(choose)
 
     def place(at: Lanes) -> None:
         low, high = knots.gather(state.cells(at), state.width, 2)
-        z, spacing = state.noise(axis, at), knots.load(KNOTS + 1)
-        slope = spacing / (high - low)
-        u = knots.load(KNOTS) + state.get(CELL, at).bits().converted(REAL) * spacing + (z - low) * slope
+        z, spacing = state.noise(axis, at), span.load(1)
+        slope, knot = spacing / (high - low), state.get(CELL, at).bits() & (count - 1)
+        u = span.load(0) + knot.converted(REAL) * spacing + (z - low) * slope
         y = state.over_gaps(axis, u, lambda _, seam, length: u.full(length).where(u > seam, 0))
         state.put(*state.along(POSITION, axis, at), y)
         state.add(LOG_WEIGHT, at, z * z * 0.5 + log_of_normal(slope * math.sqrt(2 * math.pi)))
 
-    state.each(lambda at: state.put(CELL, at, routine.real(0)))
-    routine.loop(KNOTS.bit_length() - 1, 1, halve)
+    routine.loop(count.bit_length() - 1, 1, halve)
     state.each(place)
+
+
+def _draw_alone(state: State, axis: Lanes) -> None:
+    knots = state.frame.array("knots") + axis * (KNOTS + 2)
+    state.each(lambda at: state.put(CELL, at, state.routine.real(0)))
+    _draw_point(state, axis, knots, KNOTS, knots + KNOTS)
+
+
+def _draw_jointly(state: State) -> None:
+    """Draw each axis from the knots that belong to the cells of those before it, and take the nearest anchor."""
+    routine, layout, axes = state.routine, state.layout, range(state.layout.dimension)
+    spans, count, anchors = state.frame.array("knots"), JOINT_KNOTS[len(axes)], state.frame.array("anchors")
+
+    def draw(axis: Lanes, first: Lanes, rows: Lanes) -> list[Lanes]:
+        state.each(lambda at: state.put(CELL, at, (state.get(CELL, at).bits() * count).as_real()))
+        _draw_point(state, axis, spans + first, count, spans + axis * 2)
+        return [first + rows * count, rows * count]
+
+    def anchor(at: Lanes) -> None:
+        y = [state.get(layout.row(POSITION, axis), at) for axis in axes]
+
+        def consider(number: Lanes, *best: Lanes) -> list[Lanes]:
+            place = [anchors.load(number * len(axes) + axis) for axis in axes]
+            square = reduce(add, ((a - b) * (a - b) for a, b in zip(y, place, strict=True)))
+            found = [square, number.converted(REAL), *place]
+            return [old.full(new).where(square < best[0], old) for new, old in zip(found, best, strict=True)]
+
+        rows, none = [ANCHOR_NUMBER, *(layout.row(ANCHOR, axis) for axis in axes)], y[0].full(0)
+        _, *nearest = routine.loop(
+            state.frame.number("anchor_count"), 1, consider, [none.full(math.inf), *[none] * len(rows)]
+        )
+        for row, value in zip(rows, nearest, strict=True):
+            state.put(row, at, value)
+
+    state.each(lambda at: state.put(CELL, at, routine.real(0)))
+    routine.loop(len(axes), 1, draw, [routine.word(2 * len(axes)), routine.word(1)])
+    state.each(anchor)
 
 
 def _draw_winding(state: State, axis: Lanes) -> None:
@@ -105,8 +151,10 @@ def begin(routine: Routine, layout: Layout) -> None:
             state.put(layout.row(END_X, axis), at, x)
 
     state.each(reset)
-    if layout.drawn_start:
-        draw = _draw_point if layout.closed else _draw_winding
+    if layout.joint and layout.closed:
+        _draw_jointly(state)
+    elif layout.drawn_start:
+        draw = _draw_alone if layout.closed else _draw_winding
         routine.loop(layout.dimension, 1, lambda axis: draw(state, axis))
     if layout.closed:
         state.each(close)

@@ -6,16 +6,18 @@ from math import isfinite
 from typing import Any
 
 from mpipath.compiler.program import Program
-from mpipath.compiler.vector.lanes import Lanes
+from mpipath.compiler.vector.lanes import REAL, Lanes
 from mpipath.compiler.vector.routine import Memory, Routine, lane_count
 from mpipath.sampling.direct.columns import BLOCK
-from mpipath.sampling.direct.frame import frame_of
+from mpipath.sampling.direct.frame_fields import frame_of
 
 LOG_WEIGHT, STRETCH, CELL, OFFSET, SHARE, SUMS = range(6)
 """The first rows. In the end the weight takes the place of its logarithm; CELL to SHARE serve table look-ups."""
-POSITION, STEERED, END, END_X, WOUND, AXIS_ROWS = range(6)
+ANCHOR_NUMBER = SHARE
+"""A joint guide does not blend anchors, and keeps in this row which one a closed path has."""
+POSITION, STEERED, END, END_X, WOUND, ANCHOR, AXIS_ROWS = range(7)
 """The rows of each axis: y; the noise z' of the next step; and for a closed path its last point, as y and as x,
-and on a ring how far that lies from its first."""
+on a ring how far that lies from its first, and the place of its anchor in a joint guide."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,10 @@ class Layout:
     period: tuple[float, ...]
     gapped: bool
     """Whether the guide's tables skip stretches of an axis that no path visits."""
+    joint: bool
+    """Whether the axes are steered together."""
+    singles: bool
+    """Whether the noise has single precision. Not where it is steered, or picks a start by fine thresholds."""
 
     @property
     def rings(self) -> list[int]:
@@ -69,7 +75,8 @@ class State:
     def __init__(self, routine: Routine, layout: Layout, width: int | None = None) -> None:
         self.routine, self.layout, self.frame = routine, layout, frame_of(routine)
         self.width = width or lane_count()
-        self._state, self._noise = self.frame.array("paths"), self.frame.array("noise")
+        self._state = self.frame.array("paths")
+        self._noise = self.frame.singles("noise") if layout.singles else self.frame.array("noise")
         self._cells = self.frame.words("paths") + CELL * layout.paths
 
     def get(self, row: int, at: Lanes) -> Lanes:
@@ -102,6 +109,8 @@ class State:
 
     def noise(self, row: Any, at: Lanes) -> Lanes:
         z = self._noise.load((at & (BLOCK - 1)) + row * BLOCK, self.width)
+        if self.layout.singles:
+            return z.converted(REAL)
         return (z.bits() ^ ((at & BLOCK) << (64 - BLOCK.bit_length()))).as_real() if self.layout.guided else z
 
     def each(self, body: Any, *start: Lanes) -> list[Lanes]:

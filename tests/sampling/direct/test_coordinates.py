@@ -108,8 +108,7 @@ def test_every_well_of_a_triangle_counts():
     assert_agrees(mpipath.run(job).results[-1], 2, 0.02)
 
 
-def test_tunnelling_round_a_triangle_warns():
-    (result,) = mpipath.run(
-        Job(**TRIANGLE | {"time": 25, "slices": 256}, start=[2, 0], end=[-1, 1.7], samples=1e4)
-    ).results
+def test_tunnelling_round_a_triangle_warns_where_the_axes_are_steered_apart():
+    keys = TRIANGLE | {"time": 25, "slices": 256, "lower": [-9, -9]}
+    (result,) = mpipath.run(Job(**keys, start=[2, 0], end=[-1, 1.7], samples=1e4)).results
     assert "several-wells" in codes(result)

@@ -65,9 +65,9 @@ def test_a_level_too_low_for_any_slices_gives_its_number_with_a_warning():
 @pytest.mark.parametrize(
     ("keys", "collapses"),
     [
-        (VALLEY | {"time": 20.4}, True),
+        (VALLEY | {"time": 20.4, "lower": [-9, -9]}, True),
         (GAUSSIAN_PAIR | {"particles": 8, "time": 4}, True),
-        (VALLEY | {"time": 2}, False),
+        (VALLEY | {"time": 20.4}, False),
         (GAUSSIAN_PAIR | {"particles": 2, "time": 1}, False),
         ({"potential": "double-well", "time": 100, **THERMAL}, False),
     ],

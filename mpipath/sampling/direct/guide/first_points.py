@@ -3,6 +3,9 @@
 Either is drawn from one normal number z, by matching cumulative probabilities.
 """
 
+from collections.abc import Sequence
+from functools import cache
+from math import erfc, sqrt
 from statistics import NormalDist
 
 import numpy as np
@@ -22,6 +25,8 @@ STEEPEST = 2.0
 and most of it would never be drawn."""
 NEVER = 1e-100
 """Stands for a probability of zero under a logarithm."""
+LEAST_DENSITY = 1e-8
+"""On a mesh, the density is raised by this share of its peak, so that the knots rise even between wells."""
 RAREST_WINDING = 1e-12
 """Every winding is drawn at least this often. Rarer ones would be lost in the rounding of their thresholds."""
 
@@ -57,6 +62,35 @@ def knots(matrix: TransferMatrix) -> Array:
     density = np.exp(TEMPERING[grid.axis.among > 1] * (log_density[node] + slope * np.abs(place - node)))
     scores = _normal_scores(np.pad(_without_cliffs(density[1:] + density[:-1]), 1, mode="edge"))
     return np.append(scores, [grid.closed_up(-0.5), grid.spacing * len(grid) / (KNOTS - 1)])
+
+
+def nested_knots(density: Array, lines: Sequence[Array], count: int) -> Array:
+    """For a density on a mesh: the first knot's place and the spacing along each axis, and then each axis's knots.
+
+    An axis has a row of `count` knots for each cell of the axes before it, the unused last one included.
+    """
+    logs, spans = np.log(density / density.max() + LEAST_DENSITY), []
+    for line in lines:
+        knot_places, spacing = np.linspace(line[0], line[-1], count, retstep=True)
+        blend = [np.interp(knot_places + spacing / 2, line, unit) for unit in np.eye(len(line))]
+        logs = np.tensordot(logs, blend, (0, 0))
+        spans += [line[0], spacing]
+    weights, tables = np.exp(TEMPERING[True] * logs), list[Array]()
+    for _ in lines:
+        # Any rising knots are right, so their scores may come from a table, which is quicker for so many.
+        cells = np.concatenate([weights[..., :1], weights], axis=-1)
+        below, above = np.cumsum(cells, axis=-1)[..., :-1], np.cumsum(weights[..., ::-1], axis=-1)[..., ::-1]
+        tables.insert(0, np.interp(np.log(below / above), *_log_odds()).ravel())
+        weights = weights.sum(axis=-1)
+    return np.concatenate([spans, *tables])
+
+
+@cache
+def _log_odds() -> tuple[Array, Array]:
+    """ln of the odds that a normal number lies below z, and z."""
+    scores = np.linspace(-10, 10, 201)
+    tails = np.array([erfc(z / sqrt(2)) for z in scores])
+    return np.log(tails[::-1] / tails), scores
 
 
 def bulk(matrix: TransferMatrix, deviations: float) -> Array:

@@ -10,6 +10,7 @@ from mpipath.sampling.direct.guide.coarse_model import CoarseModel
 from mpipath.sampling.direct.guide.cornish_fisher import CUBIC, Array
 from mpipath.sampling.direct.guide.first_points import bulk, knots, windings
 from mpipath.sampling.direct.guide.grid import FEWEST_NODES, Indices
+from mpipath.sampling.direct.guide.joint import JointGuide
 from mpipath.sampling.direct.guide.transfer_matrix import TransferMatrix
 
 MOST_NODES = 513
@@ -47,6 +48,8 @@ class Guide:
     """For each axis of closed paths, its `first_points.knots`."""
     windings: Array
     """For each axis of open paths, its `first_points.windings`."""
+    joint: JointGuide | None
+    """If there is one, it starts and steers the paths, and the tables of the single axes are empty."""
 
 
 def _resample(values: Array, size: int) -> Array:
@@ -112,10 +115,10 @@ def _stacked(parts: list[Array], padding: list[float]) -> Array:
     return np.array([np.vstack([part, np.tile(padding, (longest - len(part), 1))]) for part in parts])
 
 
-def make_guide(model: CoarseModel, slices: int, guided: bool) -> Guide:
+def make_guide(model: CoarseModel, slices: int, guided: bool, joint: JointGuide | None) -> Guide:
     """The guide of a point. Without `guided` it only places the start of a path."""
     matrices, closed = model.matrices, model.matrices[0].closed
-    if guided and slices > 1:
+    if guided and slices > 1 and not joint:
         corrections, table_of_step, grids = _steering(matrices, slices)
     else:
         corrections, table_of_step, grids = (
@@ -130,7 +133,8 @@ def make_guide(model: CoarseModel, slices: int, guided: bool) -> Guide:
         corrections,
         table_of_step,
         grids,
-        gaps=_stacked([matrix.grid.gaps for matrix in matrices], [0, 0, 0]),
-        knots=np.array([knots(matrix) for matrix in matrices if closed]),
+        gaps=_stacked([matrix.grid.gaps[: 0 if joint else None] for matrix in matrices], [0, 0, 0]),
+        knots=np.array([knots(matrix) for matrix in matrices if closed and not joint]),
         windings=np.zeros((0, 0, 3)) if closed else _stacked(list(map(windings, matrices)), [np.inf, 0, 0]),
+        joint=joint,
     )

@@ -9,6 +9,7 @@ FIELDS = (
     *("keys", "generators", "directions", "components", "modes", "noise"),  # Its numbers.
     *("initial", "ends", "grids", "corrections", "nodes", "knots", "schedule"),  # The guide.
     *("gaps", "gap_count", "windings", "winding_count"),
+    *("anchors", "anchor_count", "joint_schedule"),
     *("coefficients", "paths", "summary"),  # The action, the paths' state, and the block's moments.
     *("bins", "probes", "records", "pairs"),  # The density and the correlators.
 )
