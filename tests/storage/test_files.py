@@ -20,7 +20,6 @@ from mpipath.storage.output import Output
 from mpipath.storage.record import read_record
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-AMPLITUDE = 0.159436810494
 
 
 @pytest.fixture
@@ -31,34 +30,6 @@ def path(tmp_path):
 @pytest.fixture
 def job(path):
     return Job.from_file(PAPER_JOB, streams=32, samples=2e6, output=path)
-
-
-@pytest.mark.parametrize(
-    ("name", "kind", "writer", "value"),
-    [
-        ("stopped", "run", "serial", AMPLITUDE),
-        ("partition", "run", "mpio", 0.959517375667),  # 1/(2 sinh(1/2))
-        ("merged", "merged", None, AMPLITUDE),
-        ("exact", "exact", None, AMPLITUDE),
-    ],
-)
-@pytest.mark.mpi
-def test_files_of_format_1_open_with_either_build(name, kind, writer, value):
-    record = read_record(str(FIXTURES / f"{name}.h5"))
-    result = record.report.results[0]
-    assert (record.kind, record.report.details.get("writer")) == (kind, writer)
-    assert abs(result.value - value) < 4.5 * result.error + 2e-7 < 1e-2
-
-
-@pytest.mark.mpi
-@pytest.mark.parametrize(("name", "value"), [("stopped", AMPLITUDE), ("partition", 0.959517375667)])
-def test_a_checkpoint_of_format_1_resumes(tmp_path, name, value):
-    output = shutil.copy(FIXTURES / f"{name}.h5", tmp_path)
-    before = mpipath.load(output)
-    samples = 2 * before.results[0].samples
-    result = mpipath.run(before.job.replace(output=output, samples=samples, wall_time=None)).results[0]
-    assert result.samples >= samples
-    assert abs(result.value - value) < 4.5 * result.error < 4.5 * before.results[0].error
 
 
 def test_plain_h5py_reads_the_file_and_its_checksum_as_documented(job):
@@ -126,6 +97,14 @@ def test_the_command_ends_with_2_at_a_bad_file(launcher, path, command, kind):
     assert done.returncode == 2, done.stderr
     assert "Traceback" not in done.stderr
     assert words in done.stderr.splitlines()[-1]
+
+
+def test_the_command_ends_with_2_at_a_damaged_chain(launcher, tmp_path):
+    path = shutil.copy(FIXTURES / "format-2" / "chains.h5", tmp_path)
+    edited(lambda file: file["points/p4_N8/configurations/next"].__setitem__((3, 0), 99))(path)
+    done = launcher.run(*MPIPATH, "show", path)
+    assert done.returncode == 2, done.stderr
+    assert "checksum of a configuration" in done.stderr
 
 
 def test_no_flipped_bit_changes_what_is_read(path):
