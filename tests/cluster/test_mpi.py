@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from launching import CHECKOUT, MPIPATH, PAPER_JOB, mpiexec, wait_until
+from launching import CHECKOUT, MPIPATH, PAPER_JOB, TIME_OUT, mpiexec, wait_until
 from toy_chains import JOB as TOY_JOB
 from toy_chains import toy_chains
 
@@ -68,7 +68,7 @@ def test_killed_runs_end_with_the_bits_of_a_calm_one(launcher, job, writer):
     """The chains are bosons in a box. The writer is the build's, and `.ci/run` tests both builds."""
     mpiexec()
     flags = ("--kills", 10, "--job", job, "--writer", writer)
-    done = launcher.run(CHECKOUT / "tools" / "kill_and_resume.py", *flags)
+    done = launcher.finish(launcher.start(CHECKOUT / "tools" / "kill_and_resume.py", *flags), 2 * TIME_OUT)
     assert done.returncode == 0, done.stderr
     counts = json.loads(done.stdout)
     assert counts["kills"] == 10
