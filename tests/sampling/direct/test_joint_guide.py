@@ -1,5 +1,6 @@
 """Wells on no common axis, against the Hamiltonian on a grid of sinc functions."""
 
+import re
 from functools import reduce
 
 import numpy as np
@@ -65,3 +66,11 @@ def test_the_errors_are_the_scatter_between_seeds():
     keys = keys_of(PLANE) | {"observable": "partition", "level": 2, "slices": 32, "samples": 4096}
     values, errors = np.transpose([(rows[0].value, rows[0].error) for rows in over_seeds(100, **keys)])
     assert values.std(ddof=1) / np.sqrt(np.mean(errors**2)) == pytest.approx(1, abs=0.25)
+
+
+def test_the_paths_do_not_depend_on_the_units():
+    keys = keys_of(PLANE) | {"observable": "partition", "level": 2, "slices": 32, "samples": 4096, "seed": 1}
+    stretched = re.sub(r"\b([xy])\b", r"(\1/1e7 - 3)", keys["potential"])
+    restated = keys | {"potential": f"1e-9 ({stretched})", "time": TIME * 1e9, "mass": 1e-5}
+    first, second = (mpipath.run(Job(**version)).results[0].value for version in (keys, restated))
+    assert second == pytest.approx(first, rel=1e-6)

@@ -3,7 +3,8 @@ from sampled import codes
 
 import mpipath
 from mpipath import Job
-from mpipath.sampling.direct.plan import choose_points, weights_would_collapse
+from mpipath.sampling.direct.plan import choose_points
+from mpipath.sampling.samplers import resolved
 
 THERMAL = {"observable": "partition"}
 VALLEY = {"potential": "1.76 (x^2 + y^2 - 3.62)^2 - 0.61 x", "coordinates": "x,y", **THERMAL}
@@ -73,4 +74,4 @@ def test_a_level_too_low_for_any_slices_gives_its_number_with_a_warning():
     ],
 )
 def test_weights_that_would_collapse_are_foreseen(keys, collapses):
-    assert weights_would_collapse(Job(**keys)) == collapses
+    assert resolved(Job(**keys)).sampler == ("markov" if collapses else "guided")

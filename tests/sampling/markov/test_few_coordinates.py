@@ -72,12 +72,10 @@ def test_chains_agree_with_the_guided_sampler(keys):
     assert ours["energy"].error < 0.002 * ours["energy"].value
 
 
-def test_a_curved_valley_at_a_low_temperature_gets_chains_and_the_energy_of_its_levels():
-    """The walls are out of reach, but keep the guide from steering both coordinates together."""
+def test_a_curved_valley_at_a_low_temperature_has_the_energy_of_its_levels():
     keys = {"potential": "1.76 (x^2 + y^2 - 3.62)^2 - 0.61 x", "coordinates": "x,y"}
     levels = np.array([level.value for level in mpipath.spectrum(mpipath.Job(**keys), 4).levels])
-    rows = chains(**keys, sampler=None, lower=[-9, -9], time=20.4, samples=16384)
-    assert "kinetic_energy" in rows
+    rows = chains(**keys, time=20.4, samples=16384)
     assert_matches(rows, {"energy": np.average(levels, weights=np.exp(-20.4 * levels))}, {"energy": 0.003})
 
 

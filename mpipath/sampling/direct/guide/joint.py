@@ -29,6 +29,8 @@ TABLES_PER_FOLD = (16, 3)
 """For open and closed paths, the tables for each factor e in the time that is left."""
 ANCHOR_TEMPERING = 0.4
 """Anchors follow the paths' density to this power, so that some stand on the barriers between wells."""
+TIE = 1e-9
+"""Many nodes lie midway between two anchors. They stay with the earlier one, whatever the rounding."""
 SPARE = 4
 """The kernel reads four entries where it needs three."""
 
@@ -76,7 +78,7 @@ def _anchors(mesh: Mesh, density: Array, count: int) -> tuple[NDArray[np.int64],
     nearest, squares = np.zeros(need.size, dtype=np.int64), np.full(need.size, np.inf)
     for index in range(count):
         to_latest = -mesh.free(mesh.points.reshape(need.size, -1)[chosen[-1:]], 1).ravel()
-        nearest[to_latest < squares] = index
+        nearest[to_latest < squares * (1 - TIE)] = index
         squares = np.minimum(squares, to_latest)
         chosen.append((need * squares).argmax())
     return np.array(chosen[:count]), nearest
