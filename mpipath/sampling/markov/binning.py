@@ -80,7 +80,7 @@ def jackknife(bins: Rows, function: Callable[[Rows], Rows]) -> Estimates:
 def controlled(estimates: Estimates, controls: Estimates) -> Estimates:
     """The estimates less the multiples of the control variates, whose means are 0, that leave the least variance."""
     used = estimates.counts > 0
-    kept = controls.influences.any(axis=(0, 1)).nonzero()[0][: used.sum() // BINS_FOR_EACH_CONTROL]
+    kept = np.flatnonzero(controls.influences.any(axis=(0, 1)))[: used.sum() // BINS_FOR_EACH_CONTROL]
     if not kept.size or not np.isfinite(controls.influences).all():
         return estimates
     controls = Estimates(controls.values[kept], controls.influences[..., kept], controls.counts)
