@@ -70,7 +70,7 @@ def test_a_signal_stops_and_the_same_job_resumes(job, number):
     [
         {"slices": [1, 4]},
         {"sequence": "sobol"},
-        {"samples": None, "error": 2e-6},
+        {"samples": None, "error": 5e-8},
         {"observable": "partition", "end": None, "samples": 100_000},
     ],
     ids=str,
@@ -163,7 +163,7 @@ def test_a_stop_does_not_wait_for_a_derivation(job, monkeypatch):
 
 
 def test_the_highest_level_is_tried_first_and_a_refusal_replaces_nothing(job, monkeypatch):
-    def refuse(_job, level, _slices):
+    def refuse(_job, level, *_):
         raise InputError(f"level {level} is too large")
 
     first = mpipath.run(job)
