@@ -49,7 +49,7 @@ class Chains:
 def helium(_folder: Path) -> None:
     import ring_polymer
 
-    (ours, seconds), theirs = Chains(**HELIUM, streams=16, samples=8192).energy(), ring_polymer.helium(120)
+    (ours, seconds), theirs = Chains(**HELIUM, streams=8, samples=6144).energy(), ring_polymer.helium(90)
     value, error, bias = (number / 64 for number in (ours.value, ours.error, ours.discretization_error))
     show(f"mpipath, {ours.slices} slices: energy for each atom, K", f"{value:.3f} ± {error:.3f} ± {bias:.3f}")
     show("… squared error × CPU time, K² s", error**2 * seconds)
