@@ -1,3 +1,7 @@
 """The version of this release."""
 
+import time
+
 VERSION = "1.0.0"
+IMPORTED_AT = time.time()
+"""A source file that has changed since may not be the one that this process runs."""

@@ -1,6 +1,7 @@
 """Options and fixtures that the tests share."""
 
 import os
+import tempfile
 from collections.abc import Iterator
 
 import pytest
@@ -24,6 +25,14 @@ def pytest_addoption(parser):
         help="also test the SLURM that SLURM_CONF names, demand the mpio writer, and fail where a test skips",
     )
     parser.addoption("--hosts", action="store_true", help="also test on network namespaces, which needs root")
+
+
+def pytest_configure(config):
+    """The workers and their processes share one new cache of machine code, and leave the user's alone."""
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="mpipath-cache.")
+        os.environ["MPIPATH_CACHE"] = folder.name
+        config.add_cleanup(folder.cleanup)
 
 
 def pytest_collection_modifyitems(config, items):

@@ -38,6 +38,8 @@ Integers2 = Annotated[NDArray[np.int64], types.int64, 2]
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.void}
+_libraries: list[Any] = []
+"""numba's, of each function that has been compiled."""
 
 
 class Structure:
@@ -194,6 +196,7 @@ def compiled(function: Function) -> Function:
     """Compile a function now, for its annotations. Only compiled code can call the result."""
     signature = _signature(function)
     dispatcher = numba.njit(signature, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    _libraries.append(dispatcher.overloads[signature.args].library)
 
     def emit(context: Any, builder: ir.IRBuilder, given: Any, arguments: list[ir.Value]) -> ir.Value:
         values = [
@@ -210,8 +213,15 @@ def compiled(function: Function) -> Function:
 
 
 def entry(function: Callable[[Any, int, int, int], None]) -> Any:
-    """Compile a function of a structure and three whole numbers, for `call` to run by its `address`."""
-    return numba.cfunc(_signature(function), **_OPTIONS)(function)
+    """Compile a function of a structure and three whole numbers, for `linking.load_entry` to find."""
+    callback = numba.cfunc(_signature(function), **_OPTIONS)(function)
+    _libraries.append(callback._library)
+    return callback
+
+
+def object_files() -> list[bytes]:
+    """The machine code of every function compiled so far, which includes all that an entry calls."""
+    return [library.serialize_using_object_code()[2][0] for library in _libraries]
 
 
 def inlined(function: Function) -> Function:

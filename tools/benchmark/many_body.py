@@ -1,13 +1,15 @@
 """The Markov chains: liquid helium against OpenMM, their growth with the particles, and when they beat `guided`."""
 
+import os
 import time
 import tracemalloc
+from functools import partial
 from math import log10
 from pathlib import Path
-from statistics import median
+from unittest.mock import patch
 
 import numpy as np
-from harness import in_turn, run, show
+from harness import import_unit, in_turn, run, show
 
 import mpipath
 from mpipath.sampling.protocol import Streams
@@ -71,9 +73,20 @@ def _sweep_cost(particles: int) -> tuple[float, float]:
     return chains.seconds([first + 32]) / 32, size
 
 
-def scaling(_folder: Path) -> None:
-    waits = [run(**HELIUM | {"particles": 256}, wall_time=0.001).wall for _ in range(3)]
-    show("256 atoms: whole command to the end of its first round of sweeps, s", median(waits), most=10)
+def _first_round(cache: str) -> float:
+    """The whole command, which stops as soon as it has swept."""
+    with patch.dict(os.environ, MPIPATH_CACHE=cache):
+        return run(**HELIUM | {"particles": 256}, wall_time=0.001, checkpoint_every=0.001).wall
+
+
+def scaling(folder: Path) -> None:
+    _first_round(str(folder))
+    waits = in_turn(
+        3, unit=import_unit, cached=partial(_first_round, str(folder)), first=partial(_first_round, "")
+    )
+    show("256 atoms: whole command with one sweep, s", waits["cached"], most=10)
+    show("… the first time on a machine, when the moves are compiled", waits["first"], most=10)
+    show("… a unit, s", waits["unit"])
     few, many = _sweep_cost(30), _sweep_cost(300)
     show("a sweep of 300 atoms, s", many[0])
     show("from 30 to 300 atoms, the power of n in a sweep's time", log10(many[0] / few[0]), most=2)

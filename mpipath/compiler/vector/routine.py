@@ -154,14 +154,22 @@ def compile_routine(write: Callable[[Routine], None]) -> Any:
     routine = Routine(module, "routine")
     write(routine)
     routine.close()
+    module.triple = binding.get_process_triple()
+    return function_in(new_engine(str(module)), "routine")
+
+
+def new_engine(assembly: str) -> binding.ExecutionEngine:
+    """LLVM's compiler and linker for this processor, holding one module."""
     name, features = _cpu()
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     target = binding.Target.from_triple(binding.get_process_triple())
     machine = target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
-    module.triple = binding.get_process_triple()
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(str(module)), machine)
+    return binding.create_mcjit_compiler(binding.parse_assembly(assembly), machine)
+
+
+def function_in(engine: binding.ExecutionEngine, symbol: str) -> Any:
     engine.finalize_object()
-    function: Any = SIGNATURE(engine.get_function_address("routine"))
+    function: Any = SIGNATURE(engine.get_function_address(symbol))
     function.engine = engine  # The code lives as long as its engine does.
     return function

@@ -1,9 +1,6 @@
 """Room for one chain's path at one number of slices, with the machine code that moves it."""
 
 import ctypes
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache, lru_cache, partial
 from itertools import permutations
 from typing import Any
@@ -12,8 +9,9 @@ import numpy as np
 
 from mpipath.action.chin import FACTORIZATIONS
 from mpipath.activity import doing
+from mpipath.compiler.linking import load_entry
 from mpipath.compiler.vector.frame import aligned
-from mpipath.compiler.vector.routine import SIGNATURE, compile_routine
+from mpipath.compiler.vector.routine import compile_routine
 from mpipath.sampling.markov import arrays, draws, forces
 from mpipath.sampling.markov.arrays import CLOCK, FILTERS, FLIGHT, LINE, LINK, NEXT, PREVIOUS, Paths
 from mpipath.sampling.markov.columns import AVERAGES, FILTER_COUNT, Layout
@@ -37,36 +35,22 @@ _FORCES = (
 )
 
 
-@contextmanager
-def _no_collection() -> Iterator[None]:
-    """Looking for garbage among all that numba makes would add a fifth to its time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
-
-
 @cache
 @doing("compiling the moves and the estimators")
 def _sweeps() -> tuple[Any, dict[str, Any]]:
-    """The chain's loop, which is the same for every problem, and its random numbers. Importing it compiles it."""
-    with _no_collection():
-        from mpipath.sampling.markov import sweeps
-
-    return SIGNATURE(sweeps.run_sweeps.address), {
-        write.__name__: compile_routine(write) for write in (draws.seed, draws.refill)
-    }
+    """The chain's loop, which is the same for every problem, and its random numbers."""
+    random = {write.__name__: compile_routine(write) for write in (draws.seed, draws.refill)}
+    return load_entry(f"{__package__}.sweeps", "run_sweeps"), random
 
 
+@cache
 @doing("compiling the worm")
-def _worm() -> int:
-    with _no_collection():
-        from mpipath.sampling.markov import worm
+def _worm() -> Any:
+    return load_entry(f"{__package__}.worm", "exchange")
 
-    return int(worm.exchange.address)
+
+def _address(code: Any) -> int | None:
+    return ctypes.cast(code, ctypes.c_void_p).value
 
 
 @lru_cache(maxsize=4)
@@ -150,9 +134,7 @@ class Replica:
             fermions=system.statistics == "fermi",
             collective=count > 1 and (system.pair is not None or system.typed) and not system.box,
             largest_shift=min(system.period.max(), 1e6 * np.sqrt(system.time)),
-            **{
-                name: ctypes.cast(code, ctypes.c_void_p).value for name, code in (random | self._code).items()
-            },
+            **{name: _address(code) for name, code in (random | self._code).items()},
             keys=np.array(round_keys(seed.generate_state(2).tolist()), dtype=np.int64),
             generators=aligned(4, GENERATORS),
             numbers=aligned(2, arrays.BUFFERED),
@@ -166,7 +148,7 @@ class Replica:
         )
 
     def allow_exchange(self) -> None:
-        self._paths.update(worm=_worm() if self._system.exchanges else 0)
+        self._paths.update(worm=_address(_worm()) if self._system.exchanges else 0)
 
     def measure_curves(self, notes: MarkovNotes) -> None:
         system, layout = self._system, self._layout
