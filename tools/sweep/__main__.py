@@ -72,6 +72,8 @@ def check(seed: int, number: int) -> dict:
         report = mpipath.run(mpipath.Job(**job_keys(case, units)))
     except mpipath.MpipathError as error:
         return entry | {"codes": ["refused"], "message": str(error)}
+    if not report.complete:
+        sys.exit(f"stopped by {report.details['stopped_by']} at problem {number}")
     first = report.results[0]
     entry |= {
         "codes": codes(report),
