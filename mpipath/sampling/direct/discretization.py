@@ -5,7 +5,8 @@ covariance with D. Since D is itself of the order of the error, few paths resolv
 
 - In the bulk D has two parts, those of the levels p + 1 and p + 2. Their effects are added by size, so that
   neither a term that happens to vanish nor a cancellation hides the error.
-- Beside a wall no level helps. There D compares each step with two half steps, integrated over the point between.
+- Beside a wall D has a part that no level removes. It compares each step with two half steps, integrated over the
+  point between. If V is singular at the wall, that part is all: the series in ε does not converge there.
 
 E and C follow from the same ⟨D⟩ at times λT, for which each path is stretched by √λ and reweighted.
 All is in natural units, so with unit masses.
@@ -58,6 +59,7 @@ class Paths:
     weights: Array
     draws: NDArray[np.int64]
     """The number of each path's draw. The two of an antithetic pair share it, and are kept or dropped together."""
+    singular_wall: bool = False
 
     @property
     def slices(self) -> int:
@@ -164,7 +166,7 @@ def _stretched(
     points[~alive] = paths.points[~alive]
     before, after = points[:, :-1], points[:, 1:]
     actions = {level: _step_actions(problem, level, eps, before, after) for level in {paths.level, *levels}}
-    bulk = np.where(near, 0, -np.diff([actions[level] for level in levels], axis=0))
+    bulk = np.where(near & paths.singular_wall, 0, -np.diff([actions[level] for level in levels], axis=0))
     walls = np.zeros(near.shape)
     if near.any():
         walls[near] = _halving_gain(problem, levels[0], eps, before[near], after[near])

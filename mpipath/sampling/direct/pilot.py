@@ -97,7 +97,9 @@ class Pilot:
         weights = np.exp(logs - logs.max())
         blocks, lanes = np.divmod(np.arange(len(logs)), BLOCK * paths_per_draw(self.job))
         alive, draws = weights > 0, blocks * BLOCK + lanes % BLOCK
-        paths = Paths(setup.problem, setup.level, points[alive], weights[alive], draws[alive])
+        paths = Paths(
+            setup.problem, setup.level, points[alive], weights[alive], draws[alive], setup.singular_wall
+        )
         if self.job.sampler == "bridge" and paths.effective_count < BLOCK:
             return run_pilot(self.job.replace(sampler="guided"), setup.level, setup.slices).paths
         return paths

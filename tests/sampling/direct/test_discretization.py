@@ -57,6 +57,14 @@ def test_the_error_of_a_smooth_wall_is_seen_at_a_level_that_is_exact_in_the_bulk
     assert_stated_honestly(partition, np.exp(2 * ai_zeros(40)[0]).sum())
 
 
+def test_a_long_step_beside_a_smooth_wall_has_the_error_of_its_level_too():
+    """Here halving the step happens to change little. The continuum is from `tools/sweep/continuum.py`."""
+    keys = {"potential": "0.234 x^2 y^2 + 0.498 x^2 + 0.4025 x y + 0.686 y^2", "coordinates": "x,y"}
+    keys |= {"start": [1.31, 0.23], "end": [1.12, 1.5], "lower": [0, -np.inf], "time": 0.741}
+    for row in run(**keys, level=[3, 4, 5, 6], slices=1):
+        assert_stated_honestly(row, np.exp(-4.2087859), most_factor=100)
+
+
 def test_walls_in_two_coordinates_add_their_errors():
     keys = {"lower": 0, "level": 2, "slices": 8, **THERMAL}
     one = run(potential="x^2/2 + 1/x^2", **keys)[1]
