@@ -1,7 +1,8 @@
 """The continuum values, by diagonalising H on a grid. It shares no code with mpipath.
 
 An axis has a Fourier grid, or between walls a Gauss-Lobatto one. Two axes have the products of their own lowest
-states for a basis. Everything is done twice, the second time wider and finer, and the change is the doubt.
+states for a basis. That converges too slowly for an amplitude, which is propagated on the whole grid instead.
+Everything is done twice, the second time wider and finer, and the change is the doubt.
 """
 
 from collections.abc import Callable
@@ -13,7 +14,7 @@ import numpy as np
 import sympy
 from problems import Case
 from scipy.interpolate import BarycentricInterpolator
-from scipy.special import eval_legendre, roots_jacobi, roots_legendre
+from scipy.special import eval_legendre, ive, roots_jacobi, roots_legendre
 
 THERMAL_RANGE = 28
 """States count up to this over T above the lowest."""
@@ -117,10 +118,32 @@ def _eigenpairs(hamiltonian: np.ndarray, floor: float) -> tuple[np.ndarray, np.n
     return floor - 1 + 1 / inverses[::-1], states[:, ::-1]
 
 
+def _potential(case: Case, axes: list[Axis]) -> np.ndarray:
+    values = _on_grid(case, case.potential, *(axis.nodes for axis in axes))
+    return np.minimum(values, inf if case.kind == "walls" else values.min() + HIGHEST)
+
+
+def _propagated(case: Case, axes: list[Axis], state: np.ndarray, ground: float) -> np.ndarray:
+    """exp(-T(H - ground)) on a state in a plane, as a series of Chebyshev polynomials in H."""
+    values, (first, second) = _potential(case, axes), (axis.kinetic for axis in axes)
+    low, high = ground - 1 / case.time, values.max() + np.linalg.norm(first, 2) + np.linalg.norm(second, 2)
+    half = (high - low) / 2
+    factors = ive(np.arange(ceil(9 * sqrt(case.time * half)) + 30), case.time * half)
+
+    def scaled(psi: np.ndarray) -> np.ndarray:
+        return psi - (first @ psi + psi @ second + (values - low) * psi) / half
+
+    before, now = state, scaled(state)
+    total = factors[0] * state
+    for factor in factors[1:]:
+        total += 2 * factor * now
+        before, now = now, 2 * scaled(now) - before
+    return np.e * total
+
+
 def _spectrum(case: Case, axes: list[Axis], fineness: float) -> tuple[np.ndarray, np.ndarray]:
     """The levels, and the states [node, level]."""
-    values = _on_grid(case, case.potential, *(axis.nodes for axis in axes))
-    values = np.minimum(values, inf if case.kind == "walls" else values.min() + HIGHEST)
+    values = _potential(case, axes)
     valleys = [_valley(values, axis) for axis in range(len(axes))]
     own = [_eigenpairs(axis.kinetic + np.diag(v), v.min()) for axis, v in zip(axes, valleys, strict=True)]
     if len(axes) == 1:
@@ -151,12 +174,15 @@ def _values(case: Case, fineness: float) -> tuple[dict[str, float], float]:
     gaps = case.time * (levels - levels[0])
     weights, lowest = np.exp(-gaps), case.time * levels[0]
     if not case.closed:
-        at_start, at_end = (
-            reduce(np.kron, [axis.basis(np.array([x]))[0] for axis, x in zip(axes, point, strict=True)])
-            @ states
+        start, end = (
+            reduce(np.outer, [axis.basis(np.array([x]))[0] for axis, x in zip(axes, point, strict=True)])
             for point in (case.start, case.end)
         )
-        amplitude = weights @ (at_start * at_end)
+        at_start, at_end = start.ravel() @ states, end.ravel() @ states
+        if len(axes) == 1:
+            amplitude = weights @ (at_start * at_end)
+        else:
+            amplitude = np.vdot(end, _propagated(case, axes, start, levels[0]))
         return {"logarithm": np.log(amplitude) - lowest}, weights @ (abs(at_start) + abs(at_end)) / abs(
             amplitude
         )
