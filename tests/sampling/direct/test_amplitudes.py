@@ -113,3 +113,9 @@ def test_a_target_out_of_reach_says_so():
     assert codes(result) == {"target-missed", "discretization"}
     with pytest.raises(mpipath.InputError, match="raise `level`"):
         run(potential="anharmonic", end=1, level=1, error=1e-10)
+
+
+@pytest.mark.parametrize("geometry", [{}, {"lower": -3, "upper": 4}, {"period": "2 pi"}], ids=str)
+def test_one_step_from_a_point_to_itself_is_the_primitive_weight(geometry):
+    (row,) = run(potential="cos(x)", start=0.48, end=0.48, time=0.14, level=1, slices=1, **geometry)
+    assert row.value == pytest.approx(np.exp(-0.14 * np.cos(0.48)) / np.sqrt(2 * np.pi * 0.14), rel=1e-10)

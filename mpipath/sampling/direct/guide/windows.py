@@ -81,11 +81,12 @@ def fit_windows(
 ) -> tuple[TransferMatrix, bool]:
     """The matrix on windows that its paths fill but do not touch, and whether they outran every window.
 
-    A window grows by half on a side that paths touch, and shrinks to the nodes that they visit.
+    A window grows by half on a side that paths touch, and shrinks to the nodes that they visit. An open path of
+    one step visits none, and keeps its window.
     """
     for _ in range(MOST_FITS):
         matrix = build(merged(axis, windows, slices))
-        if not matrix.step_counts.any():
+        if not matrix.step_counts.any() or (matrix.steps == 1 and not axis.closed):
             return matrix, False
         present, places = matrix.grid.windows, visited_places(matrix, RARE)[:, None]
         touched, widths = edge_visits(matrix) > RARE, np.ptp(present, axis=1, keepdims=True)
