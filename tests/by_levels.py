@@ -4,8 +4,8 @@ import numpy as np
 from sampled import fill
 
 from mpipath import Job
-from mpipath.sampling.direct.analysis import analyse
 from mpipath.sampling.direct.setup import set_up_point
+from mpipath.sampling.direct.statistics.analysis import analyse
 
 
 def sample(level, slices, **keys):

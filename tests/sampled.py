@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from mpipath import Job
-from mpipath.sampling.direct.analysis import analyse
-from mpipath.sampling.direct.goals import plan_next, row_goals
 from mpipath.sampling.direct.kernel import DirectKernel
 from mpipath.sampling.direct.plan import prepare
+from mpipath.sampling.direct.planning.goals import plan_next, row_goals
+from mpipath.sampling.direct.statistics.analysis import analyse
 from mpipath.sampling.protocol import Streams
 
 REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())

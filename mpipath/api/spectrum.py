@@ -10,7 +10,7 @@ from mpipath.figures.wave_functions import states_figure
 from mpipath.formula.reading import about
 from mpipath.problem.job import Job
 from mpipath.problem.values import whole
-from mpipath.quadrature.levels import lowest_levels
+from mpipath.quadrature.spectrum.levels import lowest_levels
 from mpipath.results.spectrum import Spectrum
 
 MAX_COUNT = 200

@@ -21,18 +21,18 @@ from mpipath.landscape.natural import Natural, natural_units
 from mpipath.landscape.singularities import singular_points
 from mpipath.limits import MAX_SLICES
 from mpipath.problem.problem import Problem
-from mpipath.quadrature.amplitude import Amplitude
-from mpipath.quadrature.band import Array
-from mpipath.quadrature.continuum import continuum
+from mpipath.quadrature.amplitudes.continuum import continuum
+from mpipath.quadrature.amplitudes.methods import Amplitude
 from mpipath.quadrature.failure import FallToCentre, NoValue, Singular, TooCostly
-from mpipath.quadrature.formulas import examined
-from mpipath.quadrature.grids import MOST_WORK, Budget
-from mpipath.quadrature.path_sum import Action, Mesh, TransferMatrix
-from mpipath.quadrature.profile import Particle
-from mpipath.quadrature.refine import ROUGHEST, Estimate
-from mpipath.quadrature.region import Region, closed_region, open_region, with_remote_wells
+from mpipath.quadrature.grids.band import Array
+from mpipath.quadrature.grids.even import MOST_WORK, Budget
+from mpipath.quadrature.grids.path_sum import Action, Mesh, TransferMatrix
+from mpipath.quadrature.grids.refine import ROUGHEST, Estimate
 from mpipath.quadrature.setting import APART, axis_fields, both_sides, singularity_text
-from mpipath.quadrature.thermal import BINS, Correlator, Thermal, Thermodynamics
+from mpipath.quadrature.survey.formulas import examined
+from mpipath.quadrature.survey.profile import Particle
+from mpipath.quadrature.survey.region import Region, closed_region, open_region, with_remote_wells
+from mpipath.quadrature.thermal.quantities import BINS, Correlator, Thermal, Thermodynamics
 from mpipath.results.correlator import effective_gap
 from mpipath.results.result import Curve, Density, Notice, Result
 

@@ -9,8 +9,8 @@ import numpy as np
 from mpipath.landscape.natural import Natural
 from mpipath.landscape.singularities import both_sides_text, cutting_poles
 from mpipath.problem.problem import Problem
-from mpipath.quadrature.band import Array
 from mpipath.quadrature.failure import FallToCentre, Singular
+from mpipath.quadrature.grids.band import Array
 from mpipath.results.result import Notice
 
 APART = 1e-6

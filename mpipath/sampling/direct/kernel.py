@@ -16,15 +16,15 @@ from mpipath.compiler.vector.lowering import VectorProgram
 from mpipath.compiler.vector.routine import compile_routine
 from mpipath.errors import ComputationError
 from mpipath.problem.job import Job
-from mpipath.sampling.direct import noise, paths, recording, starts, steering
-from mpipath.sampling.direct.blocks import run_blocks
 from mpipath.sampling.direct.columns import BLOCK, DENSITY_BINS, WEIGHT
-from mpipath.sampling.direct.correlators import record_pairs, recorded_points
-from mpipath.sampling.direct.frame_fields import FIELDS
-from mpipath.sampling.direct.joint_steering import steer_jointly
-from mpipath.sampling.direct.measurements import point_program
 from mpipath.sampling.direct.setup import Setup
-from mpipath.sampling.direct.state import AXIS_ROWS, LOG_WEIGHT, POSITION, STRETCH, Layout
+from mpipath.sampling.direct.stages import noise, paths, recording, starts, steering
+from mpipath.sampling.direct.stages.blocks import run_blocks
+from mpipath.sampling.direct.stages.frame_fields import FIELDS
+from mpipath.sampling.direct.stages.joint_steering import steer_jointly
+from mpipath.sampling.direct.stages.measurements import point_program
+from mpipath.sampling.direct.stages.state import AXIS_ROWS, LOG_WEIGHT, POSITION, STRETCH, Layout
+from mpipath.sampling.direct.statistics.correlators import record_pairs, recorded_points
 from mpipath.sampling.protocol import Configurations, Counts, Point, Streams
 from mpipath.sampling.random.generators import GENERATORS, point_seed, round_keys
 from mpipath.sampling.random.sobol import principal_components, scrambled_directions

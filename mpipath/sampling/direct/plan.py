@@ -19,13 +19,18 @@ from mpipath.errors import InputError
 from mpipath.landscape.natural import natural_units
 from mpipath.landscape.singularities import both_sides_text
 from mpipath.problem.job import Job
-from mpipath.sampling.direct import costs
-from mpipath.sampling.direct.diagnostics import GOOD_ENOUGH, blows_up
-from mpipath.sampling.direct.discretization import WORK, Array, Discretization, estimate_discretization
-from mpipath.sampling.direct.goals import error_exponent, planned_samples
 from mpipath.sampling.direct.notes import DirectNotes
-from mpipath.sampling.direct.pilot import Pilot, run_pilot, typical_slices
+from mpipath.sampling.direct.planning import costs
+from mpipath.sampling.direct.planning.discretization import (
+    WORK,
+    Array,
+    Discretization,
+    estimate_discretization,
+)
+from mpipath.sampling.direct.planning.goals import error_exponent, planned_samples
+from mpipath.sampling.direct.planning.pilot import Pilot, run_pilot, typical_slices
 from mpipath.sampling.direct.setup import Setup, set_up_point
+from mpipath.sampling.direct.statistics.diagnostics import GOOD_ENOUGH, blows_up
 
 SAMPLING_SHARE = 2 / 3
 """The discretization error is kept this far below the sampling error, which a pilot knows only roughly."""

@@ -8,10 +8,11 @@ import numpy as np
 
 from mpipath.problem.job import Job
 from mpipath.results.result import Result
-from mpipath.sampling.direct import goals, moments
-from mpipath.sampling.direct.analysis import analyse
-from mpipath.sampling.direct.common_terms import on_common_terms
 from mpipath.sampling.direct.notes import DirectNotes
+from mpipath.sampling.direct.planning import goals
+from mpipath.sampling.direct.statistics import moments
+from mpipath.sampling.direct.statistics.analysis import analyse
+from mpipath.sampling.direct.statistics.common_terms import on_common_terms
 from mpipath.sampling.protocol import Counts, Kernel, Point, Rows, Tally
 
 if TYPE_CHECKING:

@@ -13,17 +13,17 @@ from mpipath.landscape.confinement import require_confining
 from mpipath.landscape.natural import natural_units
 from mpipath.problem.job import Job
 from mpipath.problem.problem import Problem
-from mpipath.sampling.direct import reach
-from mpipath.sampling.direct.costs import can_be_sampled
-from mpipath.sampling.direct.diagnostics import singularity_fix
-from mpipath.sampling.direct.goals import first_goal
 from mpipath.sampling.direct.guide.coarse_model import coarse_model
 from mpipath.sampling.direct.guide.cornish_fisher import Array
 from mpipath.sampling.direct.guide.joint import joint_guide
 from mpipath.sampling.direct.guide.steering_tables import Guide, make_guide
-from mpipath.sampling.direct.measurements import columns, slice_program
 from mpipath.sampling.direct.notes import DirectNotes
-from mpipath.sampling.direct.wall_layer import require_lowest_level
+from mpipath.sampling.direct.planning import reach
+from mpipath.sampling.direct.planning.costs import can_be_sampled
+from mpipath.sampling.direct.planning.goals import first_goal
+from mpipath.sampling.direct.planning.wall_layer import require_lowest_level
+from mpipath.sampling.direct.stages.measurements import columns, slice_program
+from mpipath.sampling.direct.statistics.diagnostics import singularity_fix
 from mpipath.sampling.protocol import Point
 
 

@@ -10,10 +10,10 @@ from sampled import fill
 
 import mpipath
 from mpipath import Job
-from mpipath.sampling.direct.analysis import analyse
-from mpipath.sampling.direct.common_terms import on_common_terms
 from mpipath.sampling.direct.sampler import DirectSampler
 from mpipath.sampling.direct.setup import set_up_point
+from mpipath.sampling.direct.statistics.analysis import analyse
+from mpipath.sampling.direct.statistics.common_terms import on_common_terms
 
 THERMAL = {"observable": "partition"}
 OSCILLATOR = np.arange(200) + 0.5

@@ -4,9 +4,9 @@ from by_levels import amplitude, assert_within, in_box, on_pendulum, sample, the
 from sampled import assert_agrees, fill
 
 from mpipath import InputError, Job
-from mpipath.sampling.direct.analysis import analyse
 from mpipath.sampling.direct.kernel import DirectKernel
 from mpipath.sampling.direct.setup import set_up_point
+from mpipath.sampling.direct.statistics.analysis import analyse
 
 THERMAL = {"observable": "partition"}
 EVERY_WAY = pytest.mark.parametrize(

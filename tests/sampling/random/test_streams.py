@@ -6,8 +6,8 @@ from vectors import on_lanes
 
 from mpipath import Job
 from mpipath.sampling.direct.columns import BLOCK, WEIGHT
-from mpipath.sampling.direct.moments import on_one_scale
 from mpipath.sampling.direct.plan import prepare
+from mpipath.sampling.direct.statistics.moments import on_one_scale
 from mpipath.sampling.random.generators import (
     normal_pair,
     normal_quantile,

@@ -1,0 +1,1 @@
+"""The amplitude between two points."""

@@ -1,0 +1,1 @@
+"""The even grids and the finite elements that amplitudes, thermal values and spectra share."""

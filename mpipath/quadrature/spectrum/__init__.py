@@ -1,0 +1,1 @@
+"""Energy levels and their wave functions."""

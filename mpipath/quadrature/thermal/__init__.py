@@ -1,0 +1,1 @@
+"""The partition function and the thermal means."""

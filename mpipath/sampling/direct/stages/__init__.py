@@ -1,0 +1,1 @@
+"""The vector routines that make a block of paths, which `kernel.py` puts together."""

@@ -1,0 +1,1 @@
+"""From the streams' rows to values, errors and warnings."""
