@@ -100,8 +100,9 @@ def analyse(job: Job, point: Point) -> list[Result]:
     for blank, (value, error, distance), warnings in zip(blanks, numbers, notices(records), strict=True):
         name, row = blank.observable, replace(blank, diagnostics=diagnostics)
         if lost and name != "sign":
-            results.append(replace(row, warnings=(lost,)))
+            results.append(replace(row, warnings=(*notes.cautions, lost)))
             continue
+        warnings = (*notes.cautions, *warnings)
         warnings += (lost,) if lost else tuple(_step_notices(records, clear))
         warnings += tuple(_target_notices(job, records, clear)) if name == "energy" else ()
         if name == "superfluid_fraction" and not diagnostics.winding_changes:

@@ -1,7 +1,10 @@
 """What is decided about a point of Markov chains, and is stored beside its rows."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
 from typing import Any
+
+from mpipath.results.result import Notice
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,19 @@ class MarkovNotes:
     """The sweep at which the chains begin their records."""
     settled: bool = False
     """Whether those records are the measurements. Until then they test the equilibration, and tuning goes on."""
+    cautions: tuple[Notice, ...] = ()
+    """The warnings that were found before any sampling. Every row carries them."""
+    examined: bool = False
+    """Whether the potential was examined for such warnings, which it was not in files of format 2."""
+
+    def cautioned(self, cautions: Iterable[Notice]) -> "MarkovNotes":
+        """These notes with more cautions, none of them twice."""
+        return replace(self, cautions=tuple(dict.fromkeys((*self.cautions, *cautions))))
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "MarkovNotes":
+        cautions = tuple(Notice(**caution) for caution in stored.get("cautions", ()))
+        return cls(**{**stored, "cautions": cautions})

@@ -69,9 +69,10 @@ class MarkovSampler:
         np.add.at(pooled, np.arange(len(rows)) % len(pooled), rows)
         pooled[:, SINCE] = shortest = min(point.notes.record_from for point in points)
         notes = replace(first.notes, record_from=shortest)
+        notes = notes.cautioned(caution for point in points for caution in point.notes.cautions)
         return replace(first, rows=pooled, goal=sum(point.goal for point in points), notes=notes)
 
     def read_notes(self, stored: Mapping[str, Any], rows: Rows) -> MarkovNotes:
         if self.job.seed is not None and len(rows) != self.job.streams:
             raise ValueError("the rows are not one for each chain")
-        return MarkovNotes(**stored)
+        return MarkovNotes.from_json(stored)
