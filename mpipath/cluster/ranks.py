@@ -1,6 +1,7 @@
 """Ranks that stop together, and keep in touch, also in the middle of a long step."""
 
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
 
+from mpipath.activity import abandoned_at, under_way
 from mpipath.cluster.launch import connect
 from mpipath.cluster.silence import SILENCE_LIMIT, Watch
 from mpipath.cluster.stopping import Stop, Stopped, listening
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 
 POLL_SECONDS = 0.2
 """During a long step the ranks exchange a word this often, so a busy rank is never taken for a frozen one."""
+SHORT_LOOP_SECONDS = 3.0
+"""The clocks leave a shorter loop to finish, so that even a run with hardly any time gets somewhere."""
 STACK_BYTES = 64 * 2**20
 """Compilers recurse deeply, and under `ulimit -s unlimited` a thread gets only 2 MB."""
 _tasks: WeakSet[Future[Any]] = WeakSet()
@@ -38,15 +42,22 @@ class Ranks:
     def everywhere(self, task: Callable[[], Value], *, stoppable: bool = True) -> Value:
         """As `World.everywhere`, for a long task that makes no call to MPI.
 
-        Nothing can interrupt a compiler, so the task gets a thread, which a stop leaves to run out alone.
+        Nothing can interrupt a compiler, so the task gets a thread. A stop leaves that to run out alone, or to
+        end at the next item of a loop of `activity.counting`.
         """
         if stoppable:
             self.check_stop()
-        future = _in_thread(task)
+        abandoned = threading.Event()
+        future = _in_thread(abandoned_at(abandoned)(task))
         _tasks.add(future)
-        while self.world.any(not wait([future], POLL_SECONDS).done):
-            if stoppable:
-                self.check_stop()
+        try:
+            while self.world.any(not wait([future], POLL_SECONDS).done):
+                if stoppable:
+                    if _in_long_loop():
+                        self.stop.heed_clocks()
+                    self.check_stop()
+        finally:
+            abandoned.set()
         return self.world.everywhere(future.result)
 
     def on_root(self, task: Callable[[], Value], *, stoppable: bool = True) -> Any:
@@ -78,6 +89,13 @@ def assemble(comm: "Intracomm | None" = None, silence_limit: float = SILENCE_LIM
 def left_running() -> bool:
     """Whether a task that a stop left behind is still going on."""
     return not all(task.done() for task in _tasks)
+
+
+def _in_long_loop() -> bool:
+    now, counts = time.monotonic(), [step.count for step in under_way()]
+    return any(
+        now - count.began + (count.seconds_left(now) or 0) > SHORT_LOOP_SECONDS for count in counts if count
+    )
 
 
 def _in_thread(task: Callable[[], Value]) -> Future[Value]:

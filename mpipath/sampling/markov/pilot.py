@@ -10,7 +10,7 @@ from math import sqrt
 
 import numpy as np
 
-from mpipath.activity import doing
+from mpipath.activity import counting, doing
 from mpipath.compiler.translate import formula_program
 from mpipath.errors import ComputationError
 from mpipath.formula.shape import is_smooth
@@ -82,10 +82,12 @@ def _run(problem: Problem, slices: int) -> Pilot:
     replica.begin(state, starting_positions(system)[0])
     record = np.zeros(len(COUNTERS)), np.zeros((BINS, layout.scalars))
     length, positions = int(np.clip(400 // system.particles, 2, 64)), []
-    for part in range(2 * SNAPSHOTS):
-        span = range(part * length, (part + 1) * length)
-        replica.sweep(state, 0, span, record, tuning=True, recording=part >= SNAPSHOTS)
-        positions.append(state["beads"][POSITION].copy())
+    with doing(f"trying {slices} slices"):
+        for sweep in counting(range(2 * SNAPSHOTS * length)):
+            recording = sweep >= SNAPSHOTS * length
+            replica.sweep(state, 0, range(sweep, sweep + 1), record, tuning=True, recording=recording)
+            if (sweep + 1) % length == 0:
+                positions.append(state["beads"][POSITION].copy())
     mean = record[1].sum(axis=0) / record[0][columns.RECORDED]
     kinetic = max(mean[columns.SLOPE] - mean[columns.POTENTIAL], system.rows / 2)
     if not np.isfinite(mean[[columns.PLAIN, columns.CORRECTION]]).all():
