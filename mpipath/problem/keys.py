@@ -71,15 +71,14 @@ SYSTEM_KEYS = list(KEYS)[: list(KEYS).index("observable")]
 CHAIN_KEYS = ("box", "number_density", "statistics")
 """Those that only Markov chains honour."""
 SAMPLING_KEYS = frozenset(list(KEYS)[list(KEYS).index("samples") :]) - {"output"}
-FIRST_KEYS = frozenset(KEYS) - {
-    "units",
-    "temperature",
-    "lower",
-    "upper",
-    "period",
-    "correlation",
-    *CHAIN_KEYS,
-}
+FIRST_KEYS = frozenset(
+    re.findall(
+        r"\w+",
+        "potential parameters coordinates mass particles dimensions trap pair observable time average density "
+        "start end level slices samples error relative_error sampler sequence seed streams scrambles output "
+        "checkpoint_every wall_time",
+    )
+)
 """The keys of mpipath 1.0, whose jobs may use the names of the others for parameters."""
 
 _OTHER_WORDS = {
