@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from mpipath.api.action import effective_potential, euler
     from mpipath.api.exact import exact
     from mpipath.api.files import load, merge
+    from mpipath.api.job import Job
     from mpipath.api.plot import plot
     from mpipath.api.run import run
     from mpipath.api.spectrum import spectrum
-    from mpipath.problem.job import Job
     from mpipath.results.report import Report
     from mpipath.results.result import Curve, Result
 
@@ -41,7 +41,7 @@ __all__ = [
 
 _HOMES = {
     "Curve": "results.result",
-    "Job": "problem.job",
+    "Job": "api.job",
     "Report": "results.report",
     "Result": "results.result",
     "effective_potential": "api.action",

@@ -74,7 +74,7 @@ def job_options(command: Command) -> Command:
 
 def build_job(job_file: Sequence[str] = (), **flags: Any) -> "Job":
     """The job in the file, if there is one, with the flags on top."""
-    from mpipath.problem.job import Job
+    from mpipath.api.job import Job
 
     keys = {key: value for key, value in flags.items() if value not in (None, (), {})}
     return Job.from_file(_job_file(job_file), **keys) if job_file else Job(**keys)

@@ -219,5 +219,7 @@ def _restate(
         upper=position(problem.upper),
         period=tuple((problem.period / length).tolist()),
         particles=None,
+        lattice=None,
+        positions=problem.positions and position(problem.positions),
     )
     return restated, length, mpq(offset.p, offset.q)

@@ -21,6 +21,8 @@ _PLAIN_KEYS = (
     "statistics",
     "sampler",
     "sequence",
+    "lattice",
+    "positions",
 )
 
 

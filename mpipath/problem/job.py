@@ -20,6 +20,7 @@ from mpipath.problem.keys import FIRST_KEYS, known_keys
 from mpipath.problem.overrides import overridden
 from mpipath.problem.physics import build_problem
 from mpipath.problem.problem import Problem
+from mpipath.problem.starts import read_lattice
 from mpipath.problem.units import Units, read_units
 
 DEFAULT_LEVEL = 6
@@ -40,8 +41,8 @@ class Job:
     [(4, 8), (6, 8)]
 
     A formula is text or a sympy expression. The attributes hold the values as read, in the job's own units: a
-    tuple for each list, an entry for each coordinate in `mass`, `start`, `end`, the walls and `period`, and
-    seconds for durations.
+    tuple for each list, an entry for each coordinate in `mass`, `start`, `end`, the walls and `period`, a
+    row of `positions` for each particle, and seconds for durations.
     """
 
     potential: str | None = _key(readers.potential_text)
@@ -79,6 +80,8 @@ class Job:
     scrambles: int = _key(
         partial(values.power_of_two, least=limits.MIN_SCRAMBLES, most=limits.MAX_STREAMS), 32
     )
+    lattice: str | None = _key(read_lattice)
+    positions: tuple[tuple[float, ...], ...] | None = _key()
     output: str | None = _key(values.file_name)
     checkpoint_every: float = _key(values.duration, 60.0)
     wall_time: float | None = _key(values.duration)
@@ -223,6 +226,8 @@ class Job:
         if key in geometry.FOR_EACH_COORDINATE:
             return self._shortest(key)
         resolved = getattr(self, key)
+        if key == "positions":
+            return resolved
         return resolved[0] if isinstance(resolved, tuple) and len(set(resolved)) == 1 else resolved
 
     def _check_sizes(self) -> None:

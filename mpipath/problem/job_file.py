@@ -1,6 +1,5 @@
 """Reads a TOML job file as people save it: in any common encoding, and with the quotes they leave out."""
 
-import codecs
 import os
 import re
 import tomllib
@@ -13,13 +12,9 @@ from mpipath.formula.names import quoted, suggestion
 from mpipath.formula.reading import about
 from mpipath.limits import MAX_JOB_FILE_BYTES
 from mpipath.problem.keys import FIRST_KEYS, known_keys, plain_key
+from mpipath.problem.position_files import located
+from mpipath.problem.text_files import decode, lines_of
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _UNDECODED = "\ufffd"
 _ENCODING_FIX = "save the file as UTF-8, or keep to plain letters, as in angstrom, lambda and q^2"
 _TYPOGRAPHY = str.maketrans(
@@ -35,10 +30,10 @@ _MAX_MENDED_LINES = 200
 
 
 def read_job_file(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The file's keys in their documented spelling, with the values as they stand."""
+    """The file's keys in their documented spelling, with the values as they stand and its input files located."""
     data = _read(Path(path).expanduser())
     with about(os.fspath(path)):
-        keys = known_keys(_parse(_decode(data)))
+        keys = known_keys(_parse(decode(data)))
         if _UNDECODED in repr(keys):
             key = next(key for key, value in keys.items() if _UNDECODED in repr(value))
             raise InputError(f"{key} holds a character in an unknown encoding: {_ENCODING_FIX}")
@@ -48,6 +43,8 @@ def read_job_file(path: str | os.PathLike[str]) -> dict[str, Any]:
                     f"{key}: the comma in {quoted(keys[key])} is ambiguous: "
                     f"write {found[1]}.{found[2]} for one number, or [{found[1]}, {found[2]}] for two"
                 )
+    if "positions" in keys:
+        keys["positions"] = located(keys["positions"], Path(path).expanduser().parent)
     return keys
 
 
@@ -85,20 +82,9 @@ def _read(path: Path) -> bytes:
     return data
 
 
-def _decode(data: bytes) -> str:
-    """The text. Bytes of a legacy code page are marked and not guessed at, which is harmless in a comment."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data.count(0) > len(data) / 4:
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    text = data.decode(encoding, errors="replace").rstrip("\0")
-    if "\0" in text:
-        raise InputError("this is not a text file: a job is a TOML file with lines such as time = 1")
-    return text
-
-
 def _parse(text: str) -> dict[str, Any]:
     """TOML, in which each line that it refuses gets one chance to be corrected."""
-    typed = re.split(r"\r*\n|\r", text)
+    typed = lines_of(text)
     lines = list(typed)
     for _ in range(_MAX_MENDED_LINES):
         try:

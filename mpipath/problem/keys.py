@@ -62,6 +62,10 @@ KEYS = {
         "COUNT", "Independent streams or chains, which the ranks share. [default: 4096, or 32 chains]"
     ),
     "scrambles": Key("COUNT", "Independent scrambles of the Sobol points. [default: 32]"),
+    "lattice": Key("NAME", "The crystal that chains start from: fcc, bcc, hcp, sc, triangular or square."),
+    "positions": Key(
+        "FILE|NUMBERS", "Where chains start: a table, an XYZ file, an earlier result, or 0,0;1,0;..."
+    ),
     "output": Key("FILE.h5", "The HDF5 file: checkpoint and result in one."),
     "checkpoint_every": Key("DURATION", "Such as 90s, 15m or 2h. [default: 60s]"),
     "wall_time": Key("DURATION", "Save and stop after this long, such as 2h or 1-12:00:00."),
@@ -96,6 +100,8 @@ _OTHER_WORDS = {
     "potential": "v model formula",
     "parameters": "param params",
     "error": "tolerance",
+    "lattice": "crystal",
+    "positions": "xyz",
 }
 
 

@@ -17,6 +17,8 @@ _ALTERNATIVES = {
     "temperature": "time",
     "box": "number_density",
     "number_density": "box",
+    "lattice": "positions",
+    "positions": "lattice",
 }
 
 
@@ -41,7 +43,9 @@ def _displaced(changes: Mapping[str, Any]) -> tuple[str, ...]:
             names = names_in([formula_text(changes["potential"])])
         keeps_particles = any(re.fullmatch(r"[xyz][0-9]+", name) for name in names)
         return (
-            ("trap", "pair") if keeps_particles else ("trap", "pair", "particles", "dimensions", *CHAIN_KEYS)
+            "trap",
+            "pair",
+            *(() if keeps_particles else ("particles", "dimensions", "lattice", *CHAIN_KEYS)),
         )
     return ("potential", "coordinates") if "trap" in changes or "pair" in changes else ()
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any, NamedTuple
 
 import sympy
@@ -17,6 +18,7 @@ from mpipath.problem.parameters import Parameters
 from mpipath.problem.particles import Particles, particle_coordinates
 from mpipath.problem.potential import coordinate_names, resolve_potential
 from mpipath.problem.problem import Formulas, Problem
+from mpipath.problem.starts import check_starts, read_positions
 from mpipath.problem.symmetry import check_exchange, check_periods
 
 THERMAL_FIX = 'give a temperature, or set observable to "partition"'
@@ -42,6 +44,7 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
     masses = tuple(mass * mass_factor for mass in numbers["mass"])
     if not 0 < min(masses) <= max(masses) < math.inf:
         raise InputError("mass: in these units it is beyond the range of a float: check mass and units")
+    positions = read_positions(keys, names, system.particles.box if system.particles else None)
     problem = Problem(
         potential=system.potential,
         coordinates=system.coordinates,
@@ -57,6 +60,8 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
         averages=_measured("average", keys, names, system.parameters),
         correlations=_measured("correlation", keys, names, system.parameters),
         density=_density_index(keys["density"], names),
+        lattice=keys["lattice"],
+        positions=tuple(chain.from_iterable(positions)) if positions else None,
     )
     if problem.closed and any(problem.start + problem.end):
         raise InputError("partition sums over all closed paths, so it has no start or end: remove them")
@@ -66,10 +71,12 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
     check_bounds(problem)
     check_periods(problem)
     check_exchange(problem)
+    check_starts(problem)
     return problem, {
         **{key: entries or None for key, entries in numbers.items()},
         "parameters": system.parameters,
         "coordinates": names,
+        "positions": positions,
         "density": names[problem.density] if problem.closed else None,
     }
 

@@ -68,6 +68,10 @@ class Problem:
     period: tuple[float, ...] = ()
     """For each coordinate, the length of its ring, or inf. Every formula has these periods."""
     particles: Particles | None = None
+    lattice: str | None = None
+    """The crystal that Markov chains start from."""
+    positions: tuple[float, ...] | None = None
+    """For each coordinate, where Markov chains start. It may lie outside the box, or beyond the period."""
 
     def __post_init__(self) -> None:
         for name, none in (("lower", -math.inf), ("upper", math.inf), ("period", math.inf)):

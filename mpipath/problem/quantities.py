@@ -10,6 +10,7 @@ from mpipath.errors import InputError
 from mpipath.formula.functions import BUILT_IN
 from mpipath.formula.names import quoted
 from mpipath.formula.reading import parse_constant
+from mpipath.limits import MAX_POINTS
 from mpipath.problem import values
 from mpipath.problem.units import KINDS, Units, unit_name
 
@@ -59,8 +60,37 @@ def kelvin(value: Any, units: Units | None) -> Any:
     return values.real(quantity[0]) / _PARTS_OF_A_KELVIN[unit[1]]
 
 
+def listed(value: Any, parameters: Any = None, most: int = MAX_POINTS) -> list[Any]:
+    """The entries of a list. In a text, a unit at the end is that of them all, as in "50, 100, 200 mK"."""
+    if not isinstance(value, str):
+        return values.items(value, most)
+    entries = values.items(re.sub(r"^\s*[\[(]([^\[\]()]*,[^\[\]()]*)[\])](?=\s*[^\W\d])", r"\1 ", value))
+    units = [_unit_of(entry, parameters) for entry in entries]
+    if not any(units):
+        return entries
+    bare = [
+        n
+        for n, unit in enumerate(units)
+        if not unit and 0 < abs(values.real_or_infinite(entries[n])) < math.inf
+    ]
+    if bare and (any(units[: bare[-1]]) or len(set(units) - {None}) > 1):
+        raise InputError(
+            f"in {quoted(value)} only some numbers have a unit: write one after each number, or only after the last"
+        )
+    for n in bare:
+        entries[n] = f"{values.real(entries[n])!r} {next(filter(None, units[n:]))}"
+    return entries
+
+
 def has_unit(value: Any) -> bool:
     return _quantity(value, None) is not None
+
+
+def _unit_of(text: str, parameters: Any) -> str | None:
+    """Also after a zero, which alone would pass for a product that vanishes."""
+    found = _QUANTITY.fullmatch(text)
+    quantity = _quantity(f"1 {found[2]}", parameters) if found else None
+    return quantity[1] if quantity else None
 
 
 def _quantity(value: Any, parameters: Any) -> tuple[str, str] | None:

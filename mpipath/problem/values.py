@@ -14,7 +14,7 @@ from mpipath.errors import InputError
 from mpipath.formula.names import quoted, spelled, suggestion
 from mpipath.formula.numeric import value_at
 from mpipath.formula.reading import formula_text, parse_constant
-from mpipath.limits import MAX_POINTS, MAX_SEED
+from mpipath.limits import MAX_DECADES, MAX_POINTS, MAX_SEED
 
 _SECONDS = {
     **dict.fromkeys(["", "s", "sec", "secs", "second", "seconds"], 1),
@@ -31,6 +31,10 @@ def scalar(value: Any) -> Any:
 
 
 def real(value: Any) -> float:
+    if type(value) is float and 10.0**-MAX_DECADES < abs(value) < 10.0**MAX_DECADES:
+        return value
+    if type(value) in (int, float) and abs(value) < 2**53 and value == int(value):
+        return float(int(value))
     return float(value_at(parse_constant(scalar(value)), {}))
 
 
@@ -83,7 +87,7 @@ def power_of_two(value: Any, least: int, most: int) -> int:
     return number
 
 
-def items(value: Any) -> list[Any]:
+def items(value: Any, most: int = MAX_POINTS) -> list[Any]:
     """The entries of a list, range or array, or of text such as "1,2,4"; a lone value is one entry."""
     value = scalar(value)
     if isinstance(value, str):
@@ -96,9 +100,9 @@ def items(value: Any) -> list[Any]:
         return [entry.strip() for entry in inner.removesuffix(",").split(",")]
     if isinstance(value, Mapping | bytes) or not isinstance(value, Iterable):
         return [value]
-    entries = [entry for entry, _ in zip(value, range(MAX_POINTS + 1), strict=False)]
-    if not 0 < len(entries) <= MAX_POINTS:
-        raise InputError(f"a list must have from 1 to {MAX_POINTS} entries")
+    entries = [entry for entry, _ in zip(value, range(most + 1), strict=False)]
+    if not 0 < len(entries) <= most:
+        raise InputError(f"a list must have from 1 to {most} entries")
     return entries
 
 

@@ -3,7 +3,7 @@
 from mpipath.errors import InputError
 from mpipath.problem.job import Job
 from mpipath.sampling.direct.sampler import DirectSampler
-from mpipath.sampling.protocol import Sampler
+from mpipath.sampling.protocol import Configurations, Sampler
 
 
 def sampler_for(job: Job) -> Sampler:
@@ -12,6 +12,13 @@ def sampler_for(job: Job) -> Sampler:
     from mpipath.sampling.markov.sampler import MarkovSampler
 
     return MarkovSampler(job)
+
+
+def positions_in(job: Job, state: Configurations) -> tuple[list[list[float]], tuple[float, ...] | None]:
+    """The particles' positions in one stream's configuration, and their box. Only chains have configurations."""
+    from mpipath.sampling.markov.snapshot import snapshot
+
+    return snapshot(job.problem, state)
 
 
 def resolved(job: Job) -> Job:
