@@ -4,7 +4,7 @@ from math import hypot, log2
 
 import numpy as np
 import pytest
-from chained import assert_matches, chains, curve
+from chained import assert_matches, chains, curve, total_error
 
 import mpipath
 from mpipath.sampling.protocol import Streams
@@ -23,31 +23,47 @@ def by_quadrature(**keys):
 
 
 @pytest.mark.parametrize(
-    ("keys", "cap"),
+    ("keys", "caps"),
     [
-        ({"potential": "(q^2 - 2)^2", "time": 6, "average": ["q^2", "abs(q)"]}, 0.002),
-        ({"potential": "40 (x^2 - 4)^2 (1.5 + tanh(x)) - 4.5 x", "average": ["x"]}, 0.005),
-        ({"potential": "1 - cos(x)", "period": "2 pi", "time": 6, "average": ["cos(x)"]}, 0.003),
-        ({"potential": "1e21 (x - 1e-6)^4 + 3e-19", "mass": 1e39, "time": 4e19, "average": ["x"]}, 0.001),
+        (
+            {"potential": "(q^2 - 2)^2", "time": 6, "average": ["q^2", "abs(q)"]},
+            {"energy": 0.002, "heat_capacity": 2, "<q^2>": 0.002, "<abs(q)>": 0.002},
+        ),
+        (
+            {"potential": "40 (x^2 - 4)^2 (1.5 + tanh(x)) - 4.5 x", "average": ["x"]},
+            {"energy": 0.005, "heat_capacity": 2, "<x>": 0.02},
+        ),
+        (
+            {"potential": "1 - cos(x)", "period": "2 pi", "time": 6, "average": ["cos(x)"]},
+            {"energy": 0.003, "heat_capacity": 0.2, "<cos(x)>": 0.003},
+        ),
+        (
+            {"potential": "1e21 (x - 1e-6)^4 + 3e-19", "mass": 1e39, "time": 4e19, "average": ["x"]},
+            {"energy": 0.001, "heat_capacity": 2, "<x>": 1e-6},
+        ),
     ],
     ids=["double well", "wells that no path crosses", "pendulum", "far well in odd units"],
 )
-def test_chains_agree_with_quadrature(keys, cap):
-    assert_matches(chains(**keys, samples=32768), by_quadrature(**keys), {"energy": cap})
+def test_chains_agree_with_quadrature(keys, caps):
+    assert_matches(chains(**keys, samples=32768), by_quadrature(**keys), caps)
 
 
 @pytest.mark.parametrize(
-    ("keys", "expected"),
+    ("keys", "expected", "caps"),
     [
-        ({"potential": "free", "lower": 0, "upper": 1, "time": 0.1}, (8.28270706, 0.556376223)),
-        ({"potential": "x^2/2 + 1/x^2", "lower": 0}, (2.81303529, 0.724061661)),
-        ({"potential": "abs(x)", "time": 16}, (0.808616517, 0.0)),  # The first zero of Ai', over 2^(1/3).
+        (
+            {"potential": "free", "lower": 0, "upper": 1, "time": 0.1},
+            (8.28270706, 0.556376223),
+            ((0.003, 0.005), 0.15),
+        ),
+        ({"potential": "x^2/2 + 1/x^2", "lower": 0}, (2.81303529, 0.724061661), ((0.003, 0.015), 0.15)),
+        ({"potential": "abs(x)", "time": 16}, (0.808616517, 0.0), (0.003, 0.1)),
     ],
 )
-def test_walls_poles_and_corners(keys, expected):
-    assert_matches(
-        chains(**keys, samples=65536), dict(zip(THERMAL, expected, strict=True)), {"energy": 0.003}
-    )
+def test_walls_poles_and_corners(keys, expected, caps):
+    """The corner's energy is the first zero of Ai', over 2^(1/3)."""
+    expected, caps = (dict(zip(THERMAL, numbers, strict=True)) for numbers in (expected, caps))
+    assert_matches(chains(**keys, samples=65536), expected, caps)
 
 
 @pytest.mark.parametrize(
@@ -64,12 +80,10 @@ def test_walls_poles_and_corners(keys, expected):
 )
 def test_chains_agree_with_the_guided_sampler(keys):
     ours, theirs = chains(**keys, samples=32768), chains(**keys, sampler="guided", samples=4e5)
-    for name in (*THERMAL, f"<{keys['average'][0]}>"):
-        errors = (
-            error for rows in (ours, theirs) for error in (rows[name].error, rows[name].discretization_error)
-        )
-        assert abs(ours[name].value - theirs[name].value) < 4.5 * hypot(*errors)
-    assert ours["energy"].error < 0.002 * ours["energy"].value
+    for name, cap in {"energy": 0.002, "heat_capacity": 0.02, f"<{keys['average'][0]}>": 0.07}.items():
+        error = hypot(total_error(ours[name]), total_error(theirs[name]))
+        assert abs(ours[name].value - theirs[name].value) < 4.5 * error
+        assert error < cap * abs(ours[name].value)
 
 
 def test_a_curved_valley_at_a_low_temperature_has_the_energy_of_its_levels():
@@ -104,6 +118,7 @@ def test_the_correlator_and_the_density_of_an_oscillator():
     found, density = curve(rows, "<q(tau) q(0)>"), curve(rows, "density")
     expected = np.cosh(2 - np.array(found.x)) / (2 * np.sinh(2))
     assert np.all(np.abs(found.values - expected) < 4.5 * np.array(found.errors))
+    assert max(found.errors) < 0.01
     assert abs(found.gaps[4] - 1) < 4.5 * found.gap_errors[4] < 0.1
     x, variance = np.array(density.x), expected[0] + (density.x[1] - density.x[0]) ** 2 / 12
     normal = np.exp(-(x**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
@@ -131,6 +146,10 @@ def test_error_bars_cover_as_they_should():
         while (goals := sampler.plan_next(point)) is not None:
             kernel.advance(streams, np.array(list(enumerate(goals))))
         rows = {row.observable: row for row in sampler.analyse(point)}
+        assert all(
+            total_error(rows[name]) < cap * truth[name]
+            for name, cap in zip(THERMAL, (0.01, 0.2), strict=True)
+        )
         distances.append([abs(rows[name].value - truth[name]) / rows[name].error for name in THERMAL])
     one, two = (np.less(distances, errors).sum(axis=0) for errors in (1, 2))
     print(f"within one error: {one}; within two: {two}")

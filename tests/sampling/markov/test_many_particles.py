@@ -14,29 +14,29 @@ CASES = {
         TRAP
         | {"particles": 100, "dimensions": 3, "pair": "r^2/200", "time": 4, "streams": 4, "samples": 512},
         {"energy": 213.039171, "heat_capacity": 34.3475879},
-        0.003,
+        {"energy": 0.003, "heat_capacity": 2.5},
     ),
     "Calogero": (
         TRAP | {"particles": 10, "dimensions": 1, "pair": "2/r^2", "time": 1, "samples": 8192},
         {"energy": 96.1862947, "heat_capacity": 2.78629946},
-        0.003,
+        {"energy": 0.003, "heat_capacity": 1.2},
     ),
     "Hooke's atom": (
         TRAP | {"particles": 2, "dimensions": 2, "pair": "1/r", "time": 8, "samples": 16384},
         {"energy": 3.010625, "heat_capacity": 0.418033},
-        0.003,
+        {"energy": (0.003, 0.007), "heat_capacity": 3},
     ),
     "Lennard-Jones dimer": (
         TRAP | {"particles": 2, "dimensions": 3, "pair": "40 (1/r^12 - 1/r^6)", "time": 2, "samples": 32768},
         {"energy": 2.760182, "heat_capacity": 3.508418},
-        0.01,
+        {"energy": (0.01, 0.015), "heat_capacity": 0.2},
     ),
     "32 bosons": (
         TRAP
         | {"particles": 32, "dimensions": 3, "pair": "r^2/64", "time": 0.5, "statistics": "bose"}
         | {"streams": 8, "samples": 4096},
         {"energy": 104.010509, "heat_capacity": 62.4565252},
-        0.01,
+        {"energy": 0.01, "heat_capacity": 0.1},
     ),
     "8 bosons": (
         TRAP
@@ -49,7 +49,7 @@ CASES = {
             "samples": 8192,
         },
         {"energy": 16.8882057, "heat_capacity": 3.02322254},
-        0.01,
+        {"energy": 0.01, "heat_capacity": 0.25},
     ),
     "4 fermions": (
         TRAP
@@ -62,7 +62,7 @@ CASES = {
             "samples": 2**17,
         },
         {"energy": 16.699517, "heat_capacity": 7.74027307, "sign": 0.0779872627},
-        0.02,
+        {"energy": (0.02, 0.025), "heat_capacity": 0.5, "sign": 0.1},
     ),
     "2 electrons": (
         TRAP
@@ -75,37 +75,41 @@ CASES = {
             "samples": 32768,
         },
         {"energy": 5.427981, "heat_capacity": 3.296999, "sign": 0.843474},
-        0.01,
+        {"energy": 0.01, "heat_capacity": 0.15, "sign": 0.02},
     ),
     "8 free bosons": (
         {"particles": 8, "dimensions": 3, "box": 4, "time": 2, "statistics": "bose", "samples": 49152},
         {"energy": 0.920708812, "heat_capacity": 6.14633097, "superfluid_fraction": 0.835695632}
         | {"pressure": 2 * 0.920708812 / (3 * 64)},
-        0.015,
+        {"energy": (0.015, 0.02), "heat_capacity": 0.1, "superfluid_fraction": 0.02, "pressure": 0.02},
     ),
     "1 free boson": (
         {"particles": 1, "dimensions": 3, "box": 4, "time": 2, "statistics": "bose", "samples": 65536},
         {"energy": 0.537973771, "heat_capacity": 2.28828981, "superfluid_fraction": 0.282701639},
-        0.01,
+        {"energy": 0.01, "heat_capacity": 0.03, "superfluid_fraction": 0.03},
     ),
 }
 HELIUM = {"dimensions": 3, "pair": "aziz-1979", "units": ["K", "angstrom", "dalton"], "mass": 4.0026}
 
 
-@pytest.mark.parametrize(("keys", "expected", "cap"), CASES.values(), ids=CASES)
-def test_cases_with_known_answers(keys, expected, cap):
-    assert_matches(chains(**keys), expected, {"energy": cap})
+@pytest.mark.parametrize(("keys", "expected", "caps"), CASES.values(), ids=CASES)
+def test_cases_with_known_answers(keys, expected, caps):
+    assert_matches(chains(**keys), expected, caps)
 
 
 def test_dornheims_quantum_dot():
     rows = chains(**TRAP, particles=3, dimensions=2, pair="0.5/r", statistics="fermi", samples=65536)
-    assert_matches(rows, {"energy": 8.719, "sign": 0.4746}, {"energy": 0.005, "sign": 0.02}, slack=5e-4)
+    assert_matches(
+        rows, {"energy": 8.719, "sign": 0.4746}, {"energy": (0.005, 0.012), "sign": (0.02, 0.06)}, slack=5e-4
+    )
 
 
 def test_liquid_helium_has_ceperley_and_pollocks_energies_and_a_shell_of_neighbours():
     rows = chains(**HELIUM, particles=64, number_density=0.01932, temperature=4, streams=2, samples=768)
     published = {"energy": -3.26 * 64, "kinetic_energy": 15.65 * 64, "potential_energy": -18.91 * 64}
-    assert_matches(rows, published, {"energy": 0.04})
+    assert_matches(
+        rows, published, {"energy": (0.04, 0.08), "kinetic_energy": 0.015, "potential_energy": 0.01}
+    )
     assert rows["energy"].discretization_error < 0.25 * 64
     # Far out the pair is -C6/r⁶ but for a few per cent.
     cut = (64 / 0.01932) ** (1 / 3) / 2

@@ -5,6 +5,7 @@ import signal
 
 import numpy as np
 import pytest
+from chained import total_error
 
 import mpipath
 from mpipath import ComputationError, Job
@@ -58,6 +59,7 @@ def test_merging_pools_the_chains_of_several_seeds(tmp_path):
     assert merged.samples == 8000
     assert merged.value == pytest.approx(np.mean([run.value for run in runs]), abs=merged.error)
     assert merged.error == pytest.approx(np.mean([run.error for run in runs]) / 2, rel=0.4)
+    assert total_error(merged) < 0.05 * merged.value
 
 
 def test_an_error_target_applies_to_the_energy_at_each_temperature():
@@ -83,6 +85,7 @@ def test_nothing_depends_on_the_units():
     plain, scaled = rows(1, 1), rows(2.0**-40, 2.0**30)
     assert (plain[0].slices, plain[0].samples) == (scaled[0].slices, scaled[0].samples)
     assert abs(scaled[0].value / 2**30 - plain[0].value) < 6 * plain[0].error < 0.05 * plain[0].value
+    assert max(total_error(row) / row.value for row in (plain[0], scaled[0])) < 0.02
 
 
 def test_an_average_with_no_value_ends_the_run():
