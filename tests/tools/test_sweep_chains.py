@@ -1,0 +1,91 @@
+"""The sweep of the chains: its truths against values from separate programs, and its verdicts."""
+
+import sys
+from dataclasses import replace
+from math import inf, pi
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+sys.path.append(str(Path(__file__).parents[2] / "tools" / "sweep_chains"))
+
+from kinds import KINDS, draw
+from kinds.smooth import trapped_pair
+from problem import Problem, rescaled
+from truths import classical, exchange, grids, modes, waves
+from verdict import Reading, compared, judged
+
+TRUTHS = {
+    "masses by axis": (lambda: modes.trapped_springs(np.array([[1, 4], [1, 4]]), 1, 1), 4.4027868, 1e-7),
+    "narrow core": (
+        lambda: trapped_pair(lambda r: 100 * 0.003828**10 / r**12, 3, 5, "bose", 0.002),
+        3.0243366,
+        1e-6,
+    ),
+    "two electrons": (lambda: trapped_pair(lambda r: 1 / r, 2, 1, "fermi"), 5.427981, 1e-6),
+    "narrow barrier": (
+        lambda: grids.on_a_line(
+            lambda x: x**2 / 2 + 1000 * np.exp(-((x / 0.002) ** 2)), grids.Grid(-10, 10, 0, 0.002, 800), 4
+        ),
+        1.298051,
+        1e-6,
+    ),
+    "wide pair": (lambda: waves.gaussian_pair_in_a_box(4, 2, np.array([4]), 1), 7.0864809, 1e-7),
+    "tiny box": (lambda: exchange.fermions_in_a_tiny_box(4, 3, 0.1, 1), 5921.7626, 1e-7),
+    "free bosons": (lambda: exchange.boxed_bosons(8, 3, 4, 2), 0.920708812, 1e-7),
+    "fermions with springs": (lambda: exchange.equal_springs(4, 3, 1 / 4, 1, -1), 16.699517, 1e-7),
+    "evaporated dimer": (lambda: classical.heavy_dimer(1e-8, 1e4, 1 / 0.06), 0.36, 1e-3),
+    "classical crystal": (
+        lambda: {"energy": modes.crystal_energy(*modes.lattice_sites("triangular", (5, 3)), 12, 1e12, 20)},
+        93.097209,
+        1e-6,
+    ),
+}
+OSCILLATOR = Problem({"potential": "x^2/2", "temperature": 1}, modes.oscillators([1], 1))
+
+
+@pytest.mark.parametrize(("truth", "energy", "tolerance"), TRUTHS.values(), ids=TRUTHS)
+def test_the_truths_have_the_known_energies(truth, energy, tolerance):
+    assert truth()["energy"] == pytest.approx(energy, rel=tolerance)
+
+
+def test_the_plane_waves_agree_with_the_normal_modes_and_a_known_pressure():
+    found = waves.in_a_plane(lambda x, y: (x**2 + y**2) / 4, np.array([0.5, 1]), 2)
+    assert found == pytest.approx(modes.oscillators([1, 0.5**0.5], 2), rel=1e-6)
+    assert waves.in_a_cosine(5, 2 * pi, 2)["kinetic_energy"] / pi == pytest.approx(0.17227613, rel=1e-7)
+
+
+def test_every_kind_draws_a_finite_truth_that_its_number_fixes():
+    for number in range(len(KINDS)):
+        problem = draw(0, number)
+        assert np.isfinite(list(problem.truth.values())).all()
+        assert problem.keys == draw(0, number).keys
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "codes", "missed", "warned"),
+    [
+        (1.04, 0.01, set(), False, False),
+        (1.06, 0.01, set(), True, False),
+        (1.06, 0.01, {"drift"}, False, True),
+        (1.06, 0.01, {"rare-exchange"}, True, False),
+        (1.0, 0.0, set(), True, False),
+        (1.0, inf, set(), True, False),
+        (None, None, set(), True, False),
+        (1.0, 0.5, set(), False, True),
+    ],
+)
+def test_what_counts_as_a_miss_and_as_a_warning(value, error, codes, missed, warned):
+    verdict = compared(Problem({}, {"energy": 1.0}, within=0.1), {"energy": Reading(value, error, codes)})
+    assert (verdict.missed, verdict.warned) == (missed, warned)
+
+
+def test_a_run_in_other_units_passes_with_its_own_truth_only():
+    problem = rescaled(OSCILLATOR, 1e-7, 1e5)
+    keys = problem.keys | {"sampler": "markov", "streams": 4, "samples": 2048, "seed": 1}
+    right, wrong = (
+        judged(problem, keys),
+        judged(replace(problem, truth={"energy": 1.01 * problem.truth["energy"]}), keys),
+    )
+    assert (right.missed, right.warned, wrong.missed) == (False, False, True)

@@ -1,0 +1,42 @@
+"""The families of random problems. Each is a function from a generator to a `Problem`."""
+
+import numpy as np
+from problem import Problem, log_uniform, rescaled
+
+from kinds import boxes, narrow, smooth, states, usage
+
+KINDS = {
+    family.__name__.replace("_", "-"): family
+    for family in (
+        smooth.springs,
+        smooth.two_bodies,
+        smooth.masses_by_axis,
+        smooth.molecule,
+        narrow.narrow_core,
+        narrow.narrow_barrier_or_well,
+        states.hidden_well,
+        states.order_on_a_line,
+        states.crystal,
+        states.evaporation,
+        boxes.free_bosons,
+        boxes.tiny_box,
+        boxes.cut_pair,
+        boxes.trap_in_a_box,
+        usage.correlator,
+        usage.unequal_merge,
+        usage.typed_input,
+    )
+}
+
+
+def kind_of(number: int) -> str:
+    return list(KINDS)[number % len(KINDS)]
+
+
+def draw(seed: int, number: int) -> Problem:
+    """Half of the problems that name no units are rescaled."""
+    rng = np.random.default_rng([seed, number])
+    problem = KINDS[kind_of(number)](rng)
+    if "units" in problem.keys or rng.random() < 0.5:
+        return problem
+    return rescaled(problem, log_uniform(rng, 1e-12, 1e12), log_uniform(rng, 1e-12, 1e12))
