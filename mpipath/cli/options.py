@@ -37,7 +37,7 @@ _REPEATABLE: dict[str, dict[str, Any]] = {
     "parameters": {"multiple": True, "callback": _parameters},
     "average": {"multiple": True},
     "correlation": {"multiple": True},
-    "temperature": {"multiple": True, "callback": _joined},
+    "temperature": {"multiple": True},
     "level": {"multiple": True, "callback": _joined},
     "slices": {"multiple": True, "callback": _joined},
 }

@@ -7,9 +7,9 @@ from typing import Any
 from mpipath.errors import InputError
 from mpipath.formula.numeric import value_at
 from mpipath.formula.reading import about
-from mpipath.problem import values
+from mpipath.limits import MAX_POINTS
+from mpipath.problem import quantities, values
 from mpipath.problem.problem import Problem
-from mpipath.problem.quantities import measure
 
 _READERS: dict[str, Callable[[Any], float]] = {
     "mass": values.positive,
@@ -36,9 +36,12 @@ def for_each_coordinate(key: str, keys: Mapping[str, Any], count: int) -> tuple[
         return ()
     particles, dimensions = keys["particles"], keys["dimensions"]
     with about(key):
-        entries = values.items(keys[key])
+        if key in BOUNDS:
+            entries = quantities.sides(keys[key], dimensions or count, keys["parameters"])
+        else:
+            entries = quantities.listed(keys[key], keys["parameters"], max(count, MAX_POINTS))
         if particles and key != "mass":
-            entries = _flattened(entries, dimensions)
+            entries = _flattened(entries, dimensions, keys["parameters"])
         group, size = "", 1
         if particles and key in ("mass", *BOUNDS):
             group, size = ("particle or ", particles) if key == "mass" else ("dimension or ", dimensions)
@@ -50,7 +53,8 @@ def for_each_coordinate(key: str, keys: Mapping[str, Any], count: int) -> tuple[
             )
         kind = "mass" if key == "mass" else "length"
         numbers = tuple(
-            _READERS[key](measure(entry, kind, keys["units"], keys["parameters"])) for entry in entries
+            _READERS[key](quantities.measure(entry, kind, keys["units"], keys["parameters"]))
+            for entry in entries
         )
     repeats = count // len(numbers)
     return numbers * repeats if key in BOUNDS else tuple(number for number in numbers for _ in range(repeats))
@@ -70,9 +74,9 @@ def _same_for_all(numbers: Sequence[float], dimensions: int) -> bool:
     return numbers[dimensions:] == numbers[:-dimensions]
 
 
-def _flattened(entries: list[Any], dimensions: int) -> list[Any]:
+def _flattened(entries: list[Any], dimensions: int, parameters: Any) -> list[Any]:
     """The numbers of a plain list, or of one with a position for each particle."""
-    positions = [values.items(entry) for entry in entries]
+    positions = [quantities.listed(entry, parameters) for entry in entries]
     if {len(position) for position in positions} not in ({1}, {dimensions}):
         raise InputError(f"the position of each particle needs {dimensions} numbers")
     return [number for position in positions for number in position]

@@ -6,14 +6,19 @@ import sympy
 
 from mpipath.errors import InputError
 from mpipath.formula.numeric import unbounded_value_at
-from mpipath.problem.models import Model, named
+from mpipath.problem.models import ENERGY, LENGTH, Model, named
 from mpipath.problem.quantities import measure
 from mpipath.problem.units import Units
 
 R = sympy.Symbol("r")
 """The distance within a pair, or from the centre of the trap."""
 
-LENNARD_JONES = Model("lennard-jones", "4 epsilon ((sigma/r)^12 - (sigma/r)^6)", {"epsilon": 1, "sigma": 1})
+LENNARD_JONES = Model(
+    "lennard-jones",
+    "4 epsilon ((sigma/r)^12 - (sigma/r)^6)",
+    {"epsilon": 1, "sigma": 1},
+    {"epsilon": ENERGY, "sigma": LENGTH},
+)
 
 
 class Aziz(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mpipath.errors import InputError
@@ -12,6 +12,7 @@ from mpipath.formula.names import quoted
 from mpipath.formula.reading import parse_constant
 from mpipath.limits import MAX_POINTS
 from mpipath.problem import values
+from mpipath.problem.models import Dimension
 from mpipath.problem.units import KINDS, Units, unit_name
 
 _QUANTITY = re.compile(
@@ -20,6 +21,8 @@ _QUANTITY = re.compile(
 _WITH_LENGTH = re.compile(
     r"(?P<energy>.*?)[\s*·]*(?P<per>/|per )?\s*(?P<length>a0|[^\W\d]+)(?:\^|\*\*)?[({]?(?P<power>-?[0-9]{1,2})?[)}]?"
 )
+_TIMES = re.compile(r"(?<=\S)\s*(?:[×✕⨯xX]|by)\s*(?!10(?:\^|\*\*|[⁻⁰¹²³⁴-⁹]))(?=[-+−]?(?:[0-9.]|inf|∞))")
+"""Between two lengths, and so not in 2×pi or 5×10^-9."""
 _KELVIN = re.compile(r"°?\s*(m|milli|u|μ|micro|n|nano|)(?i:k|kelvins?)")
 _PARTS_OF_A_KELVIN = {"": 1, "m": 1e3, "milli": 1e3, "u": 1e6, "μ": 1e6, "micro": 1e6, "n": 1e9, "nano": 1e9}
 
@@ -38,8 +41,11 @@ def measure(value: Any, kind: str, units: Units | None, parameters: Any = None, 
     return _in_units(quantity[0], factors, own)
 
 
-def parameter(value: Any, units: Units | None, parameters: Any) -> Any:
-    """An energy, a power of a length, or their product. A formula has no use for the unit of mass."""
+def parameter(value: Any, units: Units | None, parameters: Any, models: Iterable[Dimension] = ()) -> Any:
+    """An energy, a power of a length, or their product, and of the dimension that any models give it.
+
+    A formula has no use for the unit of mass.
+    """
     if (quantity := _quantity(value, parameters)) is None:
         return value
     factors, own = _factors(quantity[1]), _required(units, value)
@@ -48,6 +54,16 @@ def parameter(value: Any, units: Units | None, parameters: Any) -> Any:
             f"{quoted(quantity[1])} is not a known unit of energy and length: "
             f"give the number in {own.energy} and {own.length}"
         )
+    powers = {KINDS[name]: power for name, power in factors.items()}
+    for wanted in models:
+        if wanted != (powers.get("energy", 0), powers.get("length", 0)):
+            parts = [
+                name + f"^{power:g}" * (power != 1) for name, power in zip(own, wanted, strict=False) if power
+            ]
+            raise InputError(
+                f"{quoted(quantity[1])} is the wrong kind of unit for it: "
+                + (f"give the number in {' '.join(parts)}" if parts else "it is a pure number")
+            )
     return _in_units(quantity[0], factors, own)
 
 
@@ -66,6 +82,8 @@ def listed(value: Any, parameters: Any = None, most: int = MAX_POINTS) -> list[A
         return values.items(value, most)
     entries = values.items(re.sub(r"^\s*[\[(]([^\[\]()]*,[^\[\]()]*)[\])](?=\s*[^\W\d])", r"\1 ", value))
     units = [_unit_of(entry, parameters) for entry in entries]
+    if endless := re.fullmatch(r"([-+−]?(?:inf|∞))\s+(.+)", entries[-1]):
+        entries[-1], units[-1] = endless[1], endless[2]
     if not any(units):
         return entries
     bare = [
@@ -80,6 +98,23 @@ def listed(value: Any, parameters: Any = None, most: int = MAX_POINTS) -> list[A
     for n in bare:
         entries[n] = f"{values.real(entries[n])!r} {next(filter(None, units[n:]))}"
     return entries
+
+
+def sides(value: Any, count: int, parameters: Any = None) -> list[Any]:
+    """As `listed`, and "5×6×7" or "5 x 6 x 7 nm" is three lengths, where there are that many directions."""
+    if isinstance(value, str) and "," not in value:
+        factors = _TIMES.split(value)
+        if len(factors) == count > 1:
+            return listed(", ".join(factors), parameters)
+        starred = re.fullmatch(r"\s*([0-9.]+)(\s*[*·]\s*\1)+\s*([^\W\d]*)", value)
+        if len(factors) > (2 if count == 1 else 1) or (
+            starred and len(re.findall("[*·]", value)) == count - 1
+        ):
+            raise InputError(
+                f"{quoted(value)} may be a product or a list, and there {'is' if count == 1 else 'are'} {count} "
+                f"direction{'s' * (count > 1)}: write one length, or one for each direction with commas between them"
+            )
+    return listed(value, parameters)
 
 
 def has_unit(value: Any) -> bool:

@@ -10,7 +10,7 @@ from mpipath.formula.names import quoted, spelled
 from mpipath.formula.reading import about, formula_text
 from mpipath.problem import quantities, values
 from mpipath.problem.models import find_model, named
-from mpipath.problem.pairs import AZIZ, pair_name
+from mpipath.problem.pairs import AZIZ, pair_model, pair_name
 from mpipath.problem.particles import AXES
 from mpipath.problem.units import Units
 
@@ -59,9 +59,14 @@ def correlations(value: Any) -> tuple[str, ...]:
 
 
 def temperatures(value: Any, units: Units | None) -> tuple[float, ...]:
-    if isinstance(value, str) and re.search(r"[:;]|\.\.|\bto\b|[0-9](\s+|\s*[-–]\s*)[0-9]", value):
-        raise InputError(f"{quoted(value)} is not a number: list each one, as in 10,20,40")
-    numbers = [values.real(quantities.kelvin(entry, units)) for entry in values.items(value)]
+    """An entry of a list may be a list in text, as each of several flags is."""
+    parts = [value] if isinstance(value, str) else values.items(value)
+    for part in parts:
+        if isinstance(part, str) and re.search(r"[:;]|\.\.|\bto\b|[0-9](\s+|\s*[-–]\s*)[0-9]", part):
+            raise InputError(f"{quoted(part)} is not a number: list each one, as in 10,20,40")
+    numbers = [
+        values.real(quantities.kelvin(entry, units)) for part in parts for entry in quantities.listed(part)
+    ]
     if min(numbers) <= 0:
         raise InputError(
             f"must be positive, not {min(numbers):g}: for the ground state, take one far below the first gap"
@@ -90,7 +95,7 @@ def read_with_units(keys: Mapping[str, Any], given: Mapping[str, Any]) -> dict[s
         with about("box"):
             sides = (
                 quantities.measure(side, "length", units, keys["parameters"])
-                for side in values.items(keys["box"])
+                for side in quantities.sides(keys["box"], keys["dimensions"] or len(AXES), keys["parameters"])
             )
             read["box"] = tuple(map(values.positive, sides))
     if keys["number_density"] is not None:
@@ -100,9 +105,15 @@ def read_with_units(keys: Mapping[str, Any], given: Mapping[str, Any]) -> dict[s
             read["number_density"] = values.positive(density)
     if isinstance(keys["parameters"], Mapping):
         read["parameters"] = {}
+        models = [
+            find_model(keys["potential"] or ""),
+            pair_model(keys["pair"] or "", units) if units else None,
+        ]
         for name, value in keys["parameters"].items():
             with about(f"parameter {name}"):
-                read["parameters"][name] = quantities.parameter(value, units, keys["parameters"])
+                plain = spelled(str(name)).lower()
+                wanted = [model.dimensions[plain] for model in models if model and plain in model.dimensions]
+                read["parameters"][name] = quantities.parameter(value, units, keys["parameters"], wanted)
     if units and keys["pair"] in AZIZ and "mass" not in given:
         raise InputError(f"{keys['pair']} serves both isotopes: give mass, 4.0026 dalton for helium-4")
     return read
