@@ -16,7 +16,7 @@ _MARKS = (
 )
 _PLAIN = str.maketrans({"−": "-", "–": "-", **dict.fromkeys("\ufeff\u200b\x1a")})
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eEdD][-+]?[0-9]+)?")
-_COMMENT = re.compile(r"#|%|!|//")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?])|%|!|//|```")
 
 
 class Row(NamedTuple):
@@ -62,7 +62,7 @@ def read_table(lines: list[str], first_line: int = 1) -> Table:
     data = [_COMMENT.split(line, maxsplit=1)[0] for line in lines]
     separator = _separator([line for line in data if re.search("[0-9]", line)])
     rows = [Row(n, cells) for n, line in enumerate(data, first_line) if any(cells := _cells(line, separator))]
-    width = len(rows[-1].cells) if rows else 0
+    width = len(rows[len(rows) // 2].cells) if rows else 0
     start = next((n for n, row in enumerate(rows) if _holds_data(row, width)), None)
     if start is None:
         raise InputError("it holds no rows of numbers")
@@ -89,7 +89,7 @@ def _separator(lines: list[str]) -> str | None:
 
 def _cells(line: str, separator: str | None) -> list[str]:
     """Brackets around a row are dropped, and a unit in brackets stays with its name, as in `x (nm)`."""
-    line = re.sub(r"^\s*[\[(]+|(?<=[0-9.])\s*[\])]+", "", line)
+    line = re.sub(r"^\s*[\[(]+([^\[\]()]*)[\])]+,?\s*$", r"\1", line)
     if separator and separator in line:
         try:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
