@@ -15,3 +15,7 @@ class InputError(MpipathError, ValueError):
 
 class ComputationError(MpipathError, RuntimeError):
     """The computation or a write failed."""
+
+
+class OutOfMemory(ComputationError, MemoryError):
+    """A lack of memory whose cause is known."""

@@ -17,7 +17,7 @@ def _last_positions(path: str, temperature: float) -> Snapshot:
     from mpipath.sampling.samplers import positions_in
     from mpipath.storage.record import read_checkpoint
 
-    record, checkpoint = read_checkpoint(path)
+    record, sources = read_checkpoint(path)
     job = record.report.job
     begun = [
         key
@@ -30,10 +30,7 @@ def _last_positions(path: str, temperature: float) -> Snapshot:
         )
     key = min(begun, key=lambda key: (abs(log(job.temperature_at(key.time) / temperature)), -key.slices))
     chain = int(record.points[key].rows[:, DONE].argmax())
-    state = {
-        name: checkpoint.read(record.dataset(key, name), slice(chain, chain + 1))[0]
-        for name in record.configurations[key]
-    }
+    state = {name: sources[key].read(name, slice(chain, chain + 1))[0] for name in record.configurations[key]}
     rows, box = positions_in(job.at(key.time), state)
     return Snapshot(rows, job.units.length if job.units else None, box)
 

@@ -34,7 +34,7 @@ def run(
 
     All ranks of `comm` call this with the same job, and all get the report. By default they are the ranks
     that the launcher started; with no launcher the run is one plain process. `progress` is called on rank 0,
-    a few times a second. Ctrl-C, SIGUSR1, SIGTERM or the wall time give a report that is not `complete`.
+    a few times a second. Ctrl-C, SIGUSR1, SIGTERM, SIGHUP or the wall time give a report that is not `complete`.
 
     `writer="serial"` keeps MPI-IO away from the output. A rank that is silent for `silence_limit` seconds
     is taken for frozen, and then all ranks are aborted.

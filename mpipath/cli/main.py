@@ -115,11 +115,12 @@ def _flag_fix(error: click.NoSuchOption, command: click.Command) -> str | None:
 
 
 def _drop_unwritable_output() -> None:
-    """Python flushes standard output as it exits, and would complain again of a closed pipe."""
-    try:
-        sys.stdout.flush()
-    except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    """Python flushes its streams as it exits, and would complain again of a closed pipe or terminal."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _fail(message: str, code: int) -> int:

@@ -4,8 +4,8 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from datetime import timedelta
 
+from mpipath.cli.activity import LONGEST_SILENCE, duration_text
 from mpipath.cluster.launcher_env import launcher_name
 from mpipath.cluster.processors import differing_processors
 from mpipath.driver.progress import Progress
@@ -13,8 +13,6 @@ from mpipath.results.numbers import format_logarithm, format_value
 
 LONG_RUN_SECONDS = 60
 FIRST_LINE_SECONDS = 2
-LONGEST_SILENCE = 300
-"""The wait between plain lines doubles up to this many seconds."""
 
 Display = Callable[[Progress], None]
 
@@ -41,8 +39,7 @@ def _with_notes(show: Display) -> Display:
                 _say(f"warning: {idle} ranks are idle, as a rank needs a stream to itself: raise --streams")
             if len(progress.processors) > 1:
                 _say(f"warning: {differing_processors(progress.processors)}")
-        samples_left = progress.expected - progress.samples + progress.points_left * progress.expected
-        ahead = samples_left / progress.rate if progress.rate else 0
+        ahead = progress.seconds_left_in_all if progress.rate or progress.equilibration else 0
         if progress.writer is None and not warned and time.monotonic() - began + ahead > LONG_RUN_SECONDS:
             warned = True
             _say("warning: this run is long and nothing is saved: with --output run.h5 it could be resumed")
@@ -73,11 +70,13 @@ def _bar(stack: ExitStack) -> Display:
         *columns, console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False
     )
     task = bar.add_task("preparing", state="")
-    stack.enter_context(bar)
+    stack.callback(_unless_closed, bar.stop)
+    bar.start()
 
     def display(progress: Progress) -> None:
-        bar.update(task, description=_point(progress), completed=progress.samples, total=progress.expected)
-        bar.update(task, state=_state(progress), refresh=True)
+        done, total = (progress.equilibration or (progress.samples, progress.expected))[:2]
+        bar.update(task, description=_point(progress), completed=done, total=total, state=_state(progress))
+        _unless_closed(bar.refresh)
 
     return display
 
@@ -102,17 +101,26 @@ def _point(progress: Progress) -> str:
 
 
 def _state(progress: Progress) -> str:
+    left = f"{duration_text(progress.seconds_left)} left"
+    if progress.points_left:
+        left += f" (about {duration_text(progress.seconds_left_in_all)} in all)"
+    if stage := progress.equilibration:
+        return f"equilibrating, {stage.done / stage.goal:.0%}, at least {left}"
     if not progress.rate:
-        return "equilibrating"
+        return "starting"
     result = progress.results()[0]
     if not result.value and result.log_value is not None:
         estimate = " ± ".join(format_logarithm(result.log_value, result.relative_error))
     else:
         estimate = format_value(result.value, result.error)
-    left = timedelta(seconds=round(min(progress.seconds_left, 1e12)))
-    return f"{progress.samples / progress.expected:.0%}, {progress.rate:.2e}/s, {left} left, {estimate}"
+    return f"{progress.samples / progress.expected:.0%}, {progress.rate:.2e}/s, {left}, {estimate}"
 
 
 def _say(line: str) -> None:
-    with suppress(OSError):  # A full disk under the log, or a closed terminal, is no reason to lose the run.
-        print(line, file=sys.stderr, flush=True)
+    _unless_closed(lambda: print(line, file=sys.stderr, flush=True))
+
+
+def _unless_closed(write: Callable[[], None]) -> None:
+    """A full disk under the log, or a closed terminal, is no reason to lose the run."""
+    with suppress(OSError):
+        write()

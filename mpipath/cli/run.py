@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import signal
+from contextlib import nullcontext, suppress
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -14,7 +15,7 @@ from mpipath.cluster.launch import disconnect
 from mpipath.cluster.launcher_env import launcher_name
 from mpipath.cluster.platforms import require_unix
 from mpipath.cluster.ranks import assemble, left_running
-from mpipath.cluster.silence import LIMIT_WHEN_STOPPING, SILENCE_LIMIT
+from mpipath.cluster.silence import SILENCE_LIMIT, limit_when_stopping
 
 if TYPE_CHECKING:
     from mpipath.results.report import Report
@@ -45,7 +46,7 @@ def command(overwrite: bool, writer: str, silence_limit: float, as_json: bool, *
     """Sample an amplitude, or thermal quantities, by Monte Carlo.
 
     The command is the same alone, under mpiexec and under srun. Given an --output that exists, it resumes.
-    Stopped by SIGUSR1, SIGTERM, Ctrl-C or the wall time, it saves and exits with 75.
+    Stopped by SIGUSR1, SIGTERM, SIGHUP, Ctrl-C or the wall time, it saves and exits with 75.
 
     \b
     Examples:
@@ -79,7 +80,7 @@ def command(overwrite: bool, writer: str, silence_limit: float, as_json: bool, *
             )
         ranks.on_root(lambda: _print(report, as_json), stoppable=False)
     if world.size > 1:
-        disconnect(silence_limit if report.complete else LIMIT_WHEN_STOPPING)
+        disconnect(silence_limit if report.complete else limit_when_stopping(silence_limit))
     if not report.complete and left_running():
         # Python's own exit would wait for a derivation that nobody needs any more. MPICH's mpiexec takes this
         # one for a crash, and gives the code of whichever rank is first.
@@ -100,13 +101,17 @@ def _flags() -> dict[str, Any]:
 
 
 def _print(report: "Report", as_json: bool) -> None:
-    print_report(report, as_json)
-    if not report.complete:
-        click.echo(_farewell(report), err=True)
+    hung_up = report.details.get("stopped_by") == "SIGHUP"
+    with suppress(OSError) if hung_up else nullcontext():  # The terminal may be gone.
+        print_report(report, as_json)
+        if not report.complete:
+            click.echo(_farewell(report), err=True)
 
 
 def _farewell(report: "Report") -> str:
     stopped = f"Stopped early by {report.details['stopped_by']}"
+    if step := report.details.get("stopped_while"):
+        return f"{stopped} while {step}. That step begins again in the next run, so allow the time for it."
     if report.job.output is None:
         return f"{stopped}. Nothing is saved: with --output, a run can be resumed."
     return f"{stopped}, and saved in {report.job.output!r}: run the same command again to go on."

@@ -27,7 +27,16 @@ def connect(comm: "Intracomm | None", silence_limit: float) -> "Intracomm | None
         comm = _launched_ranks(silence_limit)
     elif not hasattr(comm, "Iallgatherv") or not comm or comm.Is_inter():
         raise InputError("comm must be an mpi4py communicator that holds this rank, such as MPI.COMM_WORLD")
-    return comm if comm is not None and comm.Get_size() > 1 else None
+    if comm is None or comm.Get_size() == 1:
+        return None
+    from mpi4py import MPI
+
+    if MPI.Query_thread() < MPI.THREAD_SERIALIZED and not MPI.Is_thread_main():
+        raise InputError(
+            "MPI was started for calls from one thread only, and this is another: call mpipath from that "
+            'thread, or set mpi4py.rc.thread_level = "serialized" before importing MPI'
+        )
+    return comm
 
 
 def _launched_ranks(silence_limit: float) -> "Intracomm | None":

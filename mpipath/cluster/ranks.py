@@ -48,16 +48,19 @@ class Ranks:
         if stoppable:
             self.check_stop()
         abandoned = threading.Event()
-        future = _in_thread(abandoned_at(abandoned)(task))
+        future = in_thread(abandoned_at(abandoned)(task))
         _tasks.add(future)
         try:
             while self.world.any(not wait([future], POLL_SECONDS).done):
                 if stoppable:
-                    if _in_long_loop():
+                    if loop := _long_loop():
                         self.stop.heed_clocks()
+                    self.stop.interrupts = loop
                     self.check_stop()
         finally:
             abandoned.set()
+        if stoppable:
+            self.stop.interrupts = None
         return self.world.everywhere(future.result)
 
     def on_root(self, task: Callable[[], Value], *, stoppable: bool = True) -> Any:
@@ -71,7 +74,8 @@ class Ranks:
 
     def blocking(self, call: Callable[[], Value], name: str) -> Value:
         """Make a collective call that blocks in MPI, while this thread hears signals and watches the clock."""
-        future = _in_thread(call)
+        assert self.world.any_thread_may_call
+        future = self.world.call_under_way = in_thread(call)
         self.world.watch.wait(future.done, busy_with=name)
         return future.result()
 
@@ -91,14 +95,16 @@ def left_running() -> bool:
     return not all(task.done() for task in _tasks)
 
 
-def _in_long_loop() -> bool:
-    now, counts = time.monotonic(), [step.count for step in under_way()]
-    return any(
-        now - count.began + (count.seconds_left(now) or 0) > SHORT_LOOP_SECONDS for count in counts if count
-    )
+def _long_loop() -> str | None:
+    """What this rank is doing, if it is in a counted loop that is not short."""
+    now, steps = time.monotonic(), under_way()
+    for count in (step.count for step in steps):
+        if count and now - count.began + (count.seconds_left(now) or 0) > SHORT_LOOP_SECONDS:
+            return steps[0].description
+    return None
 
 
-def _in_thread(task: Callable[[], Value]) -> Future[Value]:
+def in_thread(task: Callable[[], Value]) -> Future[Value]:
     pool = ThreadPoolExecutor(1, "mpipath-long-step")
     usual = threading.stack_size(STACK_BYTES)
     try:

@@ -6,12 +6,13 @@ does rank 0 see the rows and the ranks' speeds, and move streams from the ranks 
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import wait
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mpipath.cluster.ranks import Ranks
+from mpipath.cluster.ranks import Ranks, in_thread
 from mpipath.cluster.share import Share
 from mpipath.errors import MpipathError
 from mpipath.sampling.protocol import DONE, Counts, Kernel, Rows
@@ -20,6 +21,8 @@ ROUND_SECONDS = 0.4
 BLOCKS_IN_A_ROUND = 8
 """A rank cannot pause within a block, so with slow blocks a short round would be spent waiting for it."""
 LONGEST_ROUND = 4.0
+TOUCH_SECONDS = 0.6
+"""In a longer round the ranks exchange a word this often, so a slow sweep is never taken for a frozen rank."""
 CALL_SECONDS = 0.025
 """The length of a call of the kernel, during which Python sees no signal."""
 PASS_SECONDS = 0.2
@@ -95,16 +98,24 @@ class Rounds:
     def _round(self, goals: Counts, save_is_due: Callable[[], bool]) -> Round:
         world, stop, streams = self._ranks.world, self._ranks.stop, self._share.streams
         mine, error = goals[streams.numbers], None
+        unfinished = Round(0, world.size + 1, 0, 0, 0)  # More busy ranks than there are: the sums are void.
         try:
-            self._work(mine)
+            if world.size == 1:
+                self._work(mine)
+            else:
+                work = in_thread(lambda: self._work(mine))
+                while not wait([work], TOUCH_SECONDS).done:
+                    world.totals(*unfinished)
+                work.result()
         except MpipathError as failure:
             error = failure
         self._share.advanced()
         stop.heed_clocks()  # Only now, so that every run gets somewhere.
-        left = int(_remaining(mine, streams.rows).sum())
-        totals = Round(
-            *world.totals(left, left > 0, error is not None, stop.reason is not None, save_is_due())
-        )
+        left, totals = int(_remaining(mine, streams.rows).sum()), unfinished
+        while totals.busy > world.size:
+            totals = Round(
+                *world.totals(left, left > 0, error is not None, stop.reason is not None, save_is_due())
+            )
         if totals.failing:
             world.share_failure(error)
         return totals

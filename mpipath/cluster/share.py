@@ -1,13 +1,15 @@
 """A point's streams as the ranks hold them: each stream on one rank, and moved only when there is need."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mpipath.cluster.world import World
-from mpipath.sampling.protocol import Counts, Kernel, Rows, Streams
+from mpipath.errors import OutOfMemory
+from mpipath.sampling.protocol import Configurations, Counts, Kernel, Rows, Streams
 
 LONGEST_MESSAGE = 2**30
 """In bytes. MPI before version 4 counts with 32 bits."""
@@ -20,6 +22,22 @@ def even_owners(count: int, ranks: int) -> Counts:
     return np.arange(count) * min(ranks, count) // count
 
 
+@contextmanager
+def needing_memory_for(streams: int, *, only_rows: bool = False) -> Iterator[None]:
+    """Name the streams as the cause if memory runs out; with `only_rows`, if numpy was refused a row for each."""
+    try:
+        yield
+    except OutOfMemory:
+        raise
+    except MemoryError as error:
+        if only_rows and getattr(error, "shape", ())[:1] not in ((streams,), (streams + 1,)):
+            raise
+        raise OutOfMemory(
+            f"out of memory for {streams} streams, each of which keeps its own measurements and, if it is a "
+            "Markov chain, its own paths: lower `streams`, use fewer slices, or spread the ranks over more nodes"
+        ) from error
+
+
 class Share:
     """This rank's streams of a point. Every method is collective."""
 
@@ -30,7 +48,12 @@ class Share:
         """The rank that holds each stream."""
         numbers = np.flatnonzero(self.owners == world.rank)
         mine = self.scatter(rows, slice(None))
-        self.streams = Streams(numbers, mine, kernel.blank_configurations(len(numbers)))
+
+        def blank() -> Configurations:
+            with needing_memory_for(len(self.owners)):
+                return kernel.blank_configurations(len(numbers))
+
+        self.streams = Streams(numbers, mine, world.everywhere(blank))
 
     def advanced(self) -> None:
         """Note that rank 0's rows are out of date."""

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 SILENCE_LIMIT = 300.0
 """The default for the longest wait, in seconds. It has to outlast the imports on a busy file system."""
 LIMIT_WHEN_STOPPING = 15.0
-"""With the longest round before it, and ENDING_SECONDS after, a run that is told to stop ends within 30 s."""
+"""Once a run is told to stop, so that with ENDING_SECONDS a frozen rank holds it up for less than 30 s."""
 ROLL_CALL_SECONDS = 2.0
 ENDING_SECONDS = 10.0
 """From the roll call on, the process has this long to free its lock and end the others."""
@@ -33,6 +33,11 @@ RANK_LOST = 69
 
 class Silence(BaseException):
     """Some ranks no longer answer. An exchange cannot be called off, so all that is left is to end."""
+
+
+def limit_when_stopping(limit: float) -> float:
+    """A limit that is raised above the default raises this one in proportion."""
+    return min(limit, LIMIT_WHEN_STOPPING * max(1, limit / SILENCE_LIMIT))
 
 
 class Watch:
@@ -61,7 +66,7 @@ class Watch:
                 os.sched_yield()
                 continue
             time.sleep(min(waited / 20, LONGEST_NAP))
-            limit = min(self._limit, LIMIT_WHEN_STOPPING) if self._stop.told else self._limit
+            limit = limit_when_stopping(self._limit) if self._stop.told else self._limit
             if waited > limit or (comm is not None and comm.Iprobe(tag=ROLL_CALL)):
                 self._give_up(comm, busy_with or "their first exchange", waited)
 

@@ -13,7 +13,9 @@ from types import FrameType
 
 from mpipath.cluster.platforms import require_unix
 
-SIGNALS = tuple(number for number in signal.Signals if number.name in ("SIGUSR1", "SIGTERM", "SIGINT"))
+SIGNALS = tuple(
+    number for number in signal.Signals if number.name in ("SIGUSR1", "SIGTERM", "SIGINT", "SIGHUP")
+)
 SQUEUE_SECONDS = 2
 """The longest wait for SLURM to say whether the time limit has been raised."""
 
@@ -30,6 +32,8 @@ class Stop:
         self._signal: str | None = None
         self._wall_time_ends = self._allocation_ends = math.inf
         self._heeding_clocks = self._slurm_agrees = False
+        self.interrupts: str | None = None
+        """The long step, if any, whose work a stop throws away."""
 
     def __call__(self, number: int, _frame: FrameType | None) -> None:
         self._signal = signal.Signals(number).name
@@ -95,7 +99,8 @@ def _slurms_time_left() -> float | None:
 def listening() -> Iterator[Stop]:
     """Turn the signals into a wish to stop, then restore their handlers. Nested uses share one wish.
 
-    Python gives signals to the main thread alone, so in any other only the clocks count.
+    Python gives signals to the main thread alone, so in any other only the clocks count. A SIGHUP that is
+    ignored, as it is under nohup, stays so.
     """
     require_unix()
     if threading.current_thread() is not threading.main_thread():
@@ -106,7 +111,8 @@ def listening() -> Iterator[Stop]:
     stop = outer if isinstance(outer, Stop) else Stop()
     try:
         for number in SIGNALS:
-            signal.signal(number, stop)
+            if (number, previous[number]) != (signal.SIGHUP, signal.SIG_IGN):
+                signal.signal(number, stop)
         yield stop
     finally:
         for number, handler in previous.items():
@@ -115,12 +121,13 @@ def listening() -> Iterator[Stop]:
 
 @contextmanager
 def signals_held() -> Iterator[None]:
-    """Hold the signals back while MPI starts, and then undo the SIGUSR1 handler that MPICH installs."""
-    handler = signal.getsignal(signal.SIGUSR1)
+    """Hold the signals back while MPI starts, and then undo its handlers: MPICH takes SIGUSR1, and UCX SIGHUP."""
+    handlers = {number: signal.getsignal(number) for number in SIGNALS}
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, SIGNALS)
     try:
         yield
     finally:
-        if isinstance(handler, Stop) and threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGUSR1, handler)
+        for number, handler in handlers.items():
+            if isinstance(handler, Stop) and threading.current_thread() is threading.main_thread():
+                signal.signal(number, handler)
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)

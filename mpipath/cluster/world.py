@@ -7,6 +7,7 @@ import time
 import traceback
 from array import array
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
@@ -26,10 +27,19 @@ class World:
     def __init__(self, comm: "Intracomm | None", watch: Watch) -> None:
         self.comm, self.watch = comm, watch
         self.rank, self.size = (0, 1) if comm is None else (comm.Get_rank(), comm.Get_size())
+        self.call_under_way: Future[Any] | None = None
+        """The last call to MPI that was left to another thread."""
 
     @property
     def is_root(self) -> bool:
         return self.rank == 0
+
+    @property
+    def any_thread_may_call(self) -> bool:
+        """Whether MPI has granted that a second thread calls it, while the first does not."""
+        from mpi4py import MPI
+
+        return MPI.Query_thread() >= MPI.THREAD_SERIALIZED
 
     def wait(self, *requests: "Request") -> None:
         from mpi4py import MPI
@@ -132,6 +142,8 @@ class World:
             say(f"{traceback.format_exc()}error: rank {self.rank} failed, which ends all ranks")
         time.sleep(0.2)  # A launcher drops the output that it has not yet passed on.
         code = RANK_LOST if isinstance(error, Silence | MPI.Exception) else 1  # Some MPIs notice a lost peer.
-        with suppress(Exception):
-            MPI.COMM_WORLD.Abort(code)
+        # While another thread is inside MPI, only the highest thread level allows a call, even to Abort.
+        if not self.call_under_way or self.call_under_way.done() or MPI.Query_thread() == MPI.THREAD_MULTIPLE:
+            with suppress(Exception):
+                MPI.COMM_WORLD.Abort(code)
         os._exit(code)  # MPICH's Abort only asks the launcher, which may be out of reach.

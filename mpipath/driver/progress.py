@@ -2,12 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from mpipath.problem.job import Job
 from mpipath.results.result import Result
 from mpipath.sampling.protocol import DONE, Counts, Point, Sampler
+from mpipath.storage.record import PointKey
 
 
 @dataclass(frozen=True)
@@ -35,11 +37,54 @@ class Progress:
     """The point's, which matters in a scan."""
     processors: tuple[str, ...]
     """Each kind of processor among the ranks, and a host that has it."""
+    equilibration: "Equilibration | None" = None
+    """Until the chains begin to measure."""
+    seconds_for_the_rest: float = 0.0
+    """A guess at the time that the points after this one will take."""
 
     @property
     def seconds_left(self) -> float:
-        """For this point."""
+        """For this point. While chains equilibrate it is the least, since they may need a further stage."""
+        if self.equilibration:
+            return self.equilibration.seconds_left + self.expected / self.equilibration.rate
         return max(self.expected - self.samples, 0) / self.rate if self.rate else math.inf
+
+    @property
+    def seconds_left_in_all(self) -> float:
+        return self.seconds_left + self.seconds_for_the_rest
+
+
+class Equilibration(NamedTuple):
+    """Counted in sweeps, of all the chains together."""
+
+    done: int
+    goal: int
+    """Of the present stage."""
+    rate: float
+
+    @property
+    def seconds_left(self) -> float:
+        return (self.goal - self.done) / self.rate
+
+
+class Forecast:
+    """The time that a scan's later points will take, from the pace of those that this run has taken up."""
+
+    def __init__(self, weights: Mapping[PointKey, float]) -> None:
+        """`weights` are in proportion to the work that each unfinished point is thought to need."""
+        self._waiting, self._taken, self._began = dict(weights), 0.0, time.monotonic()
+
+    def take_up(self, key: PointKey) -> None:
+        self._taken += self._waiting.pop(key)
+
+    @property
+    def points_left(self) -> int:
+        return len(self._waiting)
+
+    def seconds_for_the_rest(self, seconds_left: float) -> float:
+        """Given those that are left of the present point."""
+        spent = time.monotonic() - self._began
+        return (spent + seconds_left) * sum(self._waiting.values()) / self._taken if self._waiting else 0.0
 
 
 class Meter:
@@ -56,6 +101,12 @@ class Meter:
         self._samples_at_first = min(self._samples_at_first, samples)
         if not samples:
             self._began = time.monotonic()
+
+    def equilibration(self, work_left: int) -> Equilibration | None:
+        """The present stage, for a point that has no samples yet."""
+        done = self._work_at_goal - work_left
+        rate = (done - self._stage_began[0]) / (time.monotonic() - self._began)
+        return Equilibration(done, self._work_at_goal, rate) if rate else None
 
     def reading(self, work_left: int) -> tuple[int, int, float]:
         """The samples, those expected, and the rate. Work not yet collected yields as the stage has so far."""

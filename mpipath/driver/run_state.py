@@ -98,6 +98,12 @@ class RunState:
         """The highest level comes first, so that an action too large to build is refused before any work."""
         return sorted((key for key in self.plan if not self._is_finished(key)), key=lambda key: -key.level)
 
+    def work_left(self, key: PointKey) -> float:
+        """A rough measure, for comparing points. Left to themselves, they all take about equally long."""
+        tally = self.sampler(key.time).progress(self.points[key]) if key in self.points else None
+        share = max(1 - tally.samples / max(tally.expected, 1), 0.01) if tally else 1
+        return share * (key.slices if self.job.samples else 1)
+
     def results(self, key: PointKey) -> list[Result]:
         sampler = self.sampler(key.time)
         if (point := self.points.get(key)) is None:
@@ -126,6 +132,13 @@ class RunState:
         report = self.report(ranks, details, in_order([*self.plan, *earlier]) if earlier else None)
         assert self.job.seed is not None
         return Record("run", report, plan, dict(self.points), {key: [self.job.seed] for key in self.points})
+
+    def part(self, key: PointKey, ranks: int, details: dict[str, Any]) -> Record:
+        """The record of one point alone, at a cost that does not grow with the others."""
+        details = details | {"progress": [self._progress(key, True)]}
+        report = Report(self.job, tuple(self.results(key)), False, ranks, self.seconds, details=details)
+        assert self.job.seed is not None
+        return Record("run", report, [key], {key: self.points[key]}, {key: [self.job.seed]})
 
     def _kept(self, time: float) -> list[PointKey]:
         levels, slices = self.job.level, self.job.slices

@@ -2,29 +2,31 @@
 
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from mpipath.activity import doing
 from mpipath.cluster.processors import processor_kinds
-from mpipath.cluster.ranks import Ranks
+from mpipath.cluster.ranks import SHORT_LOOP_SECONDS, Ranks
 from mpipath.cluster.schedule import Round, Rounds
-from mpipath.cluster.share import Share
+from mpipath.cluster.share import Share, needing_memory_for
 from mpipath.cluster.stopping import Stopped
-from mpipath.driver.progress import Meter, Progress
+from mpipath.driver.progress import Forecast, Meter, Progress
 from mpipath.driver.run_state import RunState
 from mpipath.problem.job import Job
 from mpipath.results.report import Report
-from mpipath.sampling.protocol import DONE, Counts, Point
+from mpipath.sampling.protocol import DONE, Counts, Kernel, Point
 from mpipath.sampling.samplers import resolved, sampler_for
 from mpipath.storage.checkpoints import Checkpoints, Live
 from mpipath.storage.hdf5 import damaged
-from mpipath.storage.record import PointKey
+from mpipath.storage.record import PointKey, Record
 
 OVERHEAD = 200
-"""Progress reports, and the extra checkpoints between points, each get one part in this many of the time."""
+"""Progress reports get one part in this many of the time."""
+REWRITING = 20
+"""Writing a scan's whole file gets one part in this many. The checkpoints in between have the live point alone."""
 
 
 class Simulation:
@@ -41,7 +43,8 @@ class Simulation:
         self._ranks, self._world, self._checkpoints = ranks, ranks.world, checkpoints
         self._job, self._progress, self._resumed = job, progress, False
         self._live: Live | None = None
-        self._next_checkpoint = self._next_spare_checkpoint = self._next_progress = 0.0
+        self._forecast = Forecast({})
+        self._next_checkpoint = self._next_whole = self._next_progress = 0.0
         self._processors = processor_kinds(self._world)
         self._state: RunState = ranks.on_root(lambda: self._first_state(overwrite), stoppable=False)
         """None on the other ranks."""
@@ -51,9 +54,16 @@ class Simulation:
         with suppress(Stopped):
             self._settle_job()
             self._settle_points()
-            for key in self._ranks.from_root(lambda: self._state.unfinished()):
+            work = self._ranks.from_root(
+                lambda: {key: self._state.work_left(key) for key in self._state.unfinished()}
+            )
+            self._forecast = Forecast(work)
+            for key in work:
+                self._forecast.take_up(key)
                 self._run_point(key)
-        self._save_after(0)
+        self._save_the_rest()
+        if self._checkpoints and self._world.any(self._world.is_root and self._checkpoints.has_parts):
+            self._save(whole=True)
         return self._ranks.from_root(self._report, stoppable=False)
 
     def _first_state(self, overwrite: bool) -> RunState:
@@ -71,8 +81,12 @@ class Simulation:
             self._state = RunState.fresh(self._job)
 
     def _settle_points(self) -> None:
-        for moment in self._world.from_root(lambda: self._state.unplanned()):
-            self._choose_points(moment)
+        unplanned, began = self._world.from_root(lambda: self._state.unplanned()), time.monotonic()
+        for done, moment in enumerate(unplanned):
+            if done and time.monotonic() - began > SHORT_LOOP_SECONDS:
+                self._ranks.stop.heed_clocks()  # What has been chosen is saved, so the run has got somewhere.
+            with doing(f"planning point {done + 1} of {len(unplanned)}") if unplanned[1:] else nullcontext():
+                self._choose_points(moment)
 
     def _choose_points(self, moment: float) -> None:
         keys = self._ranks.on_root(lambda: self._state.choose_points(moment))
@@ -87,6 +101,10 @@ class Simulation:
         kernel = self._ranks.everywhere(lambda: sampler_for(self._job.at(key.time)).kernel(heading, setup))
         self._ranks.check_stop()
         self._live = None  # The last point's streams make room for this one's.
+        with needing_memory_for(self._job.streams):
+            self._run_streams(key, point, heading, kernel)
+
+    def _run_streams(self, key: PointKey, point: Any, heading: Point, kernel: Kernel) -> None:
         live = self._live = Live(key, Share(self._world, kernel, (point or heading).rows))
         if self._checkpoints:
             with doing("reading the checkpoint"):
@@ -94,13 +112,15 @@ class Simulation:
         if self._world.is_root:
             self._state.points[key] = point
         self._sample(live, heading, Rounds(self._ranks, kernel, live.share, self._job.checkpoint_every))
-        # Configurations leave the ranks' memory with their point, so they cannot wait for a later checkpoint.
-        self._save_after(0 if live.share.streams.configurations else self._next_spare_checkpoint)
+        self._save_the_rest()  # The configurations leave the ranks' memory with their point.
 
     def _take_up(self, key: PointKey) -> tuple[Point, Any]:
         """The point as far as it has got, and its set-up."""
         stored = self._state.points.get(key)
-        point, setup = self._state.sampler(key.time).prepare(key.level, key.slices, stored and stored.notes)
+        with needing_memory_for(self._job.streams, only_rows=True):
+            point, setup = self._state.sampler(key.time).prepare(
+                key.level, key.slices, stored and stored.notes
+            )
         if stored is None:
             return point, setup
         if stored.columns != point.columns:
@@ -149,49 +169,64 @@ class Simulation:
     def _checkpoint_is_due(self) -> bool:
         return self._world.is_root and time.monotonic() >= self._next_checkpoint
 
-    def _save_after(self, moment: float) -> None:
-        """Bring rank 0 up to date, and save what is unsaved if its clock has passed the moment."""
+    def _save_the_rest(self) -> None:
+        """Bring rank 0 up to date, and save if anything is unsaved."""
         if self._live:
             self._live.share.collect()
-        if self._world.any(self._world.is_root and self._state.unsaved and time.monotonic() >= moment):
+        if self._world.any(self._world.is_root and self._state.unsaved):
             self._save()
 
-    def _save(self) -> None:
-        began = time.monotonic()
-        if self._checkpoints is None:
+    def _save(self, whole: bool = False) -> None:
+        began, live, checkpoints = time.monotonic(), self._live, self._checkpoints
+        if checkpoints is None:
             return
+        whole = (
+            whole
+            or not live
+            or not self._world.from_root(
+                lambda: len(self._state.points) > 1 and began < self._next_whole and checkpoints.may_add_part
+            )
+        )
+
+        def record() -> Record:
+            if live and not whole:
+                return self._state.part(live.key, self._world.size, self._details())
+            return self._state.record(self._world.size, self._details())
+
         with doing("writing the checkpoint"):
-            if self._live:
-                self._live.share.collect()
-            self._checkpoints.save(lambda: self._state.record(self._world.size, self._details()), self._live)
+            if live:
+                live.share.collect()
+            checkpoints.save(record, live, whole)
         if self._world.is_root:
             self._state.unsaved = False
-        ended, every = time.monotonic(), self._job.checkpoint_every
-        self._next_checkpoint = ended + every
-        self._next_spare_checkpoint = ended + min(OVERHEAD * (ended - began), every)
+        ended = time.monotonic()
+        self._next_checkpoint = ended + self._job.checkpoint_every
+        if whole:
+            self._next_whole = ended + REWRITING * (ended - began)
 
     def _tell(self, key: PointKey, meter: Meter, last: Round) -> None:
         began = time.monotonic()
         if self._progress is None or began < self._next_progress:
             return
         samples, expected, rate = meter.reading(last.work_left)
-        self._progress(
-            Progress(
-                self._job,
-                self._world.size,
-                self._details()["writer"],
-                self._resumed,
-                key.level,
-                key.slices,
-                points_left=len(set(self._state.unfinished()) - {key}),
-                samples=samples,
-                expected=expected,
-                rate=rate,
-                results=lambda: self._state.results(key),
-                time=key.time,
-                processors=self._processors,
-            )
+        progress = Progress(
+            self._job,
+            self._world.size,
+            self._details()["writer"],
+            self._resumed,
+            key.level,
+            key.slices,
+            points_left=self._forecast.points_left,
+            samples=samples,
+            expected=expected,
+            rate=rate,
+            results=lambda: self._state.results(key),
+            time=key.time,
+            processors=self._processors,
+            equilibration=None if samples else meter.equilibration(last.work_left),
         )
+        rest = self._forecast.seconds_for_the_rest(progress.seconds_left)
+        self._progress(replace(progress, seconds_for_the_rest=rest))
         self._next_progress = began + min(OVERHEAD * (time.monotonic() - began), 10)
 
     def _details(self) -> dict[str, Any]:
@@ -202,6 +237,6 @@ class Simulation:
         report = self._state.report(self._world.size, self._details())
         if report.complete:
             return report
-        return replace(
-            report, details=report.details | {"stopped_by": self._ranks.stop.reason or "another rank"}
-        )
+        stop = self._ranks.stop
+        step = {"stopped_while": stop.interrupts} if stop.interrupts else {}
+        return replace(report, details=report.details | {"stopped_by": stop.reason or "another rank"} | step)

@@ -3,6 +3,8 @@
 Rank 0 lays out each new version, with room left for the configurations. Those of the live point come from the
 ranks that hold them, and those of the other points from the version before. With the `mpio` writer each rank
 fills in its own part. With the `serial` one, rank 0 passes them through, a piece at a time.
+
+A checkpoint of the live point alone is written in the same way, and becomes one of the output's `parts`.
 """
 
 import os
@@ -20,8 +22,8 @@ from mpipath.cluster.ranks import Ranks
 from mpipath.cluster.share import Share, even_owners
 from mpipath.errors import InputError
 from mpipath.sampling.protocol import Counts
-from mpipath.storage import hdf5, mpio
-from mpipath.storage.configurations import Checkpoint, Stored, digests, pieces
+from mpipath.storage import hdf5, mpio, parts
+from mpipath.storage.configurations import Checkpoint, Source, Stored, digests, pieces
 from mpipath.storage.hdf5 import Outline, damaged
 from mpipath.storage.output import Output, sync
 from mpipath.storage.record import PointKey, Record, read_checkpoint
@@ -44,52 +46,74 @@ class _Room(NamedTuple):
     outline: Outline
     name: str | None
     """Among the configurations, or None for the rows."""
-    copy_of: str | None = None
-    """The dataset of the last version that has its entries, unless they are the live point's."""
+    copy_of: Source | None = None
+    """What has its entries, unless they are the live point's."""
 
 
 class Checkpoints:
-    """Every public method but `resume` is collective. Only rank 0 has the `output`, and the last record."""
+    """`restore` and `save` are collective. Only rank 0 has the `output`, and knows what it holds."""
 
     def __init__(self, ranks: Ranks, output: Output | None, writer: str) -> None:
         self._ranks, self._world, self._output = ranks, ranks.world, output
         self._parallel = not self._world.any(
-            self._world.size == 1 or writer == "serial" or not hdf5.has_mpio()
+            self._world.size == 1
+            or writer == "serial"
+            or not hdf5.has_mpio()
+            or not self._world.any_thread_may_call
         )
-        self._last_record: Record | None = None
-        self._last: Checkpoint | None = None
+        self._sources: dict[PointKey, Source] = {}
+        self._whole: Checkpoint | None = None
+        """The last version of the output that this run wrote."""
+        self._parts_written = 0
 
     @property
     def writer(self) -> str:
         """`mpio` if every rank writes its own streams, and `serial` if rank 0 writes them all."""
         return "mpio" if self._parallel else "serial"
 
+    @property
+    def has_parts(self) -> bool:
+        """On rank 0, whether the output lacks something that is only in a part."""
+        return any(source.checkpoint.descriptor is None for source in self._sources.values())
+
+    @property
+    def may_add_part(self) -> bool:
+        """On rank 0, whether the output is there as this run last wrote it."""
+        return self._whole is not None and self._claim.is_in_place()
+
     def resume(self) -> Record | None:
         """On rank 0, what the output holds, if it exists. Its configurations stay through later versions."""
-        if self._claim.exists():
-            self._last_record, self._last = read_checkpoint(self._claim.name)
-        return self._last_record
+        if not self._claim.exists():
+            return None
+        record, self._sources = read_checkpoint(self._claim.name)
+        self._claim.hold(self._claim.path)
+        for key, source in self._sources.items():
+            if source.checkpoint.path == str(self._claim.path):
+                held = source.checkpoint._replace(descriptor=self._claim.descriptor)
+                self._sources[key] = source._replace(checkpoint=held)
+        return record
 
     def restore(self, live: Live) -> None:
         """Give the streams the configurations that the file has for them, if it has their point."""
         share, mine = live.share, live.share.streams.configurations
-        if not mine:
+        if not mine or (source := self._world.from_root(lambda: self._source_for(live))) is None:
             return
-        self._last, rooms = self._world.from_root(lambda: (self._last, self._stored_for(live)))
-        read = partial(self._read_own, share, rooms)
-        self._parallel = self._parallel and self._succeeds_everywhere(read)
+        self._parallel = self._parallel and self._succeeds_everywhere(partial(_read_own, share, source))
         if self._parallel:
             return
-        for name, (dataset, outline) in rooms.items():
-            for piece in pieces(outline):
-                entries = self._ranks.on_root(partial(self._read, dataset, piece), stoppable=False)
+        for name, stored in source.arrays.items():
+            for piece in pieces(stored.outline):
+                entries = self._ranks.on_root(partial(source.read, name, piece), stoppable=False)
                 entries = entries if self._world.is_root else mine[name][:0]
                 mine[name][share.within(piece)] = share.scatter(entries, piece)
 
-    def save(self, make_record: Callable[[], Record], live: Live | None) -> None:
-        """Write the record that rank 0 makes, from rows that are up to date, and the configurations."""
+    def save(self, make_record: Callable[[], Record], live: Live | None, whole: bool) -> None:
+        """Write the record that rank 0 makes, from rows that are up to date, and its points' configurations.
+
+        Unless it is `whole`, it has the live point alone.
+        """
         fresh = {} if live is None else {live.key: self._describe(live.share)}
-        while not self._replace_output(make_record, fresh, live):
+        while not self._write(make_record, fresh, live, whole):
             self._parallel = False
 
     @property
@@ -97,24 +121,14 @@ class Checkpoints:
         assert self._output is not None
         return self._output
 
-    def _read(self, dataset: str, piece: slice) -> NDArray[Any]:
-        assert self._last is not None
-        return self._last.read(dataset, piece)
-
-    def _stored_for(self, live: Live) -> dict[str, tuple[str, Outline]]:
-        """Each array's dataset in the last version, which must have the very arrays that the kernel needs."""
-        record = self._last_record
-        if record is None or live.key not in record.points:
-            return {}
-        outlines = {name: stored.outline for name, stored in record.configurations.get(live.key, {}).items()}
-        if outlines != _outlines(live.share):
+    def _source_for(self, live: Live) -> Source | None:
+        """It must have the very arrays that the kernel needs."""
+        source = self._sources.get(live.key)
+        if source and {name: stored.outline for name, stored in source.arrays.items()} != _outlines(
+            live.share
+        ):
             raise damaged(self._claim.name, "its configurations are not those that this job has")
-        return {name: (record.dataset(live.key, name), outline) for name, outline in outlines.items()}
-
-    def _read_own(self, share: Share, rooms: dict[str, tuple[str, Outline]]) -> None:
-        for name, (dataset, outline) in rooms.items():
-            for piece in pieces(outline, share.streams.numbers):
-                share.streams.configurations[name][share.within(piece)] = self._read(dataset, piece)
+        return source and _without_digests(source)
 
     def _describe(self, share: Share) -> dict[str, Stored]:
         """The outlines of the live configurations and, on rank 0, their digests."""
@@ -125,29 +139,27 @@ class Checkpoints:
             for name, outline in _outlines(share).items()
         }
 
-    def _replace_output(
-        self, make_record: Callable[[], Record], fresh: _Described, live: Live | None
+    def _write(
+        self, make_record: Callable[[], Record], fresh: _Described, live: Live | None, whole: bool
     ) -> bool:
         """False, with the output as it was, if the mpio writer does not work here."""
         laid_out = self._ranks.on_root(lambda: self._lay_out(make_record(), fresh), stoppable=False)
-        draft, rooms, self._last = self._world.from_root(lambda: (laid_out[1], laid_out[2], self._last))
+        draft, rooms = self._world.from_root(lambda: laid_out[1:])
         if not self._parallel:
             self._fill_in_serially(rooms, live)
         elif not self._fill_in_parallel(draft, rooms, live):
             return False
-        self._ranks.on_root(lambda: self._claim.publish(), stoppable=False)
-        if self._world.is_root:
-            self._last_record, self._last = laid_out[0], draft._replace(path=str(self._claim.path))
+        self._ranks.on_root(lambda: self._publish(laid_out[0], draft.checksum, whole), stoppable=False)
         return True
 
     def _lay_out(self, record: Record, fresh: _Described) -> tuple[Record, Checkpoint, list[_Room]]:
         """Begin a draft. Gives the record with its configurations, the draft, and the rooms to fill."""
-        last = self._last_record or record
-        record = replace(record, configurations=last.configurations | fresh)
+        kept = {key: self._sources[key] for key in record.points if key in self._sources and key not in fresh}
+        record = replace(record, configurations={key: source.arrays for key, source in kept.items()} | fresh)
         arrays, rooms = record.arrays(), []
         for key, named in record.configurations.items():
+            copy_of = _without_digests(kept[key]) if key in kept else None
             for name, stored in named.items():
-                copy_of = None if key in fresh else last.dataset(key, name)
                 rooms.append(_Room(record.dataset(key, name), stored.outline, name, copy_of))
             if self._parallel and key in fresh:
                 rows = f"{record.groups[key]}/rows"
@@ -155,9 +167,25 @@ class Checkpoints:
         self._claim.begin_draft(arrays, {room.dataset: room.outline for room in rooms})
         return record, Checkpoint(str(self._claim.draft), hdf5.checksum(arrays)), rooms
 
+    def _publish(self, record: Record, checksum: bytes, whole: bool) -> None:
+        output = self._claim
+        if whole:
+            output.publish()
+            written = self._whole = Checkpoint(str(output.path), checksum, output.descriptor)
+        else:
+            assert self._whole is not None
+            self._parts_written += 1
+            name = parts.part_name(output.path, self._whole.checksum, self._parts_written)
+            output.publish_as(name)
+            written = Checkpoint(str(name), checksum)
+            older = [self._sources[key].checkpoint for key in record.points if key in self._sources]
+            parts.remove(*(Path(part.path) for part in older if part != self._whole))
+        for key, group in record.groups.items():
+            self._sources[key] = Source(written, group, record.configurations.get(key, {}))
+
     def _fill_in_serially(self, rooms: list[_Room], live: Live | None) -> None:
         def fill_in(room: _Room, piece: slice, entries: NDArray[Any] | None) -> None:
-            entries = self._read(room.copy_of, piece) if room.copy_of else entries
+            entries = room.copy_of.read(room.name, piece) if room.copy_of and room.name else entries
             assert entries is not None
             self._claim.fill_in(room.dataset, piece.start, entries)
 
@@ -168,21 +196,21 @@ class Checkpoints:
 
     def _fill_in_parallel(self, draft: Checkpoint, rooms: list[_Room], live: Live | None) -> bool:
         """False where the ranks do not share a file system on which MPI-IO works."""
-        parts = [(room, piece) for room in rooms for piece in pieces(room.outline, self._own(room, live))]
+        own = [(room, piece) for room in rooms for piece in pieces(room.outline, self._own(room, live))]
 
         def entries(room: _Room, piece: slice) -> NDArray[Any]:
-            if room.copy_of:
-                return self._read(room.copy_of, piece)
+            if room.copy_of and room.name:
+                return room.copy_of.read(room.name, piece)
             assert live is not None
             return _held(live, room)[live.share.within(piece)]
 
         def read_back() -> None:
             sync(Path(draft.path))
-            for room, piece in parts:
+            for room, piece in own:
                 if room.name is not None:
                     draft.read(room.dataset, piece)
 
-        writes = ((room.dataset, piece, entries(room, piece)) for room, piece in parts)
+        writes = ((room.dataset, piece, entries(room, piece)) for room, piece in own)
         return (
             not self._world.any(not os.access(draft.path, os.R_OK | os.W_OK))
             and mpio.write(self._ranks, draft.path, writes)
@@ -207,6 +235,19 @@ class Checkpoints:
             return True
 
         return not self._world.any(not self._ranks.everywhere(succeeds, stoppable=False))
+
+
+def _read_own(share: Share, source: Source) -> None:
+    for name, stored in source.arrays.items():
+        for piece in pieces(stored.outline, share.streams.numbers):
+            share.streams.configurations[name][share.within(piece)] = source.read(name, piece)
+
+
+def _without_digests(source: Source) -> Source:
+    """For the other ranks, which find in the file the few digests that they need."""
+    return source._replace(
+        arrays={name: Stored(s.outline, s.digests[:0]) for name, s in source.arrays.items()}
+    )
 
 
 def _held(live: Live, room: _Room) -> NDArray[Any]:

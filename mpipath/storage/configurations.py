@@ -30,13 +30,29 @@ class Checkpoint(NamedTuple):
 
     path: str
     checksum: bytes
+    descriptor: int | None = None
+    """Of the file, if this process holds it open, and so can read it even after it is renamed or removed."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Checkpoint, (self.path, self.checksum)
 
     def read(self, dataset: str, piece: slice) -> NDArray[Any]:
         """An InputError if the entries are damaged, or if the path leads to another version, as on NFS it may."""
-        with hdf5.opened(self.path) as file:
+        with hdf5.opened(self.path, self.descriptor) as file:
             if hdf5.stored_checksum(file) != self.checksum:
                 raise Damage("it was replaced while the run was using it")
             return _checked(file, dataset, piece)
+
+
+class Source(NamedTuple):
+    """Where the latest configurations of a point are."""
+
+    checkpoint: Checkpoint
+    group: str
+    arrays: dict[str, Stored]
+
+    def read(self, name: str, piece: slice) -> NDArray[Any]:
+        return self.checkpoint.read(self.group + CONFIGURATIONS + name, piece)
 
 
 def digests(entries: NDArray[Any]) -> NDArray[np.uint8]:

@@ -141,12 +141,16 @@ def damaged(path: str, sign: str) -> InputError:
 
 
 @contextmanager
-def opened(path: str) -> Iterator[h5py.File]:
-    """An mpipath file, to read. Whatever goes wrong with it becomes an InputError that names the cause."""
+def opened(path: str, descriptor: int | None = None) -> Iterator[h5py.File]:
+    """An mpipath file, to read. Whatever goes wrong with it becomes an InputError that names the cause.
+
+    Given the descriptor of the open file, the path only serves as its name.
+    """
+    source = path if descriptor is None else descriptor
     try:
-        if not stat.S_ISREG(os.stat(path).st_mode):
+        if not stat.S_ISREG(os.stat(source).st_mode):
             raise InputError(f"{path!r} is not a file: name an HDF5 file that mpipath wrote")
-        with open(path, "rb") as stream, _as_hdf5(path, stream) as file:
+        with open(source, "rb", closefd=descriptor is None) as stream, _as_hdf5(path, stream) as file:
             yield file
     except (OSError, UnicodeError) as error:
         raise InputError(f"cannot read {path!r}: {getattr(error, 'strerror', error)}") from error
@@ -154,6 +158,7 @@ def opened(path: str) -> Iterator[h5py.File]:
 
 @contextmanager
 def _as_hdf5(path: str, stream: BinaryIO) -> Iterator[h5py.File]:
+    stream.seek(0)
     beginning = stream.read(len(_SIGNATURE))
     if not _SIGNATURE.startswith(beginning):
         raise _foreign(path, "it is not an HDF5 file")

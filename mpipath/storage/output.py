@@ -12,7 +12,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from mpipath.errors import ComputationError, InputError
-from mpipath.storage import hdf5
+from mpipath.storage import hdf5, parts
 from mpipath.storage.hdf5 import Arrays, Outline
 from mpipath.storage.lock import Lock
 from mpipath.storage.record import Record
@@ -37,6 +37,8 @@ class Output:
             ) from error
         self.draft = self._new_draft_name()
         self._offsets: dict[str, int] = {}
+        self.descriptor: int | None = None
+        """Of the version that is held, which stays readable if someone renames or removes the file."""
         for leftover in self.path.parent.glob(f".{glob.escape(self.path.name)}.{'[0-9a-f]' * 16}.tmp*"):
             with suppress(OSError):
                 leftover.unlink()
@@ -44,7 +46,22 @@ class Output:
     def exists(self) -> bool:
         return self.path.exists()
 
+    def hold(self, version: Path) -> None:
+        """Keep a version open, in place of the one before."""
+        self._let_go()
+        with self._writing():
+            self.descriptor = os.open(version, os.O_RDONLY)
+
+    def is_in_place(self) -> bool:
+        """Whether the name still leads to the version that is held."""
+        with suppress(OSError):
+            return self.descriptor is not None and os.path.samestat(
+                os.fstat(self.descriptor), self.path.stat()
+            )
+        return False
+
     def close(self) -> None:
+        self._let_go()
         self._drop_draft()
         self._lock.release()
 
@@ -67,6 +84,12 @@ class Output:
             file.write(entries.tobytes())
 
     def publish(self) -> None:
+        """Make the draft the output, which then needs no parts, and hold it."""
+        self.hold(self.draft)
+        self.publish_as(self.path)
+        parts.remove(*parts.parts_of(self.path))
+
+    def publish_as(self, path: Path) -> None:
         with self._writing():
             sync(self.draft)
             if not self._lock.is_held():
@@ -76,9 +99,15 @@ class Output:
                 )
             with suppress(OSError):  # There may be no earlier file, or no modes on this file system.
                 shutil.copymode(self.path, self.draft)
-            self.draft.replace(self.path)
+            self.draft.replace(path)
         with suppress(OSError):  # Not every file system can sync a folder.
             sync(self.path.parent)
+
+    def _let_go(self) -> None:
+        if self.descriptor is not None:
+            with suppress(OSError):
+                os.close(self.descriptor)
+        self.descriptor = None
 
     def _new_draft_name(self) -> Path:
         """No name is used twice, since another node may remember for a minute which file it stood for."""

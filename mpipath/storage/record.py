@@ -4,23 +4,27 @@ import json
 import os
 import platform
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from importlib.metadata import version
+from itertools import groupby
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from mpipath.errors import InputError
 from mpipath.results.report import Report
 from mpipath.results.result import Result
 from mpipath.sampling.protocol import Point
 from mpipath.sampling.samplers import sampler_for
 from mpipath.storage import configurations, hdf5
-from mpipath.storage.configurations import Checkpoint, Stored, digests_path
+from mpipath.storage.configurations import Checkpoint, Source, Stored, digests_path
 from mpipath.storage.hdf5 import CONFIGURATIONS, Arrays, Contents, damaged
+from mpipath.storage.parts import parts_of
 from mpipath.version import VERSION
 
 
@@ -93,18 +97,63 @@ def read_record(path: str) -> Record:
             configurations.check(file, dataset)
         return contents
 
-    return _record(path, hdf5.read(path, checked))
+    return _with_parts(path, checked)[0]
 
 
-def read_checkpoint(path: str) -> tuple[Record, Checkpoint]:
+def read_checkpoint(path: str) -> tuple[Record, dict[PointKey, Source]]:
     """As `read_record`, but the configurations are left to be checked by the ranks that read them."""
-    contents, checksum = hdf5.read(path, lambda file: (hdf5.contents(file), hdf5.stored_checksum(file)))
-    return _record(path, contents), Checkpoint(os.path.realpath(path), checksum)
+    return _with_parts(path, hdf5.contents)
 
 
-def _record(path: str, contents: Contents) -> Record:
-    """The job is parsed and checked like any other, so nothing in it is ever run. Version 1 has no times."""
-    arrays = contents.arrays
+def _with_parts(path: str, reader: Callable[[h5py.File], Contents]) -> tuple[Record, dict[PointKey, Source]]:
+    """A file, brought up to date by its parts. A run that is going on may replace any of them meanwhile."""
+
+    def read(name: str) -> tuple[Record, dict[PointKey, Source], bytes]:
+        contents, checksum = hdf5.read(name, lambda file: (reader(file), hdf5.stored_checksum(file)))
+        record, groups = _record(name, contents)
+        checkpoint = Checkpoint(os.path.realpath(name), checksum)
+        sources = {key: Source(checkpoint, groups[key], record.configurations[key]) for key in groups}
+        return record, sources, checksum
+
+    record, sources, checksum = read(path)
+    newer = []
+    for name in () if record.report.complete else parts_of(Path(os.path.realpath(path)), checksum):
+        try:
+            part, own, _ = read(str(name))
+        except InputError:
+            if name.exists():
+                raise
+            break  # The run has gone on. What has been read is an earlier state of it.
+        newer.append(part)
+        sources |= own
+    return _updated(record, newer) if newer else record, sources
+
+
+def _updated(record: Record, parts: Sequence[Record]) -> Record:
+    """A report's rows and its entries of progress are in the same order, point by point."""
+    reports: dict[Any, tuple[list[Result], Any]] = {}
+    for each in (record, *parts):
+        by_point = groupby(each.report.results, lambda row: row.point)
+        for (point, rows), progress in zip(by_point, each.report.details["progress"], strict=True):
+            reports[point] = list(rows), progress
+        record.points.update(each.points)
+        record.seeds.update(each.seeds)
+        record.configurations.update(each.configurations)
+    report = replace(
+        record.report,
+        results=tuple(row for rows, _ in reports.values() for row in rows),
+        seconds=parts[-1].report.seconds,
+        details=record.report.details | {"progress": [progress for _, progress in reports.values()]},
+    )
+    return replace(record, report=report)
+
+
+def _record(path: str, contents: Contents) -> tuple[Record, dict[PointKey, str]]:
+    """With each point's group. Version 1 has no times.
+
+    The job is parsed and checked like any other, so nothing in it is ever run.
+    """
+    arrays, groups = contents.arrays, {}
     try:
         report = Report.from_dict(_parsed(arrays["report"]) | {"job": _parsed(arrays["job"])})
         job, pairs = report.job, arrays["plan"].tolist()
@@ -124,9 +173,10 @@ def _record(path: str, contents: Contents) -> Record:
             record.points[key] = Point(level, slices, columns, rows, goal, notes)
             record.seeds[key] = arrays[f"{group}/seeds"].tolist()
             record.configurations[key] = _configurations(group, contents)
+            groups[key] = group
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise damaged(path, f"its contents make no sense: {error}") from error
-    return record
+    return record, groups
 
 
 def _configurations(group: str, contents: Contents) -> dict[str, Stored]:

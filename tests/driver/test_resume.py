@@ -51,7 +51,9 @@ def sending(number):
 
 
 @pytest.mark.parametrize("number", SIGNALS)
-def test_a_signal_stops_and_the_same_job_resumes(job, number):
+def test_a_signal_stops_and_the_same_job_resumes(job, number, request):
+    before = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The tests themselves may run under nohup.
+    request.addfinalizer(lambda: signal.signal(signal.SIGHUP, before))
     handlers = [signal.getsignal(each) for each in SIGNALS]
     stopped = mpipath.run(job, progress=sending(number))
     assert [signal.getsignal(each) for each in SIGNALS] == handlers
