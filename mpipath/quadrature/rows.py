@@ -27,7 +27,7 @@ from mpipath.quadrature.failure import FallToCentre, NoValue, Singular, TooCostl
 from mpipath.quadrature.grids.band import Array
 from mpipath.quadrature.grids.even import MOST_WORK, Budget
 from mpipath.quadrature.grids.path_sum import Action, Mesh, TransferMatrix
-from mpipath.quadrature.grids.refine import ROUGHEST, Estimate
+from mpipath.quadrature.grids.refine import ROUGHEST, ROUNDING, Estimate
 from mpipath.quadrature.setting import APART, axis_fields, both_sides, singularity_text
 from mpipath.quadrature.survey.formulas import examined
 from mpipath.quadrature.survey.profile import Particle
@@ -54,7 +54,6 @@ SHOWN = 0.65
 """The share of the margins that the density's bins cover: all but about 1e-7 of it."""
 UNSEEN = 1e-20
 """About the share of the density that lies beyond every grid, so that no average is known to be exactly 0."""
-_ROUNDING = float(np.finfo(float).eps)
 
 _UNBOUNDED = Notice(
     "diverges",
@@ -190,7 +189,7 @@ class _Quadrature:
         )
 
     def _with_logarithm(self, row: Result, found: Estimate) -> Result:
-        rounding = 2 * _ROUNDING * abs(self.natural.log_amplitude(0.0))
+        rounding = 2 * ROUNDING * abs(self.natural.log_amplitude(0.0))
         return row.from_logarithm(
             float(self.natural.log_amplitude(found.values[0])), float(found.errors[0] + rounding)
         )
@@ -218,13 +217,11 @@ class _Quadrature:
 
         def row(name: str, value: float, error: float) -> Result:
             return replace(
-                blank, observable=name, value=float(value), error=float(error + 2 * _ROUNDING * abs(value))
+                blank, observable=name, value=float(value), error=float(error + 2 * ROUNDING * abs(value))
             )
 
         def energy_row(name: str, value: float, error: float) -> Result:
-            return row(
-                name, natural.energies(value), natural.energy * error + _ROUNDING * abs(natural.offset)
-            )
+            return row(name, natural.energies(value), natural.energy * error + ROUNDING * abs(natural.offset))
 
         logarithm, slopes, time = found.log_partition, found.energy_and_capacity, self.particle.time
         yield energy_row("free_energy", -logarithm.values[0] / time, logarithm.errors[0] / time)

@@ -28,6 +28,12 @@ REMAINDER = 50
 gauss = cache(legendre.leggauss)
 
 
+def gauss_rule(lows: Array, highs: Array, count: int) -> tuple[Array, Array]:
+    """The points and the weights of Gauss's rule on all of some intervals."""
+    nodes, weights = gauss(count)
+    return mapped(lows, highs, nodes).ravel(), np.outer((highs - lows) / 2, weights).ravel()
+
+
 @dataclass(frozen=True)
 class Diagonal:
     """A polynomial on each of some cells, which are in order but need not touch; up to a factor."""

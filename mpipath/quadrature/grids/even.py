@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike
 
 from mpipath.quadrature.failure import TooCostly
 from mpipath.quadrature.grids.band import MOST_ENTRIES, Array, Band, empty_rows
-from mpipath.quadrature.grids.diagonal import Diagonal, gauss
-from mpipath.quadrature.grids.elements import mapped
+from mpipath.quadrature.grids.diagonal import Diagonal, gauss_rule
 from mpipath.quadrature.survey.region import DEPTH
 
 MOST_WORK = 3e9
@@ -171,9 +170,7 @@ class PanelGrid(Grid):
         between = [np.linspace(a, b, 1 + ceil((b - a) / width)) for a, b in pairwise(fixed)]
         outward = [np.arange(fixed[0], window[0], -width), np.arange(fixed[-1], window[1], width)]
         self.borders = np.unique(np.concatenate([*between, *outward, window]))
-        nodes, weights = gauss(PANEL)
-        points = mapped(self.borders[:-1], self.borders[1:], nodes)
-        super().__init__(steps, points.ravel(), np.outer(np.diff(self.borders) / 2, weights).ravel())
+        super().__init__(steps, *gauss_rule(self.borders[:-1], self.borders[1:], PANEL))
 
     def reach(self, length: float) -> int:
         return len(self.points) - 1 if isfinite(self.period) else super().reach(length)

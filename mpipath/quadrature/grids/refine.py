@@ -22,7 +22,7 @@ REFINEMENT = 0.76
 """The ratio of successive spacings. The rule errs by exp(-c/h²), so each step nearly doubles the digits."""
 BLOW_UP = 3
 """By how much ln A may exceed a bound that is only estimated, before the truncated action is blamed."""
-_ROUNDING = float(np.finfo(float).eps)
+ROUNDING = float(np.finfo(float).eps)
 
 Measure = Callable[[Mesh], Array]
 """The logarithm of a sum over paths, then any means over them in units of their size."""
@@ -38,7 +38,7 @@ class Estimate:
 def rounding(transfer: TransferMatrix, logarithm: float) -> float:
     """The rounding error in the logarithm of a sum over paths: it grows with every step, and far from 0."""
     offset = max(map(abs, transfer.region.core)) / transfer.length(transfer.particle.time)
-    return _ROUNDING * (16 + 8 * abs(logarithm) + 2 * transfer.slices + offset)
+    return ROUNDING * (16 + 8 * abs(logarithm) + 2 * transfer.slices + offset)
 
 
 def converge(transfer: TransferMatrix, measure: Measure, first: Mesh, free: float) -> Estimate:

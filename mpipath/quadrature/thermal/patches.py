@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mpipath.quadrature.grids.band import Array
-from mpipath.quadrature.grids.diagonal import Diagonal, gauss
+from mpipath.quadrature.grids.diagonal import Diagonal, gauss, gauss_rule
 from mpipath.quadrature.grids.eigenstates import MOST_DENSE, Basis, Eigenstates, Hamiltonian
-from mpipath.quadrature.grids.elements import Flags, Waves, bisected, divide, mapped, misfit
+from mpipath.quadrature.grids.elements import Flags, Waves, bisected, divide, misfit
 from mpipath.quadrature.survey.axis import Function, Span
 from mpipath.quadrature.survey.profile import Particle
 
@@ -130,7 +130,7 @@ class Patches:
         """The part of a patch between two points, with its elements as the cells."""
         states = self._states(patch)
         borders = np.unique(np.append(states.bases[0].lows, states.bases[0].highs).clip(low, high))
-        return borders, self._sums(states, *_gauss_rule(borders[:-1], borders[1:]))
+        return borders, self._sums(states, *gauss_rule(borders[:-1], borders[1:], NODES))
 
     def _states(self, patch: Span) -> Eigenstates:
         particle, spread = self.particle, self.depth / self.particle.time
@@ -155,7 +155,7 @@ class Patches:
         correlators = np.empty((len(self.correlated), len(self.lags)))
         for row, f in zip(correlators, self.correlated, strict=True):
             low = excitations * time / 2 < self.depth
-            everywhere, rule = _gauss_rule(states.bases[0].lows, states.bases[0].highs)
+            everywhere, rule = gauss_rule(states.bases[0].lows, states.bases[0].highs, NODES)
             inner = states.at(everywhere)
             products = ((inner[:, low].T * rule * f(everywhere)) @ inner) * (
                 (waves[:, low].T * weights * f(x)) @ waves
@@ -180,8 +180,3 @@ class Patches:
             np.tensordot(factors, [part.correlators for part in parts], 1),
             np.concatenate([factor * part.densities for factor, part in zip(factors, parts, strict=True)]),
         )
-
-
-def _gauss_rule(lows: Array, highs: Array) -> tuple[Array, Array]:
-    nodes, weights = gauss(NODES)
-    return mapped(lows, highs, nodes).ravel(), np.outer((highs - lows) / 2, weights).ravel()

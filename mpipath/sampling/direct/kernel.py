@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import sympy
-from numpy.typing import NDArray
 
 from mpipath.activity import doing
 from mpipath.compiler.vector.frame import aligned, pack
@@ -17,6 +16,7 @@ from mpipath.compiler.vector.routine import compile_routine
 from mpipath.errors import ComputationError
 from mpipath.problem.job import Job
 from mpipath.sampling.direct.columns import BLOCK, DENSITY_BINS, WEIGHT
+from mpipath.sampling.direct.guide.cornish_fisher import Array
 from mpipath.sampling.direct.setup import Setup
 from mpipath.sampling.direct.stages import noise, paths, recording, starts, steering
 from mpipath.sampling.direct.stages.blocks import run_blocks
@@ -29,7 +29,6 @@ from mpipath.sampling.protocol import Configurations, Counts, Point, Streams
 from mpipath.sampling.random.generators import GENERATORS, point_seed, round_keys
 from mpipath.sampling.random.sobol import principal_components, scrambled_directions
 
-Array = NDArray[np.float64]
 Call = tuple[Any, int, int, int]
 """A compiled stage, and its arguments after the frame."""
 

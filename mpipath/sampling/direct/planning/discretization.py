@@ -24,9 +24,8 @@ from mpipath.action.build import operations
 from mpipath.action.walls import step_program
 from mpipath.compiler.translate import formula_program
 from mpipath.problem.problem import Problem
+from mpipath.sampling.direct.guide.cornish_fisher import Array
 from mpipath.sampling.direct.planning.wall_layer import wall_order
-
-Array = NDArray[np.float64]
 
 WORK = 4e7
 """The operations that an estimate may spend on its paths: some hundredths of a second."""

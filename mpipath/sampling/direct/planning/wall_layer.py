@@ -4,14 +4,12 @@ from collections.abc import Iterator
 from math import sqrt
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mpipath.action.poles import WEAKEST, inverse_squares
 from mpipath.compiler.translate import formula_program
 from mpipath.errors import InputError
 from mpipath.problem.problem import Problem
-
-Array = NDArray[np.float64]
+from mpipath.sampling.direct.guide.cornish_fisher import Array
 
 ORDER_SHARE = 0.87
 """The order at a pole is approached from below, and slowly: for -1/x it is 0.7 at ε = 1/6 and 0.87 at 1/70."""
