@@ -10,8 +10,8 @@ from mpipath.sampling.markov.columns import BINS, COUNT
 from mpipath.sampling.protocol import Rows
 
 BLOCKS = 32
-"""The error comes from the scatter of whole chains, whatever their autocorrelation. Fewer chains than this are
-cut into as many blocks, and the covariance of neighbouring blocks is added."""
+"""The error comes from the scatter of whole chains, whatever their autocorrelation. A chain that holds more than one
+part in this many of the sweeps is cut into blocks of that size, and the covariance of neighbouring blocks is added."""
 BINS_FOR_EACH_CONTROL = 5
 """With fewer, the fit of the control variates would add more noise than they remove, so the last are left out."""
 LEAST_VARIATION = 1e-4
@@ -34,27 +34,38 @@ class Estimates:
         return (self.counts > 0).sum(axis=1)
 
     @property
+    def say(self) -> Rows:
+        """Each chain's weight in a fit or a test: 1, or less for one that is shorter than the typical sweep's chain.
+
+        Short chains, as a merge may bring, have bins that do not outlast the autocorrelation, and hardly move a mean.
+        """
+        sweeps = self.counts.sum(axis=1)
+        return np.minimum(sweeps * sweeps.sum() / (sweeps**2).sum(), 1)
+
+    @property
     def errors(self) -> Rows:
-        chains, parts = len(self.counts), min(-(-BLOCKS // len(self.counts)), int(self._used.min()))
-        member = np.minimum(np.arange(BINS) * parts // self._used[:, None], parts - 1)
-        blocks = np.einsum("cbv,cbp->cpv", self.influences, np.eye(parts)[member])
+        sweeps = self.counts.sum(axis=1)
+        parts = np.minimum(np.ceil(BLOCKS * sweeps / sweeps.sum()), self._used).astype(int)
+        member = np.minimum(np.arange(BINS) * parts[:, None] // self._used[:, None], parts[:, None] - 1)
+        blocks = np.einsum("cbv,cbp->cpv", self.influences, np.eye(parts.max())[member])
         neighbours = (blocks[:, 1:] * blocks[:, :-1]).sum(axis=(0, 1))
         variance = (blocks**2).sum(axis=(0, 1)) + 2 * np.maximum(neighbours, 0)
-        if chains * parts < 2:
+        if parts.sum() < 2:
             return np.full_like(variance, np.nan)
-        # The deviation of Student's t, since the error is itself estimated from few blocks.
-        return np.sqrt(variance * chains * parts / max(chains * parts - 3, 1))
+        # The deviation of Student's t, since the error is itself estimated from as few as so many equal blocks.
+        equal = sweeps.sum() ** 2 / (sweeps**2 / parts).sum()
+        return np.sqrt(variance * equal / max(equal - 3, 1))
 
     def agreement(self) -> tuple[Rows, Rows]:
         """The variance between chains over what their bins lead one to expect, and the chance of so large a ratio.
 
         It is 1 in equilibrium, if a bin outlasts the autocorrelation; and about a chain's bins, if none forgets.
         """
-        chains, sweeps, totals = len(self.counts), self.counts.sum(axis=1), self.influences.sum(axis=1)
+        say, sweeps, totals = self.say, self.counts.sum(axis=1), self.influences.sum(axis=1)
         within = self.influences - (self.counts / sweeps[:, None])[..., None] * totals[:, None]
-        freedom = chains - 1, int(self._used.sum()) - chains
-        expected = (within**2 / np.maximum(self.counts, 1)[..., None]).sum(axis=(0, 1)) / freedom[1]
-        ratio = (totals**2 / sweeps[:, None]).sum(axis=0) / freedom[0] / expected
+        freedom = say @ (1 - sweeps / sweeps.sum()), say @ (self._used - 1)
+        expected = say @ (within**2 / np.maximum(self.counts, 1)[..., None]).sum(axis=1) / freedom[1]
+        ratio = say @ (totals**2 / sweeps[:, None]) / freedom[0] / expected
         return ratio, fdtrc(*freedom, ratio)
 
     def drift(self) -> Rows:
@@ -80,11 +91,12 @@ def jackknife(bins: Rows, function: Callable[[Rows], Rows]) -> Estimates:
 def controlled(estimates: Estimates, controls: Estimates) -> Estimates:
     """The estimates less the multiples of the control variates, whose means are 0, that leave the least variance."""
     used = estimates.counts > 0
-    kept = np.flatnonzero(controls.influences.any(axis=(0, 1)))[: used.sum() // BINS_FOR_EACH_CONTROL]
+    say = (estimates.say[:, None] * used)[used]
+    kept = np.flatnonzero(controls.influences.any(axis=(0, 1)))[: round(say.sum()) // BINS_FOR_EACH_CONTROL]
     if not kept.size or not np.isfinite(controls.influences).all():
         return estimates
     controls = Estimates(controls.values[kept], controls.influences[..., kept], controls.counts)
-    weights = estimates.counts[used][:, None] ** -0.5
+    weights = (estimates.counts[used] / say)[:, None] ** -0.5
     design, targets = controls.influences[used] * weights, np.nan_to_num(estimates.influences[used]) * weights
     inverse = np.linalg.pinv(design, rcond=LEAST_VARIATION)
     multiples, leverage = inverse @ targets, np.zeros(used.shape)

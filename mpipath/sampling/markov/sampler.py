@@ -10,7 +10,7 @@ from mpipath.problem.job import Job
 from mpipath.results.result import Result
 from mpipath.sampling.markov import stages
 from mpipath.sampling.markov.analysis import analyse
-from mpipath.sampling.markov.columns import SINCE
+from mpipath.sampling.markov.columns import RECORDED, RECORDS, SINCE
 from mpipath.sampling.markov.notes import MarkovNotes
 from mpipath.sampling.markov.observables import observable_names
 from mpipath.sampling.protocol import Counts, Kernel, Point, Rows, Tally
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from mpipath.sampling.markov.kernel import Setup
 
 MOST_POOLED = 256
-"""The rows of a merged point. Beyond that, independent chains share rows, bin by bin."""
+"""The rows of a merged point. Beyond that, each further chain joins the shortest row, bin by bin."""
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,9 @@ class MarkovSampler:
             if point.columns != first.columns or not np.allclose(mine, theirs, rtol=1e-9, atol=0):
                 raise ValueError("other measurements or histogram bins")
         rows = np.vstack([point.rows[point.rows[:, SINCE] == point.notes.record_from] for point in points])
-        pooled = np.zeros((min(len(rows), MOST_POOLED), rows.shape[1]))
-        np.add.at(pooled, np.arange(len(rows)) % len(pooled), rows)
+        pooled = rows[:MOST_POOLED].copy()
+        for row in rows[MOST_POOLED:]:
+            pooled[pooled[:, RECORDS + RECORDED].argmin()] += row
         pooled[:, SINCE] = shortest = min(point.notes.record_from for point in points)
         notes = replace(first.notes, record_from=shortest)
         notes = notes.cautioned(caution for point in points for caution in point.notes.cautions)
