@@ -39,7 +39,7 @@ def _discretization(records: Records) -> tuple[Rows, Rows]:
     return np.hypot(gap, noise) / factor, np.maximum(gap - 3 * noise, 0) / factor
 
 
-def _step_notices(records: Records, clear: Rows) -> list[Notice]:
+def _step_notices(job: Job, records: Records, clear: Rows) -> list[Notice]:
     found = []
     if records.notes.order < SLOWEST_ORDER:
         found.append(
@@ -54,7 +54,7 @@ def _step_notices(records: Records, clear: Rows) -> list[Notice]:
             Notice(
                 "large-step",
                 "the time step is too long for these forces, so even the discretization error is in doubt: use "
-                "more slices, or omit `slices`",
+                f"more slices{', or omit `slices`' if job.slices else f' than these {records.point.slices}'}",
             )
         )
     return found
@@ -103,7 +103,7 @@ def analyse(job: Job, point: Point) -> list[Result]:
             results.append(replace(row, warnings=(*notes.cautions, lost)))
             continue
         warnings = (*notes.cautions, *warnings)
-        warnings += (lost,) if lost else tuple(_step_notices(records, clear))
+        warnings += (lost,) if lost else tuple(_step_notices(job, records, clear))
         warnings += tuple(_target_notices(job, records, clear)) if name == "energy" else ()
         if name == "superfluid_fraction" and not diagnostics.winding_changes:
             value = error = distance = np.nan
