@@ -16,7 +16,7 @@ _MARKS = (
 )
 _PLAIN = str.maketrans({"−": "-", "–": "-", **dict.fromkeys("\ufeff\u200b\x1a")})
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eEdD][-+]?[0-9]+)?")
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?])|%|!|//|```")
+_COMMENT = re.compile(r"(?<![,;])#|%|!|//|```")
 
 
 class Row(NamedTuple):
