@@ -29,26 +29,11 @@ def _parameters(_context: click.Context, _flag: click.Parameter, pairs: tuple[st
     return table
 
 
-def _joined(_context: click.Context, _flag: click.Parameter, lists: tuple[str, ...]) -> str | None:
-    return ",".join(lists) if lists else None
-
-
-_REPEATABLE: dict[str, dict[str, Any]] = {
-    "parameters": {"multiple": True, "callback": _parameters},
-    "average": {"multiple": True},
-    "correlation": {"multiple": True},
-    "temperature": {"multiple": True},
-    "level": {"multiple": True, "callback": _joined},
-    "slices": {"multiple": True, "callback": _joined},
-}
-
-
 def key_option(key: str, *, hidden: bool = False) -> Callable[[Command], Command]:
     """The flag for a job key. The command gets its text under the key's name, or None."""
-    placeholder, meaning = KEYS[key]
-    return click.option(
-        flag_of(key), key, metavar=placeholder, help=meaning, hidden=hidden, **_REPEATABLE.get(key, {})
-    )
+    placeholder, meaning, repeated = KEYS[key].placeholder, KEYS[key].meaning, KEYS[key].repeated
+    several: dict[str, Any] = {"multiple": repeated, "callback": _parameters if key == "parameters" else None}
+    return click.option(flag_of(key), key, metavar=placeholder, help=meaning, hidden=hidden, **several)
 
 
 param_option = key_option("parameters")
@@ -56,11 +41,11 @@ param_option = key_option("parameters")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the results as JSON.")
 
 
-def options_for(keys: Sequence[str], hidden: Collection[str] = ()) -> Callable[[Command], Command]:
+def options_for(keys: Collection[str], hidden: Collection[str] = ()) -> Callable[[Command], Command]:
     """Gives a command `job_file` and a flag for each of these keys, all to be handed to `build_job`."""
 
     def decorate(command: Command) -> Command:
-        for key in reversed(keys):
+        for key in reversed(list(keys)):
             command = key_option(key, hidden=key in hidden)(command)
         return click.argument("job_file", metavar="[JOB.toml]", nargs=-1)(command)
 

@@ -1,64 +1,34 @@
 """Whether two jobs state the same problem, however each is written."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 from mpipath.formula.shape import fingerprint
-from mpipath.problem.geometry import BOUNDS
-from mpipath.problem.problem import Formulas, Problem
-
-if TYPE_CHECKING:
-    from mpipath.problem.job import Job
-
-_POTENTIAL_KEYS = ("potential", "parameters", "particles", "dimensions", "trap", "pair")
-_PLAIN_KEYS = (
-    "units",
-    "mass",
-    "observable",
-    "density",
-    "start",
-    "end",
-    "time",
-    "statistics",
-    "sampler",
-    "sequence",
-    "lattice",
-    "positions",
-)
+from mpipath.problem.keys import KEYS
+from mpipath.problem.problem import Problem
 
 
-def differences(one: "Job", other: "Job") -> list[str]:
-    def written_differently(*keys: str) -> list[str]:
-        return [key for key in keys if getattr(one, key) != getattr(other, key)]
+def differences(
+    mine: Mapping[str, Any], theirs: Mapping[str, Any], one: Problem, other: Problem
+) -> list[str]:
+    """From the values of two jobs' keys, and their problems. The keys of the forces come first."""
 
-    keys = [] if _same_potential(one.problem, other.problem) else written_differently(*_POTENTIAL_KEYS)
-    mine, theirs = _meaning(one), _meaning(other)
-    keys += [key for key in mine if mine[key] != theirs[key]]
-    keys += [
-        key
-        for key in written_differently(*BOUNDS)
-        if getattr(one.problem, key) != getattr(other.problem, key)
-    ]
-    if one.problem.box != other.problem.box:
-        keys += written_differently("box", "number_density")
-    if one.temperature or other.temperature:  # A scan takes up other temperatures, as it does other slices.
-        keys = [key for key in keys if key != "time"]
-    if one.coordinates != other.coordinates and {"particles", "dimensions"} & set(keys):
-        keys = [key for key in keys if key in _POTENTIAL_KEYS]  # The rest would only repeat that.
-    return keys
+    def differs(key: str) -> bool:
+        if KEYS[key].compared == "formulas":
+            first, second = ([fingerprint(f) for _, f in getattr(each, f"{key}s")] for each in (one, other))
+            return first != second
+        meant = "box" if key == "number_density" else key
+        alike = KEYS[key].compared == "geometry" and getattr(one, meant) == getattr(other, meant)
+        return mine[key] != theirs[key] and not alike
 
-
-def _meaning(job: "Job") -> dict[str, Any]:
-    problem = job.problem
-    return {
-        "average": _fingerprints(problem.averages),
-        "correlation": _fingerprints(problem.correlations),
-        "coordinates": job.coordinates,
-        **{key: getattr(job, key) for key in _PLAIN_KEYS},
-    }
-
-
-def _fingerprints(formulas: Formulas) -> list[int]:
-    return [fingerprint(formula) for _, formula in formulas]
+    forces = [key for key in KEYS if KEYS[key].compared == "forces" and differs(key)]
+    forces = [] if _same_potential(one, other) else forces
+    if mine["coordinates"] != theirs["coordinates"] and {"particles", "dimensions"} & set(forces):
+        return forces  # The rest would only repeat that.
+    keys = forces + [key for key in KEYS if KEYS[key].compared not in (None, "forces") and differs(key)]
+    # A scan takes up other temperatures, as it does other slices.
+    scan = mine["temperature"] or theirs["temperature"]
+    return [key for key in keys if not (scan and key == "time")]
 
 
 def _same_potential(one: Problem, other: Problem) -> bool:

@@ -1,26 +1,18 @@
 """The keys that hold a number for each coordinate: masses, end points, walls and periods."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mpipath.errors import InputError
 from mpipath.formula.numeric import value_at
 from mpipath.formula.reading import about
 from mpipath.limits import MAX_POINTS
-from mpipath.problem import quantities, values
+from mpipath.problem import quantities
 from mpipath.problem.problem import Problem
 
-_READERS: dict[str, Callable[[Any], float]] = {
-    "mass": values.positive,
-    "start": values.real,
-    "end": values.real,
-    "lower": values.real_or_infinite,
-    "upper": values.real_or_infinite,
-    "period": values.positive_or_infinite,
-}
-FOR_EACH_COORDINATE = tuple(_READERS)
 BOUNDS = ("lower", "upper", "period")
+FOR_EACH_COORDINATE = ("mass", "start", "end", *BOUNDS)
 
 
 class BadEndPoint(InputError):
@@ -51,11 +43,7 @@ def for_each_coordinate(key: str, keys: Mapping[str, Any], count: int) -> tuple[
                 f"{len(entries)} values for {count} coordinate{'s' * (count > 1)}: "
                 f"give one number, or one for each {group}coordinate{comma}"
             )
-        kind = "mass" if key == "mass" else "length"
-        numbers = tuple(
-            _READERS[key](quantities.measure(entry, kind, keys["units"], keys["parameters"]))
-            for entry in entries
-        )
+        numbers = tuple(quantities.number(key, entry, keys) for entry in entries)
     repeats = count // len(numbers)
     return numbers * repeats if key in BOUNDS else tuple(number for number in numbers for _ in range(repeats))
 

@@ -4,33 +4,26 @@ import copy
 import json
 import math
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import dataclass
 from itertools import product
 from typing import Any, Literal, Self
 
 from mpipath import limits
 from mpipath.errors import InputError
 from mpipath.formula.functions import Roughness
-from mpipath.formula.reading import about, formula_text
-from mpipath.problem import comparison, geometry, methods, readers, values
+from mpipath.formula.reading import about
+from mpipath.problem import comparison, geometry, methods, readers
 from mpipath.problem.job_file import check_parameter_table, read_job_file
-from mpipath.problem.keys import FIRST_KEYS, known_keys
+from mpipath.problem.keys import FIRST_KEYS, KEYS, known_keys
 from mpipath.problem.overrides import overridden
 from mpipath.problem.physics import build_problem
 from mpipath.problem.problem import Problem
-from mpipath.problem.starts import read_lattice
-from mpipath.problem.units import Units, read_units
+from mpipath.problem.units import Units
 
 DEFAULT_LEVEL = 6
 DEFAULT_SAMPLES = 10**7
 NOMINAL_STEP = 1 / 8
-
-
-def _key(read: Callable[[Any], Any] = lambda value: value, default: Any = None) -> Any:
-    """A key with the function that reads its value. Those without one are read together with others."""
-    return field(default=default, metadata={"read": read})
 
 
 @dataclass(frozen=True, kw_only=True, init=False, eq=False, repr=False)
@@ -45,53 +38,52 @@ class Job:
     row of `positions` for each particle, and seconds for durations.
     """
 
-    potential: str | None = _key(readers.potential_text)
-    parameters: Mapping[str, int | float | str] = _key()
-    coordinates: tuple[str, ...] = _key()
-    units: Units | None = _key(read_units)  # noqa: RUF009
-    mass: tuple[float, ...] = _key(default=1)
-    lower: tuple[float, ...] | None = _key()
-    upper: tuple[float, ...] | None = _key()
-    period: tuple[float, ...] | None = _key()
-    particles: int | None = _key(partial(values.whole, least=1, most=limits.MAX_PARTICLES))
-    dimensions: int | None = _key(partial(values.whole, least=1, most=3))
-    trap: str | None = _key(formula_text)
-    pair: str | None = _key(readers.pair_text)
-    box: tuple[float, ...] | None = _key()
-    number_density: float | None = _key()
-    statistics: str = _key(readers.statistics, "distinguishable")
-    observable: str = _key(partial(values.choice, choices=("amplitude", "partition")), "amplitude")
-    temperature: tuple[float, ...] | None = _key()
-    time: float = _key(readers.time, 1.0)
-    average: tuple[str, ...] = _key(values.formulas, ())
-    correlation: tuple[str, ...] = _key(readers.correlations, ())
-    density: str | None = _key()
-    start: tuple[float, ...] = _key(default=0)
-    end: tuple[float, ...] = _key(default=0)
-    level: tuple[int, ...] | None = _key(partial(values.whole_numbers, most=limits.MAX_LEVEL))
-    slices: tuple[int, ...] | None = _key(partial(values.whole_numbers, most=limits.MAX_SLICES))
-    samples: int | None = _key(partial(values.whole, least=2, most=limits.MAX_SAMPLES))
-    error: float | None = _key(values.positive)
-    relative_error: float | None = _key(values.positive)
-    sampler: str = _key(partial(values.choice, choices=("guided", "bridge", "markov")))
-    sequence: str = _key(partial(values.choice, choices=("random", "sobol")), "random")
-    seed: int | None = _key(values.seed)
-    streams: int = _key(partial(values.whole, least=limits.MIN_CHAINS, most=limits.MAX_STREAMS))
-    scrambles: int = _key(
-        partial(values.power_of_two, least=limits.MIN_SCRAMBLES, most=limits.MAX_STREAMS), 32
-    )
-    lattice: str | None = _key(read_lattice)
-    positions: tuple[tuple[float, ...], ...] | None = _key()
-    output: str | None = _key(values.file_name)
-    checkpoint_every: float = _key(values.duration, 60.0)
-    wall_time: float | None = _key(values.duration)
+    potential: str | None
+    parameters: Mapping[str, int | float | str]
+    coordinates: tuple[str, ...]
+    units: Units | None
+    mass: tuple[float, ...]
+    lower: tuple[float, ...] | None
+    upper: tuple[float, ...] | None
+    period: tuple[float, ...] | None
+    particles: int | None
+    dimensions: int | None
+    trap: str | None
+    pair: str | None
+    box: tuple[float, ...] | None
+    number_density: float | None
+    statistics: str
+    observable: str
+    temperature: tuple[float, ...] | None
+    time: float
+    average: tuple[str, ...]
+    correlation: tuple[str, ...]
+    density: str | None
+    start: tuple[float, ...]
+    end: tuple[float, ...]
+    level: tuple[int, ...] | None
+    slices: tuple[int, ...] | None
+    samples: int | None
+    error: float | None
+    relative_error: float | None
+    sampler: str
+    sequence: str
+    seed: int | None
+    streams: int
+    scrambles: int
+    lattice: str | None
+    positions: tuple[tuple[float, ...], ...] | None
+    output: str | None
+    checkpoint_every: float
+    wall_time: float | None
 
     def __init__(self, /, **keys: Any) -> None:
         given = known_keys(keys)
         state = vars(self)
-        for key in fields(self):
-            with about(key.name):
-                state[key.name] = key.metadata["read"](given[key.name]) if key.name in given else key.default
+        for name, key in KEYS.items():
+            with about(name):
+                value = given.get(name, key.default)
+                state[name] = key.read(value) if name in given and not key.unit else value
         state.update(readers.read_with_units(state, given))
         chains_possible = self.observable == "partition" and self.sampler in (None, "markov")
         problem, resolved = build_problem(state, Roughness.CORNERS if chains_possible else Roughness.SMOOTH)
@@ -199,7 +191,7 @@ class Job:
 
     def to_dict(self) -> dict[str, Any]:
         """Every key as strict JSON, with its default filled in unless the run decides it. Infinity is "inf"."""
-        keys = {key.name: getattr(self, key.name) for key in fields(self)}
+        keys = {key: getattr(self, key) for key in KEYS}
         keys["parameters"] = dict(self.parameters)
         if self.temperature:
             keys["time"] = None
@@ -213,7 +205,7 @@ class Job:
 
     def differences(self, other: "Job") -> list[str]:
         """The keys that make `other` another problem or another kind of sampling, however each is written."""
-        return comparison.differences(self, other)
+        return comparison.differences(vars(self), vars(other), self.problem, other.problem)
 
     def _shortest(self, key: str) -> float | tuple[float, ...]:
         numbers = geometry.shortest(key, getattr(self, key), self.dimensions)

@@ -2,112 +2,127 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from pkgutil import resolve_name
+from typing import Any, Literal, NamedTuple
 
+from mpipath import limits
 from mpipath.errors import InputError
 from mpipath.formula.names import nearest, quoted
 
 
 class Key(NamedTuple):
+    """All that is known of one key. Its flag, help, reading, overriding and comparison follow from this."""
+
     placeholder: str
     meaning: str
+    reader: tuple[Any, ...] = ()
+    """A function of this package, by name, and its arguments after the value. Without one, `physics` reads it."""
+    default: Any = None
+    unit: Literal["length", "mass", "temperature", "density"] | None = None
+    """Such a key is read after `units`, and its reader then gets one number at a time."""
+    compared: Literal["value", "forces", "geometry", "formulas"] | None = None
+    """How `comparison` tells that it makes another problem. None if it never does."""
+    since: int = 1
+    """The first file format that has it. An earlier job may have a parameter of its name."""
+    displaces: str = ""
+    """The key that says the same thing another way, which an override removes."""
+    repeated: bool = False
+    """Whether its flag may be given several times."""
+    chains_only: bool = False
+    words: str = ""
+    """What else people call it. T is the paper's imaginary time, and most people's temperature."""
+
+    def read(self, value: Any) -> Any:
+        name, *arguments = self.reader or ("",)
+        return resolve_name(f"{__package__}.{name}")(value, *arguments) if name else value
 
 
-KEYS = {
-    "potential": Key(
-        "FORMULA", "V, or a model: free, harmonic, anharmonic, poschl-teller, double-well or morse."
-    ),
-    "parameters": Key("NAME=VALUE", "The value of a name in the formula; repeat for each."),
-    "coordinates": Key("NAMES", "The coordinates, such as x,y. [default: q]"),
-    "units": Key(
-        "E,L,M", "Of energy, length and mass, as in eV,angstrom,dalton; or atomic, or si. [default: hbar = 1]"
-    ),
-    "mass": Key("NUMBERS", "One mass, or one for each coordinate or particle. [default: 1]"),
-    "lower": Key("NUMBERS", "A hard wall below each coordinate; -inf for none."),
-    "upper": Key("NUMBERS", "A hard wall above each coordinate; inf for none."),
-    "period": Key("NUMBERS", "The length of each coordinate's ring, such as 2pi; inf for none."),
-    "particles": Key("COUNT", "The number of particles, with coordinates x1, y1, z1, x2, ..."),
-    "dimensions": Key("1|2|3", "The dimensions that the particles move in."),
-    "trap": Key("FORMULA", "The potential of each particle, in x, y, z or r."),
-    "pair": Key("FORMULA", "The potential of each pair, in r; or lennard-jones, aziz-1979 or aziz-1995."),
-    "box": Key("SIDES", "A periodic box for the particles: its side, or one for each dimension."),
-    "number_density": Key("NUMBER", "A periodic box with so many particles in each unit of volume."),
-    "statistics": Key("NAME", "distinguishable, bose or fermi. [default: distinguishable]"),
-    "observable": Key(
-        "amplitude|partition", "What to compute. [default: amplitude, or partition with --temperature]"
-    ),
-    "temperature": Key(
-        "NUMBERS", "One or several, for thermal quantities: kelvin with --units, else 1/time."
-    ),
-    "time": Key("T", "The imaginary time, or 1/(k_B temperature), in 1/energy. [default: 1]"),
-    "average": Key("FORMULA", "A formula to average thermally, such as q^2 or q>0; repeat for each."),
-    "correlation": Key("FORMULA", "An f for the thermal correlator <f(tau) f(0)>; repeat for each."),
-    "density": Key("NAME", "The coordinate of the thermal density. [default: the first]"),
-    "start": Key("NUMBERS", "Where an amplitude's paths start. [default: 0]"),
-    "end": Key("NUMBERS", "Where they end. [default: 0]"),
-    "level": Key("P,...", "The levels p of the action; 2 or 4 for markov. [default: chosen]"),
-    "slices": Key("N,...", "The numbers of time slices. [default: chosen]"),
-    "samples": Key(
-        "COUNT", "Paths for each point [default: 1e7], or sweeps; with an error target, the ceiling."
-    ),
-    "error": Key("NUMBER", "Stop at this standard error."),
-    "relative_error": Key("NUMBER", "Stop at this standard error, relative to the value."),
-    "sampler": Key(
-        "guided|bridge|markov",
-        "Guided paths, free paths, or Markov chains. [default: guided where it serves]",
-    ),
-    "sequence": Key("random|sobol", "Random or quasi-random points. [default: random]"),
-    "seed": Key("INTEGER", "Below 2^64. [default: drawn afresh]"),
-    "streams": Key(
-        "COUNT", "Independent streams or chains, which the ranks share. [default: 4096, or 32 chains]"
-    ),
-    "scrambles": Key("COUNT", "Independent scrambles of the Sobol points. [default: 32]"),
-    "lattice": Key("NAME", "The crystal that chains start from: fcc, bcc, hcp, sc, triangular or square."),
-    "positions": Key(
-        "FILE|NUMBERS", "Where chains start: a table, an XYZ file, an earlier result, or 0,0;1,0;..."
-    ),
-    "output": Key("FILE.h5", "The HDF5 file: checkpoint and result in one."),
-    "checkpoint_every": Key("DURATION", "Such as 90s, 15m or 2h. [default: 60s]"),
-    "wall_time": Key("DURATION", "Save and stop after this long, such as 2h or 1-12:00:00."),
+# fmt: off
+SYSTEM_KEYS = {
+    "potential": Key("FORMULA", "V, or a model: free, harmonic, anharmonic, poschl-teller, double-well or morse.",
+        ("readers:potential_text",), compared="forces", words="v model formula"),
+    "parameters": Key("NAME=VALUE", "The value of a name in the formula; repeat for each.",
+        compared="forces", repeated=True, words="param params"),
+    "coordinates": Key("NAMES", "The coordinates, such as x,y. [default: q]", compared="value"),
+    "units": Key("E,L,M", "Of energy, length and mass, as in eV,angstrom,dalton; or atomic, or si. [default: hbar = 1]",
+        ("units:read_units",), compared="value", since=2),
+    "mass": Key("NUMBERS", "One mass, or one for each coordinate or particle. [default: 1]",
+        ("values:positive",), 1, unit="mass", compared="value"),
+    "lower": Key("NUMBERS", "A hard wall below each coordinate; -inf for none.",
+        ("values:real_or_infinite",), unit="length", compared="geometry", since=2, words="min xmin wall walls"),
+    "upper": Key("NUMBERS", "A hard wall above each coordinate; inf for none.",
+        ("values:real_or_infinite",), unit="length", compared="geometry", since=2, words="max xmax wall walls"),
+    "period": Key("NUMBERS", "The length of each coordinate's ring, such as 2pi; inf for none.",
+        ("values:positive_or_infinite",), unit="length", compared="geometry", since=2),
+    "particles": Key("COUNT", "The number of particles, with coordinates x1, y1, z1, x2, ...",
+        ("values:whole", 1, limits.MAX_PARTICLES), compared="forces", words="n atoms"),
+    "dimensions": Key("1|2|3", "The dimensions that the particles move in.",
+        ("values:whole", 1, 3), compared="forces", words="dim dims d"),
+    "trap": Key("FORMULA", "The potential of each particle, in x, y, z or r.",
+        ("values:formula_text",), compared="forces"),
+    "pair": Key("FORMULA", "The potential of each pair, in r; or lennard-jones, aziz-1979 or aziz-1995.",
+        ("readers:pair_text",), compared="forces"),
+    "box": Key("SIDES", "A periodic box for the particles: its side, or one for each dimension.",
+        ("values:positive",), unit="length", compared="geometry", since=2, displaces="number_density",
+        chains_only=True),
+    "number_density": Key("NUMBER", "A periodic box with so many particles in each unit of volume.",
+        ("values:positive",), unit="density", compared="geometry", since=2, displaces="box", chains_only=True,
+        words="rho"),
+    "statistics": Key("NAME", "distinguishable, bose or fermi. [default: distinguishable]",
+        ("readers:statistics",), "distinguishable", compared="value", since=2, chains_only=True),
 }
-SYSTEM_KEYS = list(KEYS)[: list(KEYS).index("observable")]
 """Those that state the Hamiltonian."""
-CHAIN_KEYS = ("box", "number_density", "statistics")
-"""Those that only Markov chains honour."""
-SAMPLING_KEYS = frozenset(list(KEYS)[list(KEYS).index("samples") :]) - {"output"}
-FIRST_KEYS = frozenset(
-    re.findall(
-        r"\w+",
-        "potential parameters coordinates mass particles dimensions trap pair observable time average density "
-        "start end level slices samples error relative_error sampler sequence seed streams scrambles output "
-        "checkpoint_every wall_time",
-    )
-)
-"""The keys of mpipath 1.0, whose jobs may use the names of the others for parameters."""
-
-_OTHER_WORDS = {
-    "time": "t beta tau",
-    "temperature": "t temp kelvin kt",
-    "lower": "min xmin wall walls",
-    "upper": "max xmax wall walls",
-    "particles": "n atoms",
-    "dimensions": "dim dims d",
-    "number_density": "rho",
-    "streams": "chains",
-    "samples": "sweeps paths",
-    "level": "p order",
-    "slices": "n steps beads",
-    "potential": "v model formula",
-    "parameters": "param params",
-    "error": "tolerance",
-    "lattice": "crystal",
-    "positions": "xyz",
+KEYS = SYSTEM_KEYS | {
+    "observable": Key("amplitude|partition", "What to compute. [default: amplitude, or partition with --temperature]",
+        ("values:choice", ("amplitude", "partition")), "amplitude", compared="value"),
+    "temperature": Key("NUMBERS", "One or several, for thermal quantities: kelvin with --units, else 1/time.",
+        unit="temperature", since=2, displaces="time", repeated=True, words="t temp kelvin kt"),
+    "time": Key("T", "The imaginary time, or 1/(k_B temperature), in 1/energy. [default: 1]",
+        ("readers:time",), 1.0, compared="value", displaces="temperature", words="t beta tau"),
+    "average": Key("FORMULA", "A formula to average thermally, such as q^2 or q>0; repeat for each.",
+        ("values:formulas",), (), compared="formulas", repeated=True),
+    "correlation": Key("FORMULA", "An f for the thermal correlator <f(tau) f(0)>; repeat for each.",
+        ("readers:correlations",), (), compared="formulas", since=2, repeated=True),
+    "density": Key("NAME", "The coordinate of the thermal density. [default: the first]", compared="value"),
+    "start": Key("NUMBERS", "Where an amplitude's paths start. [default: 0]",
+        ("values:real",), 0, unit="length", compared="value"),
+    "end": Key("NUMBERS", "Where they end. [default: 0]", ("values:real",), 0, unit="length", compared="value"),
+    "level": Key("P,...", "The levels p of the action; 2 or 4 for markov. [default: chosen]",
+        ("values:whole_numbers", limits.MAX_LEVEL), repeated=True, words="p order"),
+    "slices": Key("N,...", "The numbers of time slices. [default: chosen]",
+        ("values:whole_numbers", limits.MAX_SLICES), repeated=True, words="n steps beads"),
+    "samples": Key("COUNT", "Paths for each point [default: 1e7], or sweeps; with an error target, the ceiling.",
+        ("values:whole", 2, limits.MAX_SAMPLES), words="sweeps paths"),
+    "error": Key("NUMBER", "Stop at this standard error.", ("values:positive",), words="tolerance"),
+    "relative_error": Key("NUMBER", "Stop at this standard error, relative to the value.", ("values:positive",)),
+    "sampler": Key("guided|bridge|markov",
+        "Guided paths, free paths, or Markov chains. [default: guided where it serves]",
+        ("values:choice", ("guided", "bridge", "markov")), compared="value"),
+    "sequence": Key("random|sobol", "Random or quasi-random points. [default: random]",
+        ("values:choice", ("random", "sobol")), "random", compared="value"),
+    "seed": Key("INTEGER", "Below 2^64. [default: drawn afresh]", ("values:seed",)),
+    "streams": Key("COUNT", "Independent streams or chains, which the ranks share. [default: 4096, or 32 chains]",
+        ("values:whole", limits.MIN_CHAINS, limits.MAX_STREAMS), words="chains"),
+    "scrambles": Key("COUNT", "Independent scrambles of the Sobol points. [default: 32]",
+        ("values:power_of_two", limits.MIN_SCRAMBLES, limits.MAX_STREAMS), 32),
+    "lattice": Key("NAME", "The crystal that chains start from: fcc, bcc, hcp, sc, triangular or square.",
+        ("starts:read_lattice",), compared="value", since=3, displaces="positions", words="crystal"),
+    "positions": Key("FILE|NUMBERS", "Where chains start: a table, an XYZ file, an earlier result, or 0,0;1,0;...",
+        ("values:real",), unit="length", compared="value", since=3, displaces="lattice", words="xyz"),
+    "output": Key("FILE.h5", "The HDF5 file: checkpoint and result in one.", ("values:file_name",)),
+    "checkpoint_every": Key("DURATION", "Such as 90s, 15m or 2h. [default: 60s]", ("values:duration",), 60.0),
+    "wall_time": Key("DURATION", "Save and stop after this long, such as 2h or 1-12:00:00.", ("values:duration",)),
 }
+# fmt: on
+CHAIN_KEYS = tuple(name for name, key in KEYS.items() if key.chains_only)
+SAMPLING_KEYS = frozenset(list(KEYS)[list(KEYS).index("samples") :]) - {"output"}
+FIRST_KEYS = frozenset(name for name, key in KEYS.items() if key.since == 1)
 
 
 def keys_meant_by(word: str) -> list[str]:
-    """The keys that another word may stand for. T is the paper's imaginary time, and most people's temperature."""
-    return [key for key, words in _OTHER_WORDS.items() if word.lower() in words.split()]
+    """The keys that another word may stand for, the oldest first."""
+    meant = [name for name, key in KEYS.items() if word.lower() in key.words.split()]
+    return sorted(meant, key=lambda name: KEYS[name].since)
 
 
 def flag_of(key: str) -> str:

@@ -6,25 +6,17 @@ from typing import Any
 
 from mpipath.formula.reading import about, formula_text
 from mpipath.problem import values
-from mpipath.problem.keys import CHAIN_KEYS
+from mpipath.problem.keys import CHAIN_KEYS, KEYS
 from mpipath.problem.models import find_model
 from mpipath.problem.pairs import LENNARD_JONES, pair_name
 from mpipath.problem.parameters import names_in, parameter_table
 
-_FORMULA_KEYS = ("potential", "trap", "pair", "average", "correlation")
-_ALTERNATIVES = {
-    "time": "temperature",
-    "temperature": "time",
-    "box": "number_density",
-    "number_density": "box",
-    "lattice": "positions",
-    "positions": "lattice",
-}
+_FORMULA_KEYS = [name for name, key in KEYS.items() if key.placeholder == "FORMULA"]
 
 
 def overridden(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """`keys` with `changes` on top. Parameters merge; what served only a replaced formula goes with it."""
-    displaced = [*_displaced(changes), *(_ALTERNATIVES[key] for key in changes if key in _ALTERNATIVES)]
+    displaced = [*_displaced(changes), *(KEYS[key].displaces for key in changes)]
     if "time" in changes and "temperature" in keys:
         keys = {"observable": "partition", **keys}
     merged = {**{key: value for key, value in keys.items() if key not in displaced}, **changes}

@@ -12,6 +12,7 @@ from mpipath.formula.names import quoted
 from mpipath.formula.reading import parse_constant
 from mpipath.limits import MAX_POINTS
 from mpipath.problem import values
+from mpipath.problem.keys import KEYS
 from mpipath.problem.models import Dimension
 from mpipath.problem.units import KINDS, Units, unit_name
 
@@ -25,6 +26,13 @@ _TIMES = re.compile(r"(?<=\S)\s*(?:[×✕⨯xX]|by)\s*(?!10(?:\^|\*\*|[⁻⁰¹�
 """Between two lengths, and so not in 2×pi or 5×10^-9."""
 _KELVIN = re.compile(r"°?\s*(m|milli|u|μ|micro|n|nano|)(?i:k|kelvins?)")
 _PARTS_OF_A_KELVIN = {"": 1, "m": 1e3, "milli": 1e3, "u": 1e6, "μ": 1e6, "micro": 1e6, "n": 1e9, "nano": 1e9}
+
+
+def number(key: str, value: Any, keys: Mapping[str, Any]) -> float:
+    """One number of a key that has a unit, in the units of the job whose `keys` these are."""
+    unit = str(KEYS[key].unit)
+    kind, power = ("length", -(keys["dimensions"] or 3)) if unit == "density" else (unit, 1)
+    return KEYS[key].read(measure(value, kind, keys["units"], keys["parameters"], power))
 
 
 def measure(value: Any, kind: str, units: Units | None, parameters: Any = None, power: int = 1) -> Any:

@@ -93,16 +93,11 @@ def read_with_units(keys: Mapping[str, Any], given: Mapping[str, Any]) -> dict[s
         read.update(temperature=listed, time=times[0], observable="partition")
     if keys["box"] is not None:
         with about("box"):
-            sides = (
-                quantities.measure(side, "length", units, keys["parameters"])
-                for side in quantities.sides(keys["box"], keys["dimensions"] or len(AXES), keys["parameters"])
-            )
-            read["box"] = tuple(map(values.positive, sides))
+            sides = quantities.sides(keys["box"], keys["dimensions"] or len(AXES), keys["parameters"])
+            read["box"] = tuple(quantities.number("box", side, keys) for side in sides)
     if keys["number_density"] is not None:
         with about("number_density"):
-            power = -(keys["dimensions"] or len(AXES))
-            density = quantities.measure(keys["number_density"], "length", units, keys["parameters"], power)
-            read["number_density"] = values.positive(density)
+            read["number_density"] = quantities.number("number_density", keys["number_density"], keys)
     if isinstance(keys["parameters"], Mapping):
         read["parameters"] = {}
         models = [

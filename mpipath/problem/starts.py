@@ -69,9 +69,7 @@ def _typed(value: Any, keys: Mapping[str, Any]) -> list[list[float]]:
         rows = [[next(entries) for _ in line.split(",")] for line in lines]
     else:
         rows = [quantities.listed(row, parameters, most) for row in values.items(value, most)]
-    return [
-        [values.real(quantities.measure(x, "length", keys["units"], parameters)) for x in row] for row in rows
-    ]
+    return [[quantities.number("positions", x, keys) for x in row] for row in rows]
 
 
 def _converted(snapshot: Snapshot, keys: Mapping[str, Any], box: Sequence[float] | None) -> list[list[float]]:

@@ -108,7 +108,7 @@ def items(value: Any, most: int = MAX_POINTS) -> list[Any]:
 
 def whole_numbers(value: Any, most: int) -> tuple[int, ...]:
     """A list of counts, in the order given and each once."""
-    return tuple(dict.fromkeys(whole(entry, 1, most) for entry in items(value)))
+    return tuple(dict.fromkeys(whole(entry, 1, most) for part in items(value) for entry in items(part)))
 
 
 def formulas(value: Any) -> tuple[str, ...]:
