@@ -10,6 +10,7 @@ import numpy as np
 from mpipath.figures.style import COLOURS, MARKERS, journal_figure, set_title, unit_label
 from mpipath.results.fit import ROUNDING
 from mpipath.results.numbers import format_value
+from mpipath.results.observables import observable
 from mpipath.results.result import Result
 
 if TYPE_CHECKING:
@@ -23,8 +24,6 @@ VISIBLE = 0.03
 """A curve that misses a point by this share of its deviation still looks to pass through it."""
 
 MOST_TERMS = 4
-
-_SYMBOLS = {"amplitude": "A", "partition": "Z", "free_energy": "F", "energy": "E", "heat_capacity": "C"}
 
 _LINES: dict[str, dict[str, Any]] = {"fit": {"linestyle": (0, (4, 2))}, "slope": {"linewidth": 0.6}}
 _KEY: dict[str, dict[str, Any]] = {
@@ -57,8 +56,8 @@ class _Deviation(NamedTuple):
 
 def convergence_figure(title: str, results: Sequence[Result], reference: Reference, unit: str) -> "Figure":
     """Draw results of one observable, which all have a level, slices and a value."""
-    observable = results[0].observable
-    symbol = _SYMBOLS.get(observable, "O")
+    quantity = results[0].observable
+    symbol = observable(quantity).symbol or "O"
     with journal_figure(6.4, 4.6) as figure:
         axes = figure.add_subplot(xscale="log", yscale="log")
         kinds: set[str] = set()
@@ -73,7 +72,7 @@ def convergence_figure(title: str, results: Sequence[Result], reference: Referen
         _mark_slices(axes, sorted({result.slices or 0 for result in results}))
         axes.set_ylabel(unit_label(rf"$|{symbol}_N^{{(p)}} - {symbol}\,|$", unit))
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, handlelength=1.8)
-        name = symbol if observable in _SYMBOLS else f"{symbol} = {observable}"
+        name = symbol if symbol != "O" and "[" not in quantity else f"{symbol} = {quantity}"
         value = f"{format_value(reference.value, reference.error)} {unit}".strip()
         set_title(axes, title, f"{name} = {value}, {reference.origin}")
     return figure

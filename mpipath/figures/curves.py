@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mpipath.figures.style import colours, journal_figure, set_title, unit_label, verbatim
+from mpipath.figures.style import colours, journal_figure, quantity_label, set_title, unit_label, verbatim
 from mpipath.problem.job import Job
 from mpipath.results.dimensions import argument_unit, unit_of
 from mpipath.results.layout import place_of
+from mpipath.results.observables import observable
 from mpipath.results.result import Curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-DISTRIBUTIONS = ("density", "pair_distribution")
 MOST_MARKERS = 70
 """A curve with more points is, like a distribution, a line in a band of one error."""
 
@@ -37,9 +37,9 @@ def curves_figure(
             _draw(panels[0], curve, curve.values, curve.errors, colour, label)
             if with_gap and curve.gaps:
                 _draw(panels[1], curve, curve.gaps, curve.gap_errors, colour, label)
-        abscissa, ordinate = _axis_names(job, name)
+        abscissa = observable(name).x_label or verbatim(job.density or "")
         panels[-1].set_xlabel(unit_label(abscissa, argument_unit(job, name)))
-        panels[0].set_ylabel(unit_label(ordinate, unit_of(job, name)))
+        panels[0].set_ylabel(unit_label(quantity_label(name, job), unit_of(job, name)))
         _choose_scale(panels[0], curves)
         if with_gap:
             panels[1].set_ylabel(unit_label("effective gap", unit_of(job, "energy")))
@@ -50,21 +50,11 @@ def curves_figure(
     return figure
 
 
-def _axis_names(job: Job, name: str) -> tuple[str, str]:
-    if name == "pair_distribution":
-        return "$r$", "$g(r)$" if job.problem.box else "probability density of a pair"
-    if name == "cycle_lengths":
-        return "particles in the cycle", "probability"
-    if name == "density":
-        return verbatim(job.density or ""), "probability density"
-    return r"$\tau$", verbatim(name).replace("(tau)", "(τ)").replace("<", "⟨", 1).removesuffix(">") + "⟩"
-
-
 def _draw(
     axes: "Axes", curve: Curve, values: Sequence[float], errors: Sequence[float], colour: str, label: str
 ) -> None:
     y, spread = np.array([values, errors], dtype=float)
-    if curve.level is None or curve.name in DISTRIBUTIONS or len(y) > MOST_MARKERS:
+    if curve.level is None or observable(curve.name).shape == "distribution" or len(y) > MOST_MARKERS:
         axes.plot(curve.x, y, color=colour, label=label)
         axes.fill_between(curve.x, y - spread, y + spread, color=colour, alpha=0.25, linewidth=0)
     else:
@@ -75,14 +65,14 @@ def _choose_scale(axes: "Axes", curves: Sequence[Curve]) -> None:
     """What decays over a decade or more is a straight line on a logarithmic axis."""
     values = np.concatenate([curve.values for curve in curves])
     errors = np.concatenate([curve.errors for curve in curves])
-    if curves[0].name in DISTRIBUTIONS:
+    if observable(curves[0].name).shape == "distribution":
         axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
         return
     clear = values[values > errors]
     if len(clear) and clear.max() > 10 * clear.min():
         axes.set_yscale("log")
         axes.set_ylim(clear.min() / 2, clear.max() * 2)
-    if curves[0].name == "cycle_lengths":
+    if observable(curves[0].name).shape == "counts":
         axes.locator_params(axis="x", integer=True)
 
 

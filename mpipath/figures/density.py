@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mpipath.figures.style import colours, journal_figure, set_title, unit_label, verbatim
+from mpipath.figures.style import colours, journal_figure, quantity_label, set_title, unit_label, verbatim
 from mpipath.problem.job import Job
 from mpipath.results.dimensions import argument_unit, unit_of
 from mpipath.results.layout import place_of
@@ -31,7 +31,7 @@ def density_figure(job: Job, title: str, results: Sequence[Result]) -> "Figure":
                 (edges[1:] + edges[:-1]) / 2, values, errors, fmt="none", color=colour, elinewidth=0.8
             )
             axes.set_xlabel(unit_label(verbatim(result.density.coordinate), argument_unit(job, "density")))
-        axes.set_ylabel(unit_label("probability density", unit_of(job, "density")))
+        axes.set_ylabel(unit_label(quantity_label("density", job), unit_of(job, "density")))
         axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
         axes.margins(x=0)
         axes.legend()

@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 from mpipath.errors import ComputationError, InputError
 from mpipath.formula.names import spelled
+from mpipath.problem.job import Job
+from mpipath.results.observables import observable, split_name
 from mpipath.results.table import one_line, wrapped
 
 if TYPE_CHECKING:
@@ -78,6 +80,16 @@ def set_title(axes: "Axes", *lines: str) -> None:
 def verbatim(text: str) -> str:
     """A user's text, short enough for an axis and with no sign that would start a formula."""
     return shorten(one_line(re.sub(r"[$\\]", "", text)), 60, placeholder=" ...")
+
+
+def quantity_label(name: str, job: Job) -> str:
+    """What an axis calls a row or a curve, with its species."""
+    if "(tau)" in name:
+        return f"⟨{verbatim(name).replace('(tau)', '(τ)')[1:].removesuffix('>')}⟩"
+    quantity, species = split_name(name)
+    words = quantity if name.startswith("<") else quantity.replace("_", " ")
+    label = observable(name, in_box=bool(job.problem.box)).label or verbatim(words)
+    return f"{label} of {verbatim(species)}" if species else label
 
 
 def unit_label(quantity: str, unit: str) -> str:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mpipath.figures.style import COLOURS, journal_figure, set_title, unit_label, verbatim
+from mpipath.figures.style import COLOURS, journal_figure, quantity_label, set_title, unit_label
 from mpipath.problem.job import Job
 from mpipath.results.dimensions import sharing_particles, unit_of
 from mpipath.results.result import Result
@@ -29,7 +29,7 @@ def temperature_figure(job: Job, title: str, scans: Mapping[str, Sequence[Result
         for axes, (name, rows) in zip(panels, scans.items(), strict=True):
             count = sharing_particles(job, name)
             _draw(axes, job, sorted(rows, key=lambda row: -(row.time or 0)), count)
-            words = verbatim(name if name.startswith("<") else name.replace("_", " "))
+            words = quantity_label(name, job)
             axes.set_ylabel(unit_label(words + " per particle" * (count > 1), unit_of(job, name)))
             labels = set(axes.get_legend_handles_labels()[1])
             if (len(labels) > 1 or WARNED in labels) and not labels <= explained:

@@ -6,44 +6,40 @@ import sympy
 
 from mpipath.problem.job import Job
 from mpipath.problem.parameters import names_in
-
-ENERGIES = ("free_energy", "energy", "kinetic_energy", "potential_energy")
+from mpipath.results.observables import observable, split_name
 
 
 def unit_of(job: Job, name: str) -> str:
     """The unit of a row's or a curve's values, such as eV or angstrom^2; empty if it has none that is known."""
-    if job.units is None:
-        return ""
-    problem, (energy, length, _) = job.problem, job.units
-    space = problem.particles.dimensions if problem.particles else problem.dimension
-    if name in ENERGIES:
-        return energy
-    if name == "heat_capacity":
-        return "k_B"
-    if name == "pressure":
-        return f"{energy} {_power(length, -space)}"
-    powers: dict[str, Fraction | int] = {"amplitude": -problem.dimension, "density": -1}
-    powers["pair_distribution"] = 0 if problem.box else -1
-    powers |= {f"<{text}>": _length_power(job, text, formula) for text, formula in problem.averages}
-    for curve, (text, formula) in zip(problem.correlator_names, problem.correlations, strict=True):
-        powers[curve] = 2 * _length_power(job, text, formula)
-    return _power(length, powers.get(name, 0))
+    problem, averages = job.problem, [f"<{text}>" for text, _ in job.problem.averages]
+    names = averages + problem.correlator_names
+    formulas = dict(zip(names, problem.averages + problem.correlations, strict=True))
+    if job.units and name in formulas:
+        return _power(job.units.length, _length_power(job, *formulas[name]) * (1 if name in averages else 2))
+    return _filled_in(job, observable(name, in_box=bool(problem.box)).unit)
 
 
 def argument_unit(job: Job, curve: str) -> str:
     """The unit of a curve's x."""
-    if job.units is None or curve == "cycle_lengths":
+    return _filled_in(job, observable(curve).x_unit)
+
+
+def _filled_in(job: Job, template: str) -> str:
+    if job.units is None:
         return ""
-    return job.units.length if curve in ("density", "pair_distribution") else _reciprocal(job.units.energy)
-
-
-def _reciprocal(energy: str) -> str:
-    return f"1/({energy})" if "/" in energy else f"1/{energy}"
+    (energy, length, _), count = job.units, job.problem.dimension
+    return template.format(
+        **job.units._asdict(),
+        time=f"1/({energy})" if "/" in energy else f"1/{energy}",
+        per_volume=_power(length, -(job.dimensions or count)),
+        per_coordinates=_power(length, -count),
+    )
 
 
 def sharing_particles(job: Job, name: str) -> int:
     """What to divide a row by to show it for each particle: 1 unless it is a total over Markov chains' particles."""
-    return (job.particles or 1) if job.sampler == "markov" and name in (*ENERGIES, "heat_capacity") else 1
+    shared = job.sampler == "markov" and observable(name).extensive and not split_name(name)[1]
+    return (job.particles or 1) if shared else 1
 
 
 def _power(unit: str, exponent: Fraction | int) -> str:
