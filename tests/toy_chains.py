@@ -64,7 +64,7 @@ class ToySampler:
     def choose_points(self):
         return [(level, slices) for level in self.job.level or [2] for slices in self.job.slices or [3]]
 
-    def prepare(self, level, slices, notes):
+    def prepare(self, level, slices, notes, columns=()):
         rows = np.zeros((self.job.streams, 2))
         return Point(level, slices, ("sweeps", "sum"), rows, self.job.samples, notes or ToyNotes()), None
 

@@ -9,21 +9,21 @@ import marshal
 import os
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
 
-import llvmlite
-import numba
-from numba.core.registry import cpu_target
-
 from mpipath.version import IMPORTED_AT
 
 PACKAGE = Path(__file__).parents[1]
 SUFFIX = ".mpipath-code"
-MOST_FILES = 32
+MOST_FILES = 512
 """The newest are kept: enough for several versions on several kinds of processor."""
+DRAFT = ".mpipath-draft"
+ABANDONED = 86_400
+"""The seconds after which a draft can only be one that a killed process left."""
 DIGEST_BYTES = sha256().digest_size
 
 
@@ -51,6 +51,10 @@ def _path(name: str) -> Path | None:
     folder, sources = _folder(), sorted(PACKAGE.rglob("*.py"))
     if not folder or not sources:
         return None
+    import llvmlite
+    import numba
+    from numba.core.registry import cpu_target
+
     settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
     processor = cpu_target.target_context.codegen().magic_tuple()
     tools = sys.version, numba.__version__, llvmlite.__version__, numba.config.USING_SVML
@@ -81,12 +85,23 @@ def _write(path: Path, pieces: list[bytes]) -> None:
     """Under a name of its own first, since many ranks may write at once."""
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     body = marshal.dumps(pieces)
-    descriptor, draft = tempfile.mkstemp(SUFFIX, "draft-", path.parent)
+    descriptor, draft = tempfile.mkstemp(DRAFT, dir=path.parent)
     try:
         with open(descriptor, "wb") as file:
             file.write(_checksum(path, body) + body)
         os.replace(draft, path)
     finally:
         Path(draft).unlink(missing_ok=True)
-    for old in sorted(path.parent.glob("*" + SUFFIX), key=os.path.getmtime)[:-MOST_FILES]:
-        old.unlink()
+    _prune(path.parent)
+
+
+def _prune(folder: Path) -> None:
+    """Other ranks may be pruning too, so a file may vanish at any moment."""
+    ages = {}
+    for file in folder.iterdir():
+        with suppress(OSError):
+            ages[file] = time.time() - file.stat().st_mtime
+    finished = sorted((file for file in ages if file.suffix == SUFFIX), key=ages.__getitem__)
+    drafts = [file for file, age in ages.items() if file.suffix == DRAFT and age > ABANDONED]
+    for file in finished[MOST_FILES:] + drafts:
+        file.unlink(missing_ok=True)

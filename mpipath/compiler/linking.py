@@ -1,17 +1,14 @@
-"""Turns an `entry` of scalar code into a function that can be called, compiling it only if no cache has it."""
+"""Turns a function of scalar code into machine code that can be called, compiling it only if no cache has it."""
 
 import gc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib import import_module
+from functools import cache, partial
 from typing import Any
 
-from llvmlite import binding
-from numba.core.registry import cpu_target
-
+from mpipath.activity import doing
 from mpipath.compiler.cache import cached
-from mpipath.compiler.scalar import object_files
-from mpipath.compiler.vector.routine import function_in, new_engine
+from mpipath.compiler.vector.routine import cannot_compile, function_in, new_engine
 
 
 @contextmanager
@@ -26,16 +23,30 @@ def _no_collection() -> Iterator[None]:
             gc.enable()
 
 
-def load_entry(module: str, name: str) -> Any:
-    """The module is given by its name, because importing it compiles it."""
+@doing("compiling the moves and the estimators")
+def _compile(function: Callable[..., None]) -> list[bytes]:
+    with _no_collection():
+        from mpipath.compiler.native import object_files
 
-    def compile_entry() -> list[bytes]:
-        with _no_collection():
-            return [getattr(import_module(module), name).native_name.encode(), *object_files()]
+        return object_files(function)
 
-    symbol, *objects = cached(f"{module}.{name}", compile_entry)
+
+def _link(symbol: bytes, *objects: bytes) -> Any:
+    from llvmlite.binding import ObjectFileRef
+    from numba.core.registry import cpu_target
+
     cpu_target.target_context.codegen()  # Making numba's context tells LLVM of the C functions that its code calls.
     engine = new_engine("")
     for code in objects:
-        engine.add_object_file(binding.ObjectFileRef.from_data(code))
+        engine.add_object_file(ObjectFileRef.from_data(code))
     return function_in(engine, symbol.decode())
+
+
+@cache
+def machine_code(function: Callable[..., None]) -> Any:
+    """For a function of a structure and up to three whole numbers. Only the package's own are kept on disk."""
+    make, name = partial(_compile, function), f"{function.__module__}.{function.__qualname__}"
+    try:
+        return _link(*(cached(name, make) if name.startswith("mpipath.") else make()))
+    except Exception as fault:
+        raise cannot_compile(name, fault) from fault

@@ -1,62 +1,60 @@
-"""Branching scalar code, written in plain Python and compiled by numba, that shares a frame with vector routines.
+"""Branching scalar code, written in plain Python, that shares its memory with vector routines.
 
-numba copies each function into all its callers and optimises it again, and passes each array as seven words. For
-the forty functions of a Markov chain that took 23 s to compile. Here a function is compiled once and called by its
-address, and all its data lie behind one pointer: a `Structure`, whose arrays take whole, unchecked indices only.
+A function marked `compiled` or `inlined` stays an ordinary function until `linking.py` is asked for its machine code.
+All its data lie behind one pointer, a `Structure`. Machine code checks no index, so the same function can also be run
+by Python on `Structure.checked()`, which checks every one.
 """
 
-import operator
 from collections.abc import Callable
 from functools import cache
-from typing import Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, NamedTuple, Self, TypeVar, get_args, get_origin, get_type_hints
+from weakref import WeakValueDictionary
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core.typing.templates import AttributeTemplate
-from numba.extending import (
-    infer_getattr,
-    intrinsic,
-    lower_builtin,
-    lower_getattr_generic,
-    models,
-    register_jitable,
-    register_model,
-    type_callable,
-)
 from numpy.typing import NDArray
 
-from mpipath.compiler.vector.lanes import REAL, WORD
+
+class Table(NamedTuple):
+    """The kind of an array in a structure."""
+
+    dtype: str
+    ndim: int
+
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Array1 = Annotated[NDArray[np.float64], types.float64, 1]
-Array2 = Annotated[NDArray[np.float64], types.float64, 2]
-Array3 = Annotated[NDArray[np.float64], types.float64, 3]
-Integers1 = Annotated[NDArray[np.int64], types.int64, 1]
-Integers2 = Annotated[NDArray[np.int64], types.int64, 2]
+Array1 = Annotated[NDArray[np.float64], Table("float64", 1)]
+Array2 = Annotated[NDArray[np.float64], Table("float64", 2)]
+Array3 = Annotated[NDArray[np.float64], Table("float64", 3)]
+Integers1 = Annotated[NDArray[np.int64], Table("int64", 1)]
+Integers2 = Annotated[NDArray[np.int64], Table("int64", 2)]
+Integers3 = Annotated[NDArray[np.int64], Table("int64", 3)]
 
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.void}
-_libraries: list[Any] = []
-"""numba's, of each function that has been compiled."""
+_structures: WeakValueDictionary[int, "Structure"] = WeakValueDictionary()
+_interpreted: dict[int, Callable[..., None]] = {}
+
+
+def kinds_of(owner: Any) -> dict[str, Any]:
+    """The annotations of a function or a structure: each is a `Table` or a class."""
+    hints = get_type_hints(owner, include_extras=True).items()
+    return {name: get_args(hint)[1] if get_origin(hint) is Annotated else hint for name, hint in hints}
 
 
 class Structure:
     """The annotated attributes of a subclass, as a frame. An array has its address, its length and its strides there.
 
-    Compiled code reads the attributes, and may write into the arrays. Those must be contiguous in their last index.
+    Compiled code reads the attributes, and may write into the arrays. An attribute may be another structure.
     """
 
     def __init__(self, **values: Any) -> None:
         self._words = np.zeros(len(self.fields()), dtype=np.int64)
         self.address: int = self._words.ctypes.data
+        _structures[self.address] = self
         self.update(**values)
 
     @classmethod
     @cache
-    def kinds(cls) -> dict[str, types.Type]:
-        return {name: _numba_type(hint) for name, hint in get_type_hints(cls, include_extras=True).items()}
+    def kinds(cls) -> dict[str, Any]:
+        return kinds_of(cls)
 
     @classmethod
     @cache
@@ -69,161 +67,69 @@ class Structure:
         vars(self).update(values)  # Which also keeps the arrays alive.
         for name, value in values.items():
             at, kind = self.fields().index(name), self.kinds()[name]
-            if isinstance(kind, _Table):
+            if isinstance(kind, Table):
+                scattered = value.shape[-1] > 1 and value.size and value.strides[-1] != 8
+                if Table(value.dtype.name, value.ndim) != kind or scattered:
+                    raise TypeError(f"{name} must be a {kind}, contiguous in its last index")
                 strides = (stride // 8 for stride in value.strides[:-1])
                 self._words[at : at + 1 + kind.ndim] = value.ctypes.data, len(value), *strides
             else:
-                self._words[at] = np.float64(value).view(np.int64) if kind == types.float64 else value
+                word = value.address if isinstance(value, Structure) else value
+                self._words[at] = np.float64(value).view(np.int64) if kind is float else word
+
+    def checked(self) -> Self:
+        """The same memory for Python to work on. An index that is negative or too large raises an IndexError."""
+        view = object.__new__(type(self))
+        for name, value in vars(self).items():
+            plain = value.checked() if isinstance(value, Structure) else value
+            vars(view)[name] = _Checked(value) if isinstance(value, np.ndarray) else plain
+        return view
 
 
-class _Pointer(types.Type):
-    def __init__(self, structure: type[Structure]) -> None:
-        self.structure = structure
-        super().__init__(structure.__qualname__)
+class _Checked:
+    def __init__(self, array: NDArray[Any]) -> None:
+        self._array = array
 
+    def _valid(self, index: Any) -> tuple[int, ...]:
+        parts = tuple(map(int, index)) if isinstance(index, tuple) else (int(index),)
+        if len(parts) != self._array.ndim or min(parts) < 0:
+            raise IndexError(f"{parts} is no index of an array of shape {self._array.shape}")
+        return parts
 
-class _Table(types.Type):
-    """An array of a structure. Its value is the address of its words in the frame."""
+    def __getitem__(self, index: Any) -> Any:
+        return self._array[self._valid(index)]
 
-    def __init__(self, dtype: types.Type, ndim: int) -> None:
-        self.dtype, self.ndim = dtype, ndim
-        super().__init__(f"table({dtype}, {ndim})")
+    def __setitem__(self, index: Any, value: Any) -> None:
+        self._array[self._valid(index)] = value
 
-
-def _numba_type(hint: Any) -> types.Type:
-    if get_origin(hint) is Annotated:
-        return _Table(*get_args(hint)[1:])
-    if get_origin(hint) is tuple:
-        return types.Tuple(list(map(_numba_type, get_args(hint))))
-    return _SCALARS.get(hint) or _Pointer(hint)
-
-
-@register_model(_Pointer)
-@register_model(_Table)
-class _AddressModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: types.Type) -> None:
-        super().__init__(manager, kind, WORD)
-
-
-def _word(builder: ir.IRBuilder, address: ir.Value, index: int, element: ir.Type = WORD) -> ir.Value:
-    """No compiled code changes a frame, so its words may stay in registers through a loop."""
-    value = builder.load(builder.gep(builder.inttoptr(address, element.as_pointer()), [WORD(index)]))
-    value.set_metadata("invariant.load", builder.module.add_metadata([]))
-    return value
-
-
-@infer_getattr
-class _Attributes(AttributeTemplate):
-    key = _Pointer
-
-    def generic_resolve(self, pointer: _Pointer, name: str) -> types.Type | None:
-        return pointer.structure.kinds().get(name)
-
-
-@lower_getattr_generic(_Pointer)
-def _attribute(
-    context: Any, builder: ir.IRBuilder, pointer: _Pointer, address: ir.Value, name: str
-) -> ir.Value:
-    at, kind = pointer.structure.fields().index(name), pointer.structure.kinds()[name]
-    if isinstance(kind, _Table):
-        return builder.add(address, WORD(8 * at))
-    value = _word(builder, address, at, REAL if kind == types.float64 else WORD)
-    return builder.trunc(value, ir.IntType(1)) if kind == types.boolean else value
-
-
-def _is_element(table: types.Type, index: types.Type) -> bool:
-    parts = list(index) if isinstance(index, types.BaseTuple) else [index]
-    whole = all(isinstance(part, types.Integer) for part in parts)
-    return isinstance(table, _Table) and whole and len(parts) == table.ndim
-
-
-def _element(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> ir.Value:
-    (table, kinds), (address, index) = signature.args[:2], arguments[:2]
-    parts = [builder.extract_value(index, i) for i in range(table.ndim)] if table.ndim > 1 else [index]
-    *outer, offset = (
-        context.cast(builder, part, kind, types.int64)
-        for part, kind in zip(parts, kinds if table.ndim > 1 else [kinds], strict=True)
-    )
-    for axis, part in enumerate(outer):
-        offset = builder.add(offset, builder.mul(part, _word(builder, address, 2 + axis)))
-    return builder.gep(_word(builder, address, 0, context.get_value_type(table.dtype).as_pointer()), [offset])
-
-
-type_callable(operator.getitem)(
-    lambda _: lambda table, index: table.dtype if _is_element(table, index) else None
-)
-type_callable(operator.setitem)(
-    lambda _: lambda table, index, value: types.void if _is_element(table, index) else None
-)
-type_callable(len)(lambda _: lambda table: types.int64 if isinstance(table, _Table) else None)
-
-
-@lower_builtin(operator.getitem, _Table, types.Any)
-def _load(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> ir.Value:
-    return builder.load(_element(context, builder, signature, arguments))
-
-
-@lower_builtin(operator.setitem, _Table, types.Any, types.Any)
-def _store(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> ir.Value:
-    value = context.cast(builder, arguments[2], signature.args[2], signature.args[0].dtype)
-    builder.store(value, _element(context, builder, signature, arguments))
-    return context.get_dummy_value()
-
-
-@lower_builtin(len, _Table)
-def _length(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> ir.Value:
-    return _word(builder, arguments[0], 1)
-
-
-@intrinsic
-def call(_context: Any, routine: Any, frame: Any, first: Any, second: Any, third: Any) -> Any:
-    """call(address, frame, three whole numbers) runs a vector routine, or an `entry`."""
-
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> ir.Value:
-        function = ir.FunctionType(ir.VoidType(), [WORD] * 4)
-        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), arguments[1:])
-        return context.get_dummy_value()
-
-    return types.void(types.int64, frame, *[types.int64] * 3), emit
-
-
-def _signature(function: Callable[..., Any]) -> Any:
-    hints = get_type_hints(function, include_extras=True)
-    return _numba_type(hints.pop("return"))(*map(_numba_type, hints.values()))
+    def __len__(self) -> int:
+        return len(self._array)
 
 
 def compiled(function: Function) -> Function:
-    """Compile a function now, for its annotations. Only compiled code can call the result."""
-    signature = _signature(function)
-    dispatcher = numba.njit(signature, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    _libraries.append(dispatcher.overloads[signature.args].library)
-
-    def emit(context: Any, builder: ir.IRBuilder, given: Any, arguments: list[ir.Value]) -> ir.Value:
-        values = [
-            context.cast(builder, builder.extract_value(arguments[0], i), kind, wanted)
-            for i, (kind, wanted) in enumerate(zip(given.args[0], signature.args, strict=True))
-        ]
-        descriptor = dispatcher.overloads[signature.args].fndesc
-        return context.call_internal_no_propagate(builder, descriptor, signature, values)[1]
-
-    def typed(_context: Any, *kinds: Any) -> Any:
-        return signature.return_type(types.StarArgTuple.from_types(kinds)), emit
-
-    return intrinsic(typed)
-
-
-def entry(function: Callable[[Any, int, int, int], None]) -> Any:
-    """Compile a function of a structure and three whole numbers, for `linking.load_entry` to find."""
-    callback = numba.cfunc(_signature(function), **_OPTIONS)(function)
-    _libraries.append(callback._library)
-    return callback
-
-
-def object_files() -> list[bytes]:
-    """The machine code of every function compiled so far, which includes all that an entry calls."""
-    return [library.serialize_using_object_code()[2][0] for library in _libraries]
+    """Mark a function to be compiled once, for its annotations, and called by its address."""
+    vars(function)["inline"] = False
+    return function
 
 
 def inlined(function: Function) -> Function:
-    """For a short function in an inner loop, which its callers are to hold a copy of."""
-    return register_jitable(**_OPTIONS)(function)
+    """Mark a short function in an inner loop, which its callers are to hold a copy of."""
+    vars(function)["inline"] = True
+    return function
+
+
+def interpreted_address(function: Callable[..., None]) -> int:
+    """A stand-in for the address of a function's machine code, at which `call` has Python run the function."""
+    _interpreted[id(function)] = function
+    return id(function)
+
+
+def call(routine: int, frame: Structure | int, first: int, second: int, third: int) -> None:
+    """Run the code at an address, on a structure or the address of one, and three whole numbers."""
+    from mpipath.compiler.vector.routine import SIGNATURE
+
+    address, numbers = int(getattr(frame, "address", frame)), (int(first), int(second), int(third))  # type: ignore[arg-type]
+    if function := _interpreted.get(routine):
+        function(_structures[address].checked(), *numbers[: function.__code__.co_argcount - 1])
+    else:
+        SIGNATURE(int(routine))(address, *numbers)

@@ -117,10 +117,9 @@ class Simulation:
     def _take_up(self, key: PointKey) -> tuple[Point, Any]:
         """The point as far as it has got, and its set-up."""
         stored = self._state.points.get(key)
+        notes, columns = (stored.notes, stored.columns) if stored else (None, ())
         with needing_memory_for(self._job.streams, only_rows=True):
-            point, setup = self._state.sampler(key.time).prepare(
-                key.level, key.slices, stored and stored.notes
-            )
+            point, setup = self._state.sampler(key.time).prepare(key.level, key.slices, notes, columns)
         if stored is None:
             return point, setup
         if stored.columns != point.columns:

@@ -100,6 +100,19 @@ class Problem:
         return self.particles.box if self.particles else None
 
     @property
+    def count(self) -> int:
+        """The number of particles; 1 for coordinates that belong to none."""
+        return self.particles.count if self.particles else 1
+
+    @property
+    def statistics(self) -> str:
+        return self.particles.statistics if self.particles else "distinguishable"
+
+    @property
+    def exchanges(self) -> bool:
+        return self.statistics != "distinguishable" and self.count > 1
+
+    @property
     def by_particle(self) -> bool:
         """Whether V is a sum over the particles and their pairs."""
         return self.particles is not None and not self.particles.typed

@@ -85,10 +85,13 @@ class Sampler(Protocol):
     def choose_points(self) -> list[tuple[int, int]]:
         """The levels and slices, for a job that leaves out either: what it lists, and what the problem needs."""
 
-    def prepare(self, level: int, slices: int, notes: Any) -> tuple[Point, Any]:
+    def prepare(
+        self, level: int, slices: int, notes: Any, columns: tuple[str, ...] = ()
+    ) -> tuple[Point, Any]:
         """A point before its first sample, and the set-up that `kernel` needs, which must pickle.
 
         `notes` are those that an earlier command stored for the point, or None. What they hold stays in force.
+        `columns` are those of the stored rows. A sampler that finds its own among them by name keeps them.
         """
 
     def kernel(self, point: Point, setup: Any) -> Kernel:

@@ -82,6 +82,18 @@ def test_only_the_caches_own_oldest_files_are_removed(folder):
     assert before - set(folder.iterdir()) == {folder / f"{cache.MOST_FILES - 1}{cache.SUFFIX}"}
 
 
+def test_drafts_displace_no_finished_file_and_go_only_when_abandoned(folder):
+    fetch(b"old")
+    drafts = [folder / f"{n}{cache.DRAFT}" for n in range(cache.MOST_FILES + 1)]
+    for draft in drafts:
+        draft.touch()
+    os.utime(drafts[0], (0, 0))
+    before = set(folder.iterdir())
+    fetch(b"code", "other")
+    assert before - set(folder.iterdir()) == {drafts[0]}
+    assert fetch(b"new") == b"old"
+
+
 def test_the_default_folder_is_the_users_cache(folder, tmp_path, monkeypatch):
     monkeypatch.delenv("MPIPATH_CACHE")
     monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
@@ -102,5 +114,5 @@ def test_bosons_have_the_same_bits_with_cached_code(launcher, tmp_path):
         return json.loads(ended.stdout)["results"], files
 
     compiled, loaded = run(0), run(2)
-    assert len(compiled[1]) == 2
+    assert len(compiled[1]) > 10
     assert loaded == compiled

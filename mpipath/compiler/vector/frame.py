@@ -26,10 +26,10 @@ def pack(fields: Sequence[str], entries: Mapping[str, NDArray | int]) -> NDArray
 
 
 class Frame:
-    """A frame, seen from a routine whose first argument it is."""
+    """A frame, seen from a routine that gets it as an argument."""
 
-    def __init__(self, routine: Routine, fields: Sequence[str]) -> None:
-        self._table, self._fields = Memory(routine.arguments[0], WORD), fields
+    def __init__(self, routine: Routine, fields: Sequence[str], argument: int = 0) -> None:
+        self._table, self._fields = Memory(routine.arguments[argument], WORD), fields
 
     def number(self, name: str) -> Lanes:
         return self._table.load(self._fields.index(name))

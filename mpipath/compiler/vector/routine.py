@@ -4,12 +4,15 @@ import ctypes
 import os
 from collections.abc import Callable, Sequence
 from functools import cache
+from importlib.metadata import version
 from typing import Any
 
 from llvmlite import binding, ir
 
 from mpipath.compiler.vector.lanes import REAL, SINGLE, WORD, Lanes
+from mpipath.errors import ComputationError
 
+TESTED = "numba<0.69"
 _ARGUMENTS = 4
 SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * _ARGUMENTS)
 
@@ -154,8 +157,23 @@ def compile_routine(write: Callable[[Routine], None]) -> Any:
     routine = Routine(module, "routine")
     write(routine)
     routine.close()
-    module.triple = binding.get_process_triple()
-    return function_in(new_engine(str(module)), "routine")
+    try:
+        module.triple = binding.get_process_triple()
+        return function_in(new_engine(str(module)), "routine")
+    except (AttributeError, TypeError, RuntimeError) as fault:
+        raise cannot_compile("a vector routine", fault) from fault
+
+
+def cannot_compile(what: str, fault: Exception) -> ComputationError:
+    return ComputationError(
+        f"cannot compile {what} with numba {version('numba')} and llvmlite {version('llvmlite')}. Unless that code is "
+        f'your own, their interfaces have changed: upgrade mpipath, or run pip install "{TESTED}". '
+        f"The compiler raised {type(fault).__name__}: {fault}"
+    )
+
+
+def address_of(code: Any) -> int:
+    return ctypes.cast(code, ctypes.c_void_p).value or 0
 
 
 def new_engine(assembly: str) -> binding.ExecutionEngine:
@@ -170,6 +188,8 @@ def new_engine(assembly: str) -> binding.ExecutionEngine:
 
 def function_in(engine: binding.ExecutionEngine, symbol: str) -> Any:
     engine.finalize_object()
-    function: Any = SIGNATURE(engine.get_function_address(symbol))
+    if not (address := engine.get_function_address(symbol)):
+        raise RuntimeError(f"the machine code lacks {symbol}")
+    function: Any = SIGNATURE(address)
     function.engine = engine  # The code lives as long as its engine does.
     return function

@@ -32,7 +32,9 @@ class DirectSampler:
 
         return choose_points(self.job)
 
-    def prepare(self, level: int, slices: int, notes: DirectNotes | None) -> tuple[Point, "Setup"]:
+    def prepare(
+        self, level: int, slices: int, notes: DirectNotes | None, columns: tuple[str, ...] = ()
+    ) -> tuple[Point, "Setup"]:
         from mpipath.sampling.direct.plan import prepare
 
         setup = prepare(self.job, level, slices, notes)

@@ -6,7 +6,7 @@ from mpipath.compiler.scalar import call, inlined
 from mpipath.compiler.vector.frame import Frame
 from mpipath.compiler.vector.lanes import Lanes
 from mpipath.compiler.vector.routine import Routine
-from mpipath.sampling.markov.arrays import BUFFERED, FIELDS, NORMAL, UNIFORM, Paths
+from mpipath.sampling.markov.paths import BUFFERED, FIELDS, NORMAL, UNIFORM, Paths
 from mpipath.sampling.random import generators
 from mpipath.sampling.random.generators import GENERATORS
 

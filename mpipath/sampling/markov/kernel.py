@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpipath.errors import ComputationError
-from mpipath.sampling.markov.columns import RECORDS, SINCE, SWEEPS, Layout
+from mpipath.sampling.markov.layout import RECORDS, SINCE, SWEEPS, Layout
+from mpipath.sampling.markov.parts import Part, Use
 from mpipath.sampling.markov.replica import Replica
 from mpipath.sampling.markov.system import Array, System
 from mpipath.sampling.protocol import Configurations, Counts, Point, Streams
@@ -17,7 +18,7 @@ COMPANION_EVERY = 2
 @dataclass(frozen=True)
 class Setup:
     system: System
-    layout: Layout
+    parts: list[Part]
     starts: Array
 
 
@@ -28,14 +29,16 @@ class MarkovKernel:
 
     def __init__(self, point: Point, setup: Setup, seed: np.random.SeedSequence) -> None:
         self._point, self._setup = point, setup
-        counts = point.slices, point.notes.companion_slices
+        self._layout, notes = Layout.named(point.columns), point.notes
+        paths = zip(
+            (point.slices, notes.companion_slices), seed.spawn(2), (Use.OWN, Use.COMPANION), strict=True
+        )
         self._replicas = {
-            prefix: Replica(setup.system, setup.layout, point.level, slices, own)
-            for prefix, slices, own in zip(("", "companion_"), counts, seed.spawn(2), strict=True)
+            prefix: Replica(setup.system, setup.parts, point.level, slices, own, use, notes, record)
+            for prefix, (slices, own, use), record in zip(
+                ("", "companion_"), paths, self._layout.records, strict=True
+            )
         }
-        self._replicas[""].measure_curves(point.notes)
-        for replica in self._replicas.values():
-            replica.allow_exchange()
 
     def blank_configurations(self, count: int) -> Configurations:
         return {
@@ -70,6 +73,6 @@ class MarkovKernel:
                 replica.begin(state, starts[chain % len(starts)])
             every = COMPANION_EVERY if prefix else 1
             own = range(-(-span.start // every), -(-span.stop // every))
-            record = self._setup.layout.record(row, bool(prefix))
+            record = self._layout.record(row, bool(prefix))
             replica.sweep(state, chain, own, record, not self._point.notes.settled, recording)
         row[SWEEPS] = span.stop

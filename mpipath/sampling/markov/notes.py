@@ -6,6 +6,16 @@ from typing import Any
 
 from mpipath.results.result import Notice
 
+_FORMAT_2_SETTINGS = (
+    "window",
+    "shift",
+    "shift_all",
+    "long_acceptance",
+    "worm_share",
+    "worm_attempts",
+    "worm_steps",
+)
+
 
 @dataclass(frozen=True)
 class MarkovNotes:
@@ -33,6 +43,12 @@ class MarkovNotes:
     """The warnings that were found before any sampling. Every row carries them."""
     examined: bool = False
     """Whether the potential was examined for such warnings, which it was not in files of format 2."""
+    settings: tuple[str, ...] | None = None
+    """The names of the entries in each chain's `tuned`. Files of format 2 have none, and a place for every part."""
+
+    @property
+    def setting_names(self) -> tuple[str, ...]:
+        return _FORMAT_2_SETTINGS if self.settings is None else tuple(self.settings)
 
     def cautioned(self, cautions: Iterable[Notice]) -> "MarkovNotes":
         """These notes with more cautions, none of them twice."""

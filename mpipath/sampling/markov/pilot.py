@@ -18,10 +18,9 @@ from mpipath.landscape.singularities import is_singular
 from mpipath.problem.job import Job
 from mpipath.problem.pairs import R
 from mpipath.problem.problem import Problem
-from mpipath.sampling.markov import columns
-from mpipath.sampling.markov.arrays import POSITION
-from mpipath.sampling.markov.columns import BINS, COUNTERS, Layout
+from mpipath.sampling.markov.catalogue import parts_for
 from mpipath.sampling.markov.initial_positions import starting_positions
+from mpipath.sampling.markov.paths import POSITION
 from mpipath.sampling.markov.replica import Replica
 from mpipath.sampling.markov.stages import energy_target
 from mpipath.sampling.markov.system import Array, System, system_of
@@ -76,11 +75,11 @@ def _ladder(slices: float) -> int:
 @lru_cache(maxsize=16)
 def _run(problem: Problem, slices: int) -> Pilot:
     """Many particles average themselves, and so need fewer sweeps. Exchange would hardly change the scales."""
-    system, layout = system_of(problem), Layout(problem, slices)
-    replica = Replica(system, layout, 4, slices, np.random.SeedSequence(0))
+    system = system_of(problem)
+    replica = Replica(system, parts_for(problem, slices), 4, slices, np.random.SeedSequence(0))
     state = {name: array[0] for name, array in replica.blank(1).items()}
     replica.begin(state, starting_positions(system)[0])
-    record = np.zeros(len(COUNTERS)), np.zeros((BINS, layout.scalars))
+    record = replica.blank_record()
     length, positions = int(np.clip(400 // system.particles, 2, 64)), []
     with doing(f"trying {slices} slices"):
         for sweep in counting(range(2 * SNAPSHOTS * length)):
@@ -88,17 +87,17 @@ def _run(problem: Problem, slices: int) -> Pilot:
             replica.sweep(state, 0, range(sweep, sweep + 1), record, tuning=True, recording=recording)
             if (sweep + 1) % length == 0:
                 positions.append(state["beads"][POSITION].copy())
-    mean = record[1].sum(axis=0) / record[0][columns.RECORDED]
-    kinetic = max(mean[columns.SLOPE] - mean[columns.POTENTIAL], system.rows / 2)
-    if not np.isfinite(mean[[columns.PLAIN, columns.CORRECTION]]).all():
+    mean = dict(zip(replica.record.entries, record[1].sum(axis=0) / (SNAPSHOTS * length), strict=True))
+    kinetic = max(mean["slope"] - mean["potential"], system.rows / 2)
+    if not np.isfinite([mean["slope"], mean["correction"]]).all():
         raise ComputationError(
             "the potential or its gradient has no value where the paths lie: check the formula, and keep the "
             "paths to where it is defined with `lower` and `upper`"
         )
-    energy = mean[columns.PLAIN] / problem.time + system.units.offset
+    energy = mean["slope"] / problem.time + system.units.offset
     return Pilot(
         slices,
-        mean[columns.CORRECTION] / kinetic,
+        mean["correction"] / kinetic,
         kinetic / problem.time,
         energy,
         np.hstack(positions[SNAPSHOTS:]),

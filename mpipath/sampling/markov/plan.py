@@ -3,12 +3,15 @@
 import numpy as np
 
 from mpipath.action.chin import FACTORIZATIONS
+from mpipath.errors import InputError
 from mpipath.landscape.confinement import require_sound_particles
 from mpipath.problem.job import Job
-from mpipath.sampling.markov.columns import Layout
+from mpipath.sampling.markov.catalogue import parts_for
 from mpipath.sampling.markov.initial_positions import starting_positions
 from mpipath.sampling.markov.kernel import Setup
+from mpipath.sampling.markov.layout import Layout
 from mpipath.sampling.markov.notes import MarkovNotes
+from mpipath.sampling.markov.parts import Part
 from mpipath.sampling.markov.pilot import (
     FEWEST_SLICES,
     choose_slices,
@@ -62,13 +65,31 @@ def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
         pressure_tail=pressure_tail,
         default_sweeps=FEWEST_SWEEPS * round(np.clip(affordable, FEWEST_SWEEPS, MOST_SWEEPS) / FEWEST_SWEEPS),
         record_from=FIRST_EQUILIBRATION // 2,
+        settings=tuple(name for part in parts_for(problem, slices) for name in part.settings),
     )
 
 
-def prepare(job: Job, level: int, slices: int, notes: MarkovNotes | None) -> tuple[Point, Setup]:
+def _stored_parts(parts: list[Part], columns: tuple[str, ...], notes: MarkovNotes) -> list[Part]:
+    """The parts that a point began with. Without one of them, its columns would fall behind the count of sweeps."""
+    layout = Layout.named(columns)
+    kept = [part for part in layout.holding(parts) if set(part.settings) <= set(notes.setting_names)]
+    unknown = Layout.of(kept).records[0].lacks(layout.records[0])
+    unknown |= set(notes.setting_names) - {name for part in kept for name in part.settings}
+    if unknown and notes.settings is not None:
+        raise InputError(
+            f"the output was begun with a move or an estimator that is missing here, which keeps {min(unknown)!r}: "
+            "resume it with the program that began it, or name another output"
+        )
+    return kept
+
+
+def prepare(
+    job: Job, level: int, slices: int, notes: MarkovNotes | None, columns: tuple[str, ...] = ()
+) -> tuple[Point, Setup]:
     notes = notes or _first_notes(job, level, slices)
-    system, layout = system_of(job.problem), Layout(job.problem, slices)
-    names = layout.names()
+    system, parts = system_of(job.problem), parts_for(job.problem, slices)
+    parts = _stored_parts(parts, columns, notes) if columns else parts
+    names = columns or Layout.of(parts).names()
     point = Point(
         level,
         slices,
@@ -77,4 +98,4 @@ def prepare(job: Job, level: int, slices: int, notes: MarkovNotes | None) -> tup
         first_goal(job, notes.default_sweeps),
         notes,
     )
-    return point, Setup(system, layout, starting_positions(system))
+    return point, Setup(system, parts, starting_positions(system))

@@ -1,191 +1,162 @@
-"""Room for one chain's path at one number of slices, with the machine code that moves it."""
+"""Room for one chain's path at one number of slices, with the parts that move and measure it."""
 
-import ctypes
-from functools import cache, lru_cache, partial
+from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import permutations
 from typing import Any
 
 import numpy as np
 
 from mpipath.action.chin import FACTORIZATIONS
-from mpipath.activity import doing
-from mpipath.compiler.linking import load_entry
+from mpipath.compiler.linking import machine_code
+from mpipath.compiler.scalar import call, interpreted_address
 from mpipath.compiler.vector.frame import aligned
-from mpipath.compiler.vector.routine import compile_routine
-from mpipath.sampling.markov import arrays, draws, forces
-from mpipath.sampling.markov.arrays import CLOCK, FILTERS, FLIGHT, LINE, LINK, NEXT, PREVIOUS, Paths
-from mpipath.sampling.markov.columns import AVERAGES, FILTER_COUNT, Layout
-from mpipath.sampling.markov.core_fields import core_field
+from mpipath.compiler.vector.routine import address_of, compile_routine
+from mpipath.sampling.markov import draws, paths
+from mpipath.sampling.markov.interactions.forces import ROUTINES, force_field
+from mpipath.sampling.markov.layout import BINS, Record
 from mpipath.sampling.markov.notes import MarkovNotes
-from mpipath.sampling.markov.programs import ForceField, force_field
+from mpipath.sampling.markov.parts import Part, State, Use
+from mpipath.sampling.markov.paths import LINE, LINK, NEXT, PREVIOUS, Paths
+from mpipath.sampling.markov.sweeps import Chain, run_sweeps
 from mpipath.sampling.markov.system import Array, System
-from mpipath.sampling.markov.tail_and_core import core_power, core_radii
 from mpipath.sampling.protocol import Configurations
 from mpipath.sampling.random.generators import GENERATORS, round_keys
 
-_FORCES = (
-    forces.propose,
-    forces.respond,
-    forces.retract,
-    forces.commit,
-    forces.evaluate,
-    forces.curvature,
-    core_field,
-    forces.formulas,
-)
-
 
 @cache
-@doing("compiling the moves and the estimators")
-def _sweeps() -> tuple[Any, dict[str, Any]]:
-    """The chain's loop, which is the same for every problem, and its random numbers."""
-    random = {write.__name__: compile_routine(write) for write in (draws.seed, draws.refill)}
-    return load_entry(f"{__package__}.sweeps", "run_sweeps"), random
+def _random() -> dict[str, Any]:
+    return {write.__name__: compile_routine(write) for write in (draws.seed, draws.refill)}
 
 
-@cache
-@doing("compiling the worm")
-def _worm() -> Any:
-    return load_entry(f"{__package__}.worm", "exchange")
-
-
-def _address(code: Any) -> int | None:
-    return ctypes.cast(code, ctypes.c_void_p).value
-
-
-@lru_cache(maxsize=4)
-@doing("compiling the forces")
-def _forces(system: System) -> tuple[ForceField, dict[str, Any]]:
-    field = force_field(system)
-    return field, {write.__name__: compile_routine(partial(write, field=field)) for write in _FORCES}
-
-
-def _times(time: float, level: int, slices: int, stride: int) -> Array:
-    """The filters' frequencies run from 2/T to about 1/ε, which brackets the best one."""
-    step, factors = time / slices, FACTORIZATIONS[level]
-    flights = np.tile(factors.flights, slices) * step
-    times, length = aligned(FILTERS + 2 * FILTER_COUNT, 2 * stride), len(flights)
-    times[FLIGHT, :length] = flights
-    laps = [flights[-1], *flights, *flights]
-    times[[CLOCK, arrays.ROOT_FLIGHT], 1 : 2 * length + 2] = np.cumsum(laps), np.sqrt(laps)
-    times[arrays.POTENTIAL_WEIGHT, :length] = np.tile(factors.potential, slices) * step
-    times[arrays.GRADIENT_WEIGHT, :length] = np.tile(factors.gradient, slices) * step**3
-    phases = np.outer(np.geomspace(2, max(slices, 16), FILTER_COUNT) / time, flights)
-    times[FILTERS::2, :length], times[FILTERS + 1 :: 2, :length] = (
-        np.exp(-phases),
-        -np.expm1(-phases) / phases,
-    )
-    decays, gains = times[FILTERS::2, :length], times[FILTERS + 1 :: 2, :length]
-    times[FILTERS::2, length], times[FILTERS + 1 :: 2, length] = (
-        gains.sum(axis=1),
-        (gains / decays).sum(axis=1),
-    )
+def _times(flights: Array, stride: int) -> Array:
+    times, laps = aligned(paths.GRADIENT_WEIGHT + 1, 2 * stride), [flights[-1], *flights, *flights]
+    times[paths.FLIGHT, : len(flights)] = flights
+    times[[paths.CLOCK, paths.ROOT_FLIGHT], 1 : len(laps) + 1] = np.cumsum(laps), np.sqrt(laps)
     return times
 
 
-def _pins(system: System, beads: int) -> int:
-    """A soft core, such as Coulomb's, is far smaller than a path, and a stretch about the centroid would drive beads
-    through it. A stretch about the origin leaves it in place. Where a period forbids that, or paths keep clear of the
-    core anyway, many pins make the stretch short.
-    """
-    power = core_power(system)
-    if power is None or power > 2:
-        return 1
-    return round(np.sqrt(beads)) if power == 2 or np.isfinite(system.period).any() else 0
-
-
 class Replica:
-    """The chains take turns in it. It measures the scalars alone, until it is told the ranges of the curves."""
+    """The chains take turns in it. With `interpreted`, Python runs the parts and checks their indices, slowly.
+
+    `record` and the notes' `settings` say where a stored chain keeps each name. By default they are the parts' own.
+    """
 
     def __init__(
         self,
         system: System,
-        layout: Layout,
+        parts: Sequence[Part],
         level: int,
         slices: int,
         seed: np.random.SeedSequence,
+        use: Use = Use.TRIAL,
+        notes: MarkovNotes | None = None,
+        record: Record | None = None,
+        interpreted: bool = False,
     ) -> None:
-        self._system, self._layout, per_step = system, layout, len(FACTORIZATIONS[level].flights)
-        length, rows, count = slices * per_step, system.rows, system.particles
-        # An odd number of cache lines spreads the rows over the cache.
-        stride = LINE * ((length + LINE) // LINE + 1 | 1)
-        (self._run, random), (self._field, self._code) = _sweeps(), _forces(system)
+        self.system, self.level, self.slices, self.use, self._notes = system, level, slices, use, notes
+        self._interpreted, self.forces = interpreted, force_field(system)
+        own, self._parts = Record.of(parts, use), [part for part in parts if use in part.uses]
+        self.record = record or own
+        names = [name for part in self._parts for name in part.settings]
+        self.settings = list(notes.setting_names if notes else names)
+        self._setting_places = [self.settings.index(name) for name in names]
+        self._counter_places = [self.record.counters.index(name) for name in own.counters]
+        self._settings, self.paths = np.zeros(len(names)), self._new_paths(seed)
+        signed = [each.signed for part in self._parts for each in part.columns for _ in each.entries]
+        self.chain = Chain(
+            paths=self.paths,
+            counts=np.zeros(len(own.counters)),
+            values=np.zeros(len(own.entries)),
+            places=np.array([self.record.entries.index(name) for name in own.entries]),
+            signed=np.array([0, 0, *signed], dtype=np.int64),
+            width=len(self.record.entries),
+        )
+        self.states: dict[type[Part], Any] = {}
+        """That of each part that has something to do here. In `attach`, a part finds those of the earlier ones."""
+        self._attach()
+        self._run = self._address(run_sweeps)
+
+    @property
+    def notes(self) -> MarkovNotes:
+        assert self._notes is not None, "the trial chain runs before there are notes"
+        return self._notes
+
+    def _new_paths(self, seed: np.random.SeedSequence) -> Paths:
+        system, step = self.system, FACTORIZATIONS[self.level].flights
+        flights = np.tile(step, self.slices) * (system.time / self.slices)
+        self.stride = LINE * ((len(flights) + LINE) // LINE + 1 | 1)
+        """The room for a row of beads. An odd number of cache lines spreads the rows over the cache."""
         jumps = [there - here for here, there in permutations(system.wells, 2)]
         period = np.nan_to_num(system.period, posinf=0)
         by_row = [system.mobility, np.sqrt(system.mobility), system.lower, system.upper, period]
-        self._paths = Paths(
-            particles=count,
+        return Paths(
+            particles=system.particles,
             dimensions=system.dimensions,
-            length=length,
-            beads_per_step=per_step,
-            beads=aligned(arrays.LAYERS, rows, stride),
-            times=_times(system.time, level, slices, stride),
+            length=len(flights),
+            beads_per_step=len(step),
+            beads=aligned(paths.LAYERS, system.rows, self.stride),
+            times=_times(flights, self.stride),
             axes=np.array([*by_row, *jumps]),
-            order=np.zeros((3, count), dtype=np.int64),
-            piece=np.zeros((system.dimensions, length + 2)),
-            cells=aligned(LINE).view(np.int64),
-            nearby=np.zeros(count, dtype=np.int64),
-            sums=np.zeros(3),
+            order=np.zeros((3, system.particles), dtype=np.int64),
+            piece=np.zeros((system.dimensions, len(flights) + 2)),
+            now=np.zeros(paths.DILATION + 1),
+            hooks=np.zeros((paths.PHASES, len(self._parts) + 1, 2), dtype=np.int64),
             walled=system.walled,
             paired=system.pair is not None,
-            typed=system.typed,
-            alike=system.alike,
-            boxed=system.box is not None,
-            fermions=system.statistics == "fermi",
-            collective=count > 1 and (system.pair is not None or system.typed) and not system.box,
-            largest_shift=min(system.period.max(), 1e6 * np.sqrt(system.time)),
-            **{name: _address(code) for name, code in (random | self._code).items()},
+            **{name: address_of(code) for name, code in _random().items()},
+            **{write.__name__: self.forces.routine(write) for write in ROUTINES},
+            sums=np.zeros(2),
+            cells=aligned(LINE).view(np.int64),
+            nearby=np.zeros(system.particles, dtype=np.int64),
             keys=np.array(round_keys(seed.generate_state(2).tolist()), dtype=np.int64),
             generators=aligned(4, GENERATORS),
-            numbers=aligned(2, arrays.BUFFERED),
+            numbers=aligned(2, paths.BUFFERED),
             unused=np.zeros(2, dtype=np.int64),
-            values=np.zeros(layout.scalars),
-            pins=_pins(system, length),
-            core_radii=core_radii(system),
-            points=aligned(rows, stride),
-            measured=aligned(len(system.measured), stride),
-            averages=layout.scalars - AVERAGES,
         )
 
-    def allow_exchange(self) -> None:
-        self._paths.update(worm=_address(_worm()) if self._system.exchanges else 0)
+    def _address(self, function: Callable[..., None]) -> int:
+        return interpreted_address(function) if self._interpreted else address_of(machine_code(function))
 
-    def measure_curves(self, notes: MarkovNotes) -> None:
-        system, layout = self._system, self._layout
-        starts = {name: at.start for name, at in layout.curves.items() if at.stop > at.start}
-        (low, high), stride = notes.density_range, system.dimensions if system.alike else system.rows
-        self._paths.update(
-            values=np.zeros(layout.width),
-            scales=np.array([system.units.origin, system.units.length]),
-            correlations=len(layout.problem.correlations),
-            density=starts["density"],
-            density_row=layout.problem.density % stride,
-            density_stride=stride,
-            density_low=low,
-            density_width=high - low,
-            pairs=starts.get("pair_distribution", 0),
-            pair_range=notes.pair_range,
-            cycles=starts.get("cycle_lengths", 0),
-            correlators=starts.get("correlator_0", 0),
-            lags=len(layout.lags),
-            lag_stride=layout.lags.step,
-        )
+    def _attach(self) -> None:
+        """Give each part its own stretch of the settings, the counts and the values, and enter its hooks."""
+        left = {"settings": self._settings, "counts": self.chain.counts[2:], "values": self.chain.values[2:]}
+        for part in self._parts:
+            sizes = len(part.settings), len(part.counters), sum(len(each.entries) for each in part.columns)
+            shares = {}
+            for name, size in zip(left, sizes, strict=True):
+                shares[name], left[name] = np.split(left[name], [size])
+            state: State | None = part.attach(self)
+            if state is None:
+                continue
+            state.update(paths=self.paths, **shares)
+            self.states[type(part)] = state
+            for phase, function in part.hooks.items():
+                hooks = self.paths.hooks[phase]
+                hooks[np.count_nonzero(hooks[:, 0])] = self._address(function), state.address
 
     def blank(self, count: int) -> Configurations:
         return {
-            "beads": np.zeros((count, LINK + 1, self._system.rows, self._paths.length)),
-            "next": np.zeros((count, self._system.particles), dtype=np.int64),
-            "tuned": np.zeros((count, arrays.TUNED)),
+            "beads": np.zeros((count, LINK + 1, self.system.rows, self.paths.length)),
+            "next": np.zeros((count, self.system.particles), dtype=np.int64),
+            "tuned": np.zeros((count, len(self.settings))),
         }
+
+    def blank_record(self) -> tuple[Array, Array]:
+        return np.zeros(len(self.record.counters)), np.zeros((BINS, len(self.record.entries)))
 
     def begin(self, state: Configurations, start: Array) -> None:
         """Each path starts as a point, and closes on itself. The settings are first guesses."""
-        system, tuned = self._system, state["tuned"]
-        state["beads"][arrays.POSITION], state["next"][:] = start[:, None], np.arange(system.particles)
-        tuned[arrays.SHIFT] = min(system.widths[0].min(), np.sqrt(system.time), self._paths.largest_shift)
-        tuned[arrays.SHIFT_ALL] = tuned[arrays.SHIFT] / np.sqrt(system.particles)
-        tuned[arrays.WINDOW], tuned[arrays.LONG_ACCEPTANCE] = 2 * LINE, 0.02
-        tuned[arrays.WORM_SHARE], tuned[arrays.WORM_ATTEMPTS], tuned[arrays.WORM_STEPS] = 1, 1, 20
+        state["beads"][paths.POSITION], state["next"][:] = start[:, None], np.arange(self.system.particles)
+        state["tuned"][self._setting_places] = [
+            value for part in self._parts for value in part.first_settings(self)
+        ]
+
+    def load(self, state: Configurations) -> None:
+        p = self.paths
+        p.beads[: LINK + 1, :, : p.length], p.order[NEXT] = state["beads"], state["next"]
+        p.order[PREVIOUS, state["next"]] = np.arange(p.particles)
+        self._settings[:] = state["tuned"][self._setting_places]
 
     def sweep(
         self,
@@ -197,12 +168,13 @@ class Replica:
         recording: bool,
     ) -> None:
         """Make some of a chain's sweeps."""
-        paths = self._paths
-        beads = paths.beads[: LINK + 1, :, : paths.length]
-        beads[:], paths.order[NEXT] = state["beads"], state["next"]
-        paths.order[PREVIOUS, state["next"]] = np.arange(paths.particles)
-        paths.update(
-            tuned=state["tuned"], counters=record[0], bins=record[1], tuning=tuning, recording=recording
+        p, (counters, bins) = self.paths, record
+        self.load(state)
+        self.chain.counts[:] = counters[self._counter_places]
+        self.chain.update(bins=bins, tuning=tuning, recording=recording)
+        call(self._run, self.chain, chain, span.start, span.stop)
+        counters[self._counter_places], state["tuned"][self._setting_places] = (
+            self.chain.counts,
+            self._settings,
         )
-        self._run(paths.address, chain, span.start, span.stop)
-        state["beads"][:], state["next"][:] = beads, paths.order[NEXT]
+        state["beads"][:], state["next"][:] = p.beads[: LINK + 1, :, : p.length], p.order[NEXT]

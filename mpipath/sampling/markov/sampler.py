@@ -9,10 +9,10 @@ import numpy as np
 from mpipath.problem.job import Job
 from mpipath.results.result import Result
 from mpipath.sampling.markov import stages
-from mpipath.sampling.markov.analysis import analyse
-from mpipath.sampling.markov.columns import RECORDED, RECORDS, SINCE
+from mpipath.sampling.markov.catalogue import observable_names, parts_for
+from mpipath.sampling.markov.layout import RECORDED, RECORDS, SINCE, Layout
 from mpipath.sampling.markov.notes import MarkovNotes
-from mpipath.sampling.markov.observables import observable_names
+from mpipath.sampling.markov.statistics.analysis import analyse
 from mpipath.sampling.protocol import Counts, Kernel, Point, Rows, Tally
 
 if TYPE_CHECKING:
@@ -35,10 +35,12 @@ class MarkovSampler:
 
         return choose_points(self.job)
 
-    def prepare(self, level: int, slices: int, notes: MarkovNotes | None) -> tuple[Point, "Setup"]:
+    def prepare(
+        self, level: int, slices: int, notes: MarkovNotes | None, columns: tuple[str, ...] = ()
+    ) -> tuple[Point, "Setup"]:
         from mpipath.sampling.markov.plan import prepare
 
-        return prepare(self.job, level, slices, notes)
+        return prepare(self.job, level, slices, notes, columns)
 
     def kernel(self, point: Point, setup: "Setup") -> Kernel:
         from mpipath.sampling.markov.kernel import MarkovKernel
@@ -59,11 +61,13 @@ class MarkovSampler:
         return analyse(self.job, point)
 
     def pool(self, points: Sequence[Point]) -> Point:
+        if len({point.columns for point in points}) > 1:
+            points = self._with_common_columns(points)
         first = points[0]
         for point in points:
             mine, theirs = ([*p.notes.density_range, p.notes.pair_range] for p in (first, point))
-            if point.columns != first.columns or not np.allclose(mine, theirs, rtol=1e-9, atol=0):
-                raise ValueError("other measurements or histogram bins")
+            if not np.allclose(mine, theirs, rtol=1e-9, atol=0):
+                raise ValueError("other histogram bins")
         rows = np.vstack([point.rows[point.rows[:, SINCE] == point.notes.record_from] for point in points])
         pooled = rows[:MOST_POOLED].copy()
         for row in rows[MOST_POOLED:]:
@@ -72,6 +76,17 @@ class MarkovSampler:
         notes = replace(first.notes, record_from=shortest)
         notes = notes.cautioned(caution for point in points for caution in point.notes.cautions)
         return replace(first, rows=pooled, goal=sum(point.goal for point in points), notes=notes)
+
+    def _with_common_columns(self, points: Sequence[Point]) -> list[Point]:
+        """Runs that differ in their parts keep what all of them have measured."""
+        parts = parts_for(self.job.problem, points[0].slices)
+        for point in points:
+            parts = Layout.named(point.columns).holding(parts)
+        names, found = Layout.of(parts).names(), []
+        for point in points:
+            places = {name: i for i, name in enumerate(point.columns)}
+            found.append(replace(point, columns=names, rows=point.rows[:, [places[name] for name in names]]))
+        return found
 
     def read_notes(self, stored: Mapping[str, Any], rows: Rows) -> MarkovNotes:
         if self.job.seed is not None and len(rows) != self.job.streams:

@@ -1,7 +1,7 @@
 """Where the particles of a stored chain are, so that another job can start there."""
 
 from mpipath.problem.problem import Problem
-from mpipath.sampling.markov.arrays import POSITION
+from mpipath.sampling.markov.paths import POSITION
 from mpipath.sampling.markov.system import system_of
 from mpipath.sampling.protocol import Configurations
 

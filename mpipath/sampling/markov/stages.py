@@ -10,9 +10,9 @@ from math import ceil
 import numpy as np
 
 from mpipath.problem.job import Job
-from mpipath.sampling.markov.columns import RECORDED, RECORDS, SINCE, SWEEPS
-from mpipath.sampling.markov.diagnostics import in_equilibrium, lost_sign
-from mpipath.sampling.markov.observables import Records
+from mpipath.sampling.markov.layout import RECORDED, RECORDS, SINCE, SWEEPS
+from mpipath.sampling.markov.statistics.diagnostics import in_equilibrium, lost_sign
+from mpipath.sampling.markov.statistics.records import Records
 from mpipath.sampling.protocol import Counts, Point
 
 FIRST_EQUILIBRATION = 256

@@ -9,7 +9,6 @@ from scipy.integrate import quad
 from mpipath.compiler.translate import formula_program
 from mpipath.problem.pairs import R
 from mpipath.problem.problem import Problem
-from mpipath.sampling.markov.columns import CORE_RADII
 from mpipath.sampling.markov.system import Array, System
 
 CORE = 1e-7
@@ -50,7 +49,7 @@ def core_power(system: System) -> float | None:
 
 
 @np.errstate(all="ignore")
-def core_radii(system: System) -> Array:
+def core_radii(system: System, factors: tuple[float, ...]) -> Array:
     """Those of the core fields, if there is a core: where V stands above its minimum by over kT + 1/mr²."""
     r = sqrt(system.time) * np.geomspace(1e-3, 1e3, 1000)
     energies = np.nan_to_num(system.pair_energy(r), nan=np.inf)
@@ -58,7 +57,7 @@ def core_radii(system: System) -> Array:
     barred = r[inner][(energies - energies.min() > 1 / system.time + system.mobility.max() / r**2)[inner]]
     if not barred.size or (system.box is None and np.isfinite(system.period).any()):
         return np.zeros(0)
-    return np.array(CORE_RADII) * min(barred[-1], system.period.min() / 2 / max(CORE_RADII))
+    return np.array(factors) * min(barred[-1], system.period.min() / 2 / max(factors))
 
 
 def core_order(system: System) -> float:

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from mpipath.sampling.markov.binning import controlled, jackknife
-from mpipath.sampling.markov.columns import BINS
+from mpipath.sampling.markov.layout import BINS
+from mpipath.sampling.markov.statistics.binning import controlled, jackknife
 
 
 def binned(*series):

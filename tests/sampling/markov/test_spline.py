@@ -5,8 +5,8 @@ import pytest
 
 from mpipath import Job
 from mpipath.compiler.vector.routine import Memory, compile_routine
-from mpipath.sampling.markov.arrays import LINE, Paths
-from mpipath.sampling.markov.programs import force_field
+from mpipath.sampling.markov.interactions.pairs import Pairs
+from mpipath.sampling.markov.paths import LINE, Paths
 from mpipath.sampling.markov.system import system_of
 
 KEYS = {"particles": 2, "dimensions": 3, "trap": "r^2", "temperature": 1, "sampler": "markov"}
@@ -14,7 +14,7 @@ KEYS = {"particles": 2, "dimensions": 3, "trap": "r^2", "temperature": 1, "sampl
 
 def test_a_spline_gives_the_formulas_values_within_its_table_and_beyond():
     system = system_of(Job(pair="exp(-r)/r^6 - tanh(r)/(1 + r^4)", **KEYS).problem)
-    pair, paths = force_field(system).pair, Paths(cells=np.zeros(LINE, dtype=np.int64))
+    pair, paths = Pairs.of(system)[0].formulas[0], Paths(cells=np.zeros(LINE, dtype=np.int64))
     r = np.geomspace(1e-5, 1e5, 100 * LINE)
     squares, found = r**2, np.zeros((2, len(r)))
 
@@ -35,6 +35,5 @@ def test_a_spline_gives_the_formulas_values_within_its_table_and_beyond():
 
 
 def test_a_pair_with_a_corner_keeps_its_formula():
-    assert (
-        force_field(system_of(Job(pair="exp(-9 abs(r - 1.1)) tanh(r)", **KEYS).problem)).pair.shortcut is None
-    )
+    (pairs,) = Pairs.of(system_of(Job(pair="exp(-9 abs(r - 1.1)) tanh(r)", **KEYS).problem))
+    assert pairs.formulas[0].shortcut is None

@@ -12,7 +12,7 @@ from mpipath.compiler.program import Program
 from mpipath.compiler.vector.frame import Frame, aligned
 from mpipath.compiler.vector.lanes import Lanes
 from mpipath.compiler.vector.routine import Memory, Routine
-from mpipath.sampling.markov.arrays import FIELDS
+from mpipath.sampling.markov.paths import FIELDS
 
 Emitter = Callable[[Sequence[Lanes]], list[Lanes]]
 

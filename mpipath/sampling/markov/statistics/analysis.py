@@ -6,11 +6,10 @@ import numpy as np
 
 from mpipath.problem.job import Job
 from mpipath.results.result import Notice, Result
-from mpipath.sampling.markov.columns import RECORDED
-from mpipath.sampling.markov.curves import curves
-from mpipath.sampling.markov.diagnostics import diagnose, lost_sign, notices
-from mpipath.sampling.markov.observables import Records, box_of, observable_names
+from mpipath.sampling.markov.catalogue import observable_names
 from mpipath.sampling.markov.stages import energy_target, is_finished, samples_done
+from mpipath.sampling.markov.statistics.diagnostics import diagnose, lost_sign, notices
+from mpipath.sampling.markov.statistics.records import Records
 from mpipath.sampling.protocol import Point, Rows
 
 SLOWEST_ORDER = 0.3
@@ -29,7 +28,7 @@ def _discretization(records: Records) -> tuple[Rows, Rows]:
     If the error falls at least as 1/N^p, it is at most |A_N - A_N'| / |(N/N')^p - 1| for the companion's N'.
     """
     companion = Records(records.problem, records.point, companion=True)
-    if companion.counters[RECORDED] < 2:
+    if companion.counters["recorded"] < 2:
         return (np.full_like(records.errors, np.nan),) * 2
     gap, noise = (
         np.abs(records.estimates.values - companion.estimates.values),
@@ -82,31 +81,27 @@ def _target_notices(job: Job, records: Records, clear: Rows) -> list[Notice]:
 def analyse(job: Job, point: Point) -> list[Result]:
     """One result for each observable. During equilibration they hold no value."""
     problem, samples = job.problem, samples_done(point)
-    blanks = [
-        Result(name, point.level, point.slices, samples, None, None) for name in observable_names(problem)
-    ]
+    blank = Result("", point.level, point.slices, samples, None, None)
     if samples < 2:
-        return blanks
+        return [replace(blank, observable=name) for name in observable_names(problem)]
     records, notes = Records(problem, point), point.notes
     diagnostics, lost = diagnose(records), lost_sign(records)
     distances, clear = _discretization(records)
-    tails = {
-        "energy": notes.energy_tail,
-        "potential_energy": notes.energy_tail,
-        "pressure": notes.pressure_tail,
-    }
-    numbers = zip(records.estimates.values, records.errors, distances, strict=True)
+    numbers = zip(records.estimates.values, records.errors, distances, notices(records), strict=True)
     results = []
-    for blank, (value, error, distance), warnings in zip(blanks, numbers, notices(records), strict=True):
-        name, row = blank.observable, replace(blank, diagnostics=diagnostics)
+    for (name, estimator), (value, error, distance, warnings) in zip(
+        records.observables.items(), numbers, strict=True
+    ):
+        row = replace(blank, observable=name, diagnostics=diagnostics)
         if lost and name != "sign":
             results.append(replace(row, warnings=(*notes.cautions, lost)))
             continue
-        warnings = (*notes.cautions, *warnings)
-        warnings += (lost,) if lost else tuple(_step_notices(job, records, clear))
-        warnings += tuple(_target_notices(job, records, clear)) if name == "energy" else ()
-        if name == "superfluid_fraction" and not diagnostics.winding_changes:
-            value = error = distance = np.nan
         row = replace(row, value=_finite(value), error=_finite(error), discretization_error=_finite(distance))
-        results.append(replace(row, warnings=warnings, tail=tails.get(name) if box_of(problem) else None))
-    return results if lost else [replace(results[0], curves=tuple(curves(records))), *results[1:]]
+        row = estimator.qualify(replace(row, warnings=(*notes.cautions, *warnings)), records)
+        later = [lost] if lost else _step_notices(job, records, clear)
+        later += _target_notices(job, records, clear) if name == "energy" else []
+        results.append(replace(row, warnings=(*row.warnings, *later)))
+    if lost:
+        return results
+    curves = tuple(curve for part in records.estimators for curve in part.curves(records))
+    return [replace(results[0], curves=curves), *results[1:]]

@@ -5,15 +5,17 @@ not depend on the number of particles, and is as quick for two as for hundreds.
 """
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from math import inf
 from operator import add, or_
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from mpipath.compiler.vector.frame import Frame
 from mpipath.compiler.vector.lanes import Lanes
-from mpipath.compiler.vector.routine import Routine
-from mpipath.sampling.markov.arrays import (
+from mpipath.compiler.vector.routine import Routine, address_of, compile_routine
+from mpipath.sampling.markov.interactions.formula import Formula
+from mpipath.sampling.markov.interactions.spline import Emitter
+from mpipath.sampling.markov.paths import (
     ENERGY,
     FIELDS,
     GRADIENT,
@@ -21,10 +23,13 @@ from mpipath.sampling.markov.arrays import (
     LINE,
     POTENTIAL_WEIGHT,
 )
-from mpipath.sampling.markov.programs import ForceField, Formula
+
+if TYPE_CHECKING:
+    from mpipath.sampling.markov.system import System
 
 Vector = list[Lanes]
 Index = Lanes | int
+Kept = TypeVar("Kept")
 
 
 def dot(first: Sequence[Lanes], second: Sequence[Lanes]) -> Lanes:
@@ -32,11 +37,39 @@ def dot(first: Sequence[Lanes], second: Sequence[Lanes]) -> Lanes:
 
 
 def plus(first: Sequence[Lanes], second: Sequence[Lanes]) -> Vector:
-    return [a + b for a, b in zip(first, second, strict=True)]
+    """An empty first vector is a sum that has no terms yet."""
+    return [a + b for a, b in zip(first, second, strict=True)] if first else list(second)
 
 
 def minus(first: Sequence[Lanes], second: Sequence[Lanes]) -> Vector:
     return [a - b for a, b in zip(first, second, strict=True)]
+
+
+class ForceField:
+    """A system's interactions, and the routines that are compiled for it."""
+
+    def __init__(self, system: "System", interactions: Sequence[Any]) -> None:
+        self.system, self.interactions, self.dimensions, self.box = (
+            system,
+            interactions,
+            system.dimensions,
+            system.box,
+        )
+        self.span, self.joint = len(system.symbols), system.typed
+        """The coordinates of a body, and whether those are all there are."""
+        self._routines: dict[Callable[..., None], Any] = {}
+        self._kept: list[Any] = []
+
+    def routine(self, write: Callable[..., None]) -> int:
+        """The address of the machine code that `write` emits."""
+        if write not in self._routines:
+            self._routines[write] = compile_routine(partial(write, field=self))
+        return address_of(self._routines[write])
+
+    def keep(self, memory: Kept) -> Kept:
+        """Have something that machine code reads by its address live as long as that code."""
+        self._kept.append(memory)
+        return memory
 
 
 class Beads:
@@ -54,9 +87,14 @@ class Beads:
         self._layer = frame.number("beads.2")
         self.bodies = routine.word(1) if field.joint else frame.number("particles")
         self.zero, self.reach = routine.real(0, LINE), routine.real(min(field.box or [inf]) / 2)
+        self._emitters: dict[Formula, Emitter] = {}
 
-    def emitter(self, formula: Formula | None) -> Any:
-        return formula and formula.emitter(self.routine)
+    def apply(self, formula: Formula, inputs: Vector) -> Vector:
+        """The formula's outputs. Its coefficients are loaded before every loop."""
+        if formula not in self._emitters:
+            with self.routine.builder.goto_entry_block():
+                self._emitters[formula] = formula.emitter(self.routine)
+        return self._emitters[formula](inputs)
 
     def _place(self, layer: Index, body: Index, axis: int, at: Lanes) -> Lanes:
         return self._layer * layer + self._stride * (body * self.span) + self._stride * axis + at
@@ -86,6 +124,10 @@ class Beads:
         """∇V/m."""
         return [g * self._mobility.load(body * self.span + axis) for axis, g in enumerate(gradient)]
 
+    def flow(self, body: Index, at: Lanes) -> Vector:
+        """∇V/m of the body where it is."""
+        return self.velocity(body, self.vector(GRADIENT, body, at))
+
     def square(self, body: Index, gradient: Vector) -> Lanes:
         return dot(self.velocity(body, gradient), gradient)
 
@@ -99,21 +141,6 @@ class Beads:
             return minus(here, there)
         images = zip(minus(here, there), self.field.box, strict=True)
         return [r - (r * (1 / side)).intrinsic("rint") * side for r, side in images]
-
-    def pair(self, here: Vector, there: Vector, mask: Lanes, emit: Callable) -> tuple[Vector, Lanes, Vector]:
-        """The separation, its square, and the outputs of the pair's program."""
-        separation = self.separation(here, there)
-        square = dot(separation, separation)
-        outputs = emit([square.where(mask, self.field.harmless)])
-        if self.field.box:
-            near = (square < self.reach * self.reach) & mask
-            outputs = [value.where(near, 0) for value in outputs]
-        return separation, square, outputs
-
-    def pair_terms(self, here: Vector, there: Vector, mask: Lanes, emit: Callable) -> Vector:
-        """The pair's energy, and its gradient at `here`."""
-        separation, _, (energy, slope) = self.pair(here, there, mask, emit)
-        return [energy, *(r * slope for r in separation)]
 
     def over_beads(
         self, first: Index, end: Lanes, body: Callable[[Lanes, Lanes], Vector], count: int

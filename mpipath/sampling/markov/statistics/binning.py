@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtrc
 
-from mpipath.sampling.markov.columns import BINS, COUNT
+from mpipath.sampling.markov.layout import BINS, COUNT
 from mpipath.sampling.protocol import Rows
 
 BLOCKS = 32

@@ -1,63 +1,65 @@
-"""Metropolis moves of the paths.
+"""Proposing and accepting new places for some beads of one path, on which the moves are built.
 
 A *window* is `count` beads of one path from bead `first` of a slot, running on into the next slot if it passes the
-time T. Its fixed ends are the beads just outside it, in the slots `left` and `right`; an end of the worm has none.
+time β. Its fixed ends are the beads just outside it, in the slots `left` and `right`; an end of the worm has none.
 """
 
 import math
+from typing import TYPE_CHECKING
 
 from mpipath.compiler.scalar import call, compiled, inlined
-from mpipath.sampling.markov.arrays import (
+from mpipath.sampling.markov.draws import normal, uniform
+from mpipath.sampling.markov.free import images, wrapped
+from mpipath.sampling.markov.paths import (
     CLOCK,
     CUT,
-    ENERGY,
-    FLIGHT,
-    JUMPS,
     LINE,
     LINK,
-    LOWER,
-    MOBILITY,
+    LINKS,
     NEXT,
+    ON_PIECE,
     PERIOD,
     POSITION,
     PREVIOUS,
     ROOT_FLIGHT,
     ROOT_MOBILITY,
+    STALE,
     TRIAL,
     UNDEFINED,
-    UPPER,
     Paths,
+    run_hooks,
 )
-from mpipath.sampling.markov.draws import normal, uniform
-from mpipath.sampling.markov.free import images, wall_action, wrapped
+
+if TYPE_CHECKING:
+    pass
+
+
+@inlined
+def piece_action(p: Paths, slot: int, first: int, count: int, left: int, right: int) -> float:
+    """What the actions add on the links of the piece, whose point k has the time CLOCK[first + k].
+
+    Where the window has no fixed end before it, point 0 is made NaN, and its link is to be left out.
+    """
+    if not p.hooks[ON_PIECE, 0, 0]:
+        return 0.0
+    for axis in range(p.dimensions if left == CUT else 0):
+        p.piece[axis, 0] = math.nan
+    p.now[LINKS] = 0.0
+    run_hooks(p, ON_PIECE, slot, first, first + count + (right != CUT))
+    return p.now[LINKS]
 
 
 @compiled
-def _piece_walls(p: Paths, slot: int, first: int, count: int, left: int, right: int) -> float:
-    """The walls' action along the piece."""
-    action = 0.0
-    for axis in range(p.dimensions):
-        row = slot * p.dimensions + axis
-        for point in range(left == CUT, count + (right != CUT)):
-            variance = (p.times[CLOCK, first + point + 1] - p.times[CLOCK, first + point]) * p.axes[
-                MOBILITY, row
-            ]
-            start, end = p.piece[axis, point], p.piece[axis, point + 1]
-            action += wall_action(start, end, variance, p.axes[LOWER, row], p.axes[UPPER, row])
-    return action
-
-
-@compiled
-def present_walls(p: Paths, slot: int, first: int, count: int, left: int, right: int) -> float:
-    """The walls' action along a window as it is. It overwrites the piece."""
-    if not p.walled:
+def present_action(p: Paths, slot: int, first: int, count: int, left: int, right: int) -> float:
+    """`piece_action` of a window as it is. It overwrites the piece."""
+    if not p.hooks[ON_PIECE, 0, 0]:
         return 0.0
     for point in range(left == CUT, count + 1 + (right != CUT)):
         bead = first + point - 1
         owner = left if point == 0 else slot if bead < p.length else p.order[NEXT, slot]
         for axis in range(p.dimensions):
             p.piece[axis, point] = p.beads[POSITION, owner * p.dimensions + axis, bead % p.length]
-    return _piece_walls(p, slot, first, count, left, right)
+    return piece_action(p, slot, first, count, left, right)
 
 
 @compiled
@@ -72,13 +74,13 @@ def _over_window(p: Paths, routine: int, slot: int, first: int, count: int) -> f
 
 
 @compiled
-def _accepts(p: Paths, rise: float) -> bool:
+def accepts(p: Paths, rise: float) -> bool:
     return rise <= 0 or uniform(p) < math.exp(-rise)
 
 
 @compiled
-def _metropolis(p: Paths, slot: int, first: int, count: int, allowance: float) -> bool:
-    """Move the window's beads to the piece if exp(allowance - ΔU) accepts it.
+def metropolis(p: Paths, slot: int, first: int, count: int, allowance: float) -> bool:
+    """Move the window's beads to points 1 to `count` of the piece if exp(allowance - ΔU) accepts it.
 
     The test has two stages (delayed acceptance), which keeps detailed balance. Most moves fail on the particle's
     own terms, and so never pay for the forces that it exerted on its partners from where it was.
@@ -94,13 +96,14 @@ def _metropolis(p: Paths, slot: int, first: int, count: int, allowance: float) -
                 p.piece[axis, end - first + bead + 1], period
             )
     rise = _over_window(p, p.propose, slot, first, count) - allowance
-    p.sums[UNDEFINED] += math.isnan(p.sums[1])
-    if not _accepts(p, rise):
+    p.now[UNDEFINED] += math.isnan(p.sums[1])
+    if not accepts(p, rise):
         return False
-    if p.paired and not _accepts(p, _over_window(p, p.respond, slot, first, count)):
+    if p.paired and not accepts(p, _over_window(p, p.respond, slot, first, count)):
         _over_window(p, p.retract, slot, first, count)
         return False
     _over_window(p, p.commit, slot, first, count)
+    p.now[STALE] = 1
     for axis in range(d):
         for bead in range(first, end):
             p.beads[POSITION, slot * d + axis, bead] = p.beads[TRIAL, slot * d + axis, bead]
@@ -131,9 +134,8 @@ def regrow(p: Paths, slot: int, first: int, count: int, left: int, right: int, a
             drift = (distance - walked) / time
         for point in range(last + 1):
             p.piece[axis, point] += start + drift * (p.times[CLOCK, first + point] - began)
-    if p.walled:
-        allowance -= _piece_walls(p, slot, first, count, left, right)
-    if allowance == -math.inf or not _metropolis(p, slot, first, count, allowance):
+    allowance -= piece_action(p, slot, first, count, left, right)
+    if allowance == -math.inf or not metropolis(p, slot, first, count, allowance):
         return False
     for point in range(left == CUT, count + (right != CUT)):
         bead = first + point - 1
@@ -157,62 +159,4 @@ def stage(p: Paths, slot: int, first: int, count: int) -> bool:
     right = slot if first + count < p.length else p.order[NEXT, slot]
     if left == CUT or right == CUT:
         return False
-    return regrow(p, slot, first, count, left, right, present_walls(p, slot, first, count, left, right))
-
-
-@compiled
-def all_walls(p: Paths, layer: int, dilation: float, first_row: int, end_row: int) -> float:
-    """The walls' action on whole rows of the present or the trial positions, with all times dilated."""
-    action = 0.0
-    for row in range(first_row, end_row if p.walled else first_row):
-        onward = p.order[NEXT, row // p.dimensions] * p.dimensions + row % p.dimensions
-        for bead in range(p.length):
-            end = p.beads[layer, row, bead + 1] if bead + 1 < p.length else p.beads[layer, onward, 0]
-            variance = dilation * p.times[FLIGHT, bead] * p.axes[MOBILITY, row]
-            action += wall_action(
-                p.beads[layer, row, bead], end, variance, p.axes[LOWER, row], p.axes[UPPER, row]
-            )
-    return action
-
-
-@compiled
-def _displace(p: Paths, first_row: int, end_row: int, size: float) -> float:
-    """Shift rows rigidly into the trial positions, and give the fall of the walls' action.
-
-    A size of 0 asks for a jump from one well to another. All the particles move alike, unless V is typed whole.
-    """
-    jump = JUMPS + int(uniform(p) * (len(p.axes) - JUMPS))
-    for axis in range(p.dimensions):
-        step = size * normal(p)
-        for row in range(first_row + axis, end_row, p.dimensions):
-            move = step if size else p.axes[jump, row]
-            for bead in range(p.length):
-                p.beads[TRIAL, row, bead] = wrapped(p.beads[POSITION, row, bead] + move, p.axes[PERIOD, row])
-    return all_walls(p, POSITION, 1.0, first_row, end_row) - all_walls(p, TRIAL, 1.0, first_row, end_row)
-
-
-@compiled
-def shift(p: Paths, slot: int, size: float) -> bool:
-    """Move a path that closes on itself as a rigid whole."""
-    first_row = slot * p.dimensions
-    allowance = _displace(p, first_row, first_row + p.dimensions, size)
-    for axis in range(p.dimensions):
-        for bead in range(p.length):
-            p.piece[axis, bead + 1] = p.beads[TRIAL, first_row + axis, bead]
-    return allowance > -math.inf and _metropolis(p, slot, 0, p.length, allowance)
-
-
-@compiled
-def shift_all(p: Paths, size: float) -> bool:
-    """Move all the paths together, which a bound cluster needs. `sums` hold U's parts before and after."""
-    rows, potential, correction = p.particles * p.dimensions, p.sums[0], p.sums[1]
-    allowance = _displace(p, 0, rows, size)
-    call(p.evaluate, p, TRIAL, 0, 0)
-    if not _accepts(p, p.sums[0] + p.sums[1] - potential - correction - allowance):
-        p.sums[0], p.sums[1] = potential, correction
-        return False
-    for layer in range(ENERGY + 1):
-        for row in range(rows if layer != LINK else 0):
-            for bead in range(p.length):
-                p.beads[layer, row, bead] = p.beads[TRIAL + layer, row, bead]
-    return True
+    return regrow(p, slot, first, count, left, right, present_action(p, slot, first, count, left, right))

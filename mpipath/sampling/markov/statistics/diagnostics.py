@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpipath.results.result import ChainDiagnostics, Notice
-from mpipath.sampling.markov import columns
-from mpipath.sampling.markov.binning import Estimates
-from mpipath.sampling.markov.columns import COUNT, RECORDED
-from mpipath.sampling.markov.observables import Records, box_of, observable_names, signed_means, statistics_of
+from mpipath.sampling.markov.estimators.superfluid import FEWEST_CHANGES
+from mpipath.sampling.markov.statistics.binning import Estimates
+from mpipath.sampling.markov.statistics.records import Records
 from mpipath.sampling.protocol import Rows
 
 Flags = NDArray[np.bool_]
@@ -20,8 +19,6 @@ UNLIKELY = 1e-4
 MOST_DRIFT = 4.5
 CAUTION = 0.6
 """Equilibration ends only within this share of both limits."""
-FEWEST_CHANGES = 50
-"""Of the permutation or the winding, in all the chains together."""
 FEWEST_SWEEPS = 32
 """In each chain, to tell anything from its bins."""
 CLEAR_SIGN = 5.0
@@ -33,26 +30,20 @@ WELL_EXCHANGED = 0.1
 LONGER = "take several times the samples, in fewer `streams` if need be"
 
 
-def _exchanges(records: Records) -> bool:
-    particles = records.problem.particles
-    return particles is not None and particles.statistics != "distinguishable" and particles.count > 1
+def _changes(records: Records, counter: str, wanted: bool) -> int | None:
+    return int(records.counters[counter]) if wanted else None
 
 
 def _winds(records: Records) -> bool:
-    return statistics_of(records.problem) == "bose" and box_of(records.problem) is not None
+    return "superfluid_fraction" in records.observables
 
 
 def _watched(records: Records) -> Estimates:
     """What shows the state of a chain, with no sign: its energies, its exchange and, outside a box, its place."""
-    boxed, changes = box_of(records.problem) is not None, records.counters[columns.PERMUTATIONS]
-
-    def watched(sums: Rows) -> Rows:
-        found = [sums[..., columns.PLAIN], sums[..., columns.POTENTIAL], sums[..., columns.CORRECTION]]
-        found += [sums[..., columns.EXCHANGED]] * int(changes >= FEWEST_CHANGES)
-        found += [sums[..., columns.LOCATION]] * (not boxed)
-        return np.stack(found, axis=-1) / sums[..., COUNT, None]
-
-    return records.plain(watched)
+    names = ["plain_slope", "potential", "correction"]
+    names += ["exchanged"] * int(records.counters.get("permutations", 0) >= FEWEST_CHANGES)
+    names += ["location"] * ("location" in records.total)
+    return records.plain(lambda sums: [sums.plain(name) for name in names])
 
 
 def _unsteady(estimates: Estimates, floors: Rows, share: float = 1.0) -> tuple[Flags, Flags]:
@@ -73,41 +64,40 @@ def in_equilibrium(records: Records) -> bool:
     """Whether the chains agree, hold still and, if they are to wind, have each done so a few times."""
     if any(_chains_unsteady(records, CAUTION)):
         return False
-    sums = records.bins.sum(axis=(0, 1))
-    if not _winds(records) or sums[columns.EXCHANGED] < WELL_EXCHANGED * sums[COUNT]:
+    if not _winds(records) or records.total.plain("exchanged") < WELL_EXCHANGED:
         return True
-    winding = records.plain(lambda sums: signed_means(sums)[..., [columns.WINDING]])
-    often = records.counters[columns.WINDINGS] >= 4 * len(records.bins)
+    winding = records.plain(lambda sums: [sums.mean("winding")])
+    often = records.counters["windings"] >= 4 * records.chains
     return bool(often) and not np.any(_unsteady(winding, np.zeros(1), CAUTION))
 
 
 def diagnose(records: Records) -> ChainDiagnostics:
     """The autocorrelation time is that of the plain virial energy: half the sweeps for each independent one."""
-    counters, sums = records.counters, records.bins.sum(axis=(0, 1))
-    energy = records.plain(lambda sums: sums[..., [columns.PLAIN]] / sums[..., [COUNT]])
-    variance = sums[columns.PLAIN_SQUARED] / sums[COUNT] - energy.values[0] ** 2
+    counters, sums = records.counters, records.total
+    energy = records.plain(lambda sums: [sums.plain("plain_slope")])
+    variance = sums.plain("plain_slope_squared") - energy.values[0] ** 2
     varies = variance > 1e-10 * energy.values[0] ** 2
-    time = float(np.fmax(sums[COUNT] * energy.errors[0] ** 2 / (2 * variance), 0.5)) if varies else 0.5
+    time = float(np.fmax(sums["count"] * energy.errors[0] ** 2 / (2 * variance), 0.5)) if varies else 0.5
     agreement = float(energy.agreement()[0][0])
     return ChainDiagnostics(
         autocorrelation_time=time,
-        acceptance=float(counters[columns.ACCEPTED] / counters[columns.TRIED]),
+        acceptance=float(counters["accepted"] / counters["tried"]),
         chain_agreement=agreement if varies and np.isfinite(agreement) else None,
-        effective_samples=float(sums[COUNT] / (2 * time)),
+        effective_samples=float(sums["count"] / (2 * time)),
         equilibration_sweeps=records.notes.record_from,
-        permutation_changes=int(counters[columns.PERMUTATIONS]) if _exchanges(records) else None,
-        winding_changes=int(counters[columns.WINDINGS]) if _winds(records) else None,
+        permutation_changes=_changes(records, "permutations", records.problem.exchanges),
+        winding_changes=_changes(records, "windings", _winds(records)),
     )
 
 
 def lost_sign(records: Records) -> Notice | None:
-    if statistics_of(records.problem) != "fermi":
+    if records.problem.statistics != "fermi":
         return None
-    sign = records.plain(lambda sums: sums[..., [columns.SIGN]] / sums[..., [COUNT]])
+    sign = records.plain(lambda sums: [sums.plain("sign")])
     value, error = sign.values[0], sign.errors[0]
     if value > CLEAR_SIGN * error:
         return None
-    needed = records.counters[RECORDED] * (20 * error / max(value, error)) ** 2
+    needed = records.counters["recorded"] * (20 * error / max(value, error)) ** 2
     return Notice(
         "sign-problem",
         f"the sign, {value:.2g} ± {error:.2g}, is lost in its noise, so there is no value; to know it to 5% would "
@@ -131,21 +121,21 @@ def _unsteady_notices(disagree: bool, drift: bool) -> Iterator[Notice]:
 
 def _common_notices(records: Records) -> Iterator[Notice]:
     counters = records.counters
-    if counters[RECORDED] < FEWEST_SWEEPS * len(records.bins):
+    if counters["recorded"] < FEWEST_SWEEPS * records.chains:
         yield Notice(
             "few-samples",
             f"the chains are too short for a reliable error bar: give each {FEWEST_SWEEPS} sweeps or more",
         )
-    if counters[columns.NO_VALUE] > MOST_UNDEFINED * counters[columns.TRIED]:
+    if counters["undefined"] > MOST_UNDEFINED * counters["tried"]:
         yield Notice(
             "singularity",
             "the potential has no value at places that the paths reach, which were left out as if walled off: "
             "check the formula, or set `lower` and `upper`",
         )
-    if _exchanges(records) and counters[columns.PERMUTATIONS] < FEWEST_CHANGES:
+    if records.problem.exchanges and counters["permutations"] < FEWEST_CHANGES:
         yield Notice(
             "rare-exchange",
-            f"the permutation changed only {counters[columns.PERMUTATIONS]:.0f} times, too seldom for an error bar "
+            f"the permutation changed only {counters['permutations']:.0f} times, too seldom for an error bar "
             f"on what exchange does: {LONGER}; if that changes nothing, exchange is negligible here",
         )
 
@@ -153,23 +143,5 @@ def _common_notices(records: Records) -> Iterator[Notice]:
 def notices(records: Records) -> list[tuple[Notice, ...]]:
     """The warnings of each row."""
     common, (disagree, drift) = tuple(_common_notices(records)), _chains_unsteady(records)
-    estimates, found = records.estimates, []
-    own = _unsteady(estimates, records.errors / 2)
-    for name, value, error, *flags in zip(
-        observable_names(records.problem), estimates.values, records.errors, *own, strict=True
-    ):
-        row = [*common, *_unsteady_notices(disagree or flags[0], drift or flags[1])]
-        if name == "superfluid_fraction" and (changes := records.counters[columns.WINDINGS]) < FEWEST_CHANGES:
-            row.append(
-                Notice(
-                    "rare-winding",
-                    f"the winding changed only {changes:.0f} times, too seldom for an error bar on the superfluid "
-                    f"fraction: {LONGER}; if that changes nothing, the fraction is near 0",
-                )
-            )
-        if name in ("heat_capacity", "kinetic_energy") and value < -MOST_DRIFT * error:
-            row.append(
-                Notice("impossible", f"the {name.replace('_', ' ')} cannot be negative: use more slices")
-            )
-        found.append(tuple(row))
-    return found
+    own = zip(*_unsteady(records.estimates, records.errors / 2), strict=True)
+    return [(*common, *_unsteady_notices(disagree or flags[0], drift or flags[1])) for flags in own]

@@ -1,6 +1,6 @@
 """Exchange, by the worm algorithm at a fixed number of particles.
 
-One link at the time T is cut, which leaves a *head* and a *tail*. The head wanders, and swaps places with the paths
+One link at the time β is cut, which leaves a *head* and a *tail*. The head wanders, and swaps places with the paths
 that it meets, until it finds the tail again; by then the permutation and the winding may have changed
 (Boninsegni, Prokof'ev and Svistunov, Phys. Rev. E 74, 036701; Spada, Giorgini and Pilati, arXiv 2203.00010).
 
@@ -9,28 +9,39 @@ and the weight of the open ones sets only how often the worm sets out: there is 
 """
 
 import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar
 
-from mpipath.compiler.scalar import compiled, entry, inlined
-from mpipath.sampling.markov.arrays import (
+import numpy as np
+
+from mpipath.compiler.scalar import Array1, Array3, compiled, inlined
+from mpipath.sampling.markov.draws import uniform
+from mpipath.sampling.markov.free import images, wrapped
+from mpipath.sampling.markov.moves.staging import LAST_TRIED, Staging, StagingState, window
+from mpipath.sampling.markov.moves.tuning import MEMORY, adjusted
+from mpipath.sampling.markov.moves.windows import aligned, present_action, regrow, stage
+from mpipath.sampling.markov.parts import Move, State, Use
+from mpipath.sampling.markov.paths import (
     CLOCK,
     CUT,
+    GAIN,
     LINK,
     MOBILITY,
     NEXT,
     PERIOD,
     POSITION,
     PREVIOUS,
-    SAVED,
     SPARE,
-    WORM_ATTEMPTS,
-    WORM_SHARE,
-    WORM_STEPS,
+    START,
+    SWEEP,
     Paths,
+    refresh,
+    winding_mark,
 )
-from mpipath.sampling.markov.columns import PERMUTATIONS
-from mpipath.sampling.markov.draws import uniform
-from mpipath.sampling.markov.free import images, wrapped
-from mpipath.sampling.markov.moves import aligned, present_walls, regrow, stage
+
+if TYPE_CHECKING:
+    from mpipath.sampling.markov.replica import Replica
+
 
 CLOSE, SWAP, HEAD, TAIL = 0.15, 0.45, 0.6, 0.65
 """The cumulative shares of the worm's moves. The rest is staging near its ends, which makes way for them."""
@@ -44,6 +55,21 @@ OUT_OF_REACH = 16.0
 """No link is made or cut whose free weight is this many e-folds down."""
 NEARBY = 16.0
 """Paths are staged whose squared distance from an end of the worm is below this many times 2t/m of the window."""
+MOST_WORM_SHARE = 9.0
+"""With this many steps for each staging move the worm takes half of helium's time, and more would gain little."""
+
+SHARE, ATTEMPTS, STEPS = range(3)
+"""The settings: the worm's steps for each staging move, and running sums of its excursions and of their steps."""
+
+
+class WormState(State):
+    staging: StagingState
+    fermions: bool
+    boxed: bool
+    saved: Array3
+    """The positions and the links before the worm set out."""
+    mark: Array1
+    """That of the winding when the sweep began."""
 
 
 @inlined
@@ -87,7 +113,7 @@ def _targets(p: Paths, source: int, tail: int, count: int, time: float, passing:
 def _reconnect(p: Paths, slot: int, left: int, count: int, allowance: float) -> bool:
     """Regrow the first beads of a slot from another's last bead, or as the tail; what led into it is the head."""
     before = p.order[PREVIOUS, slot]
-    allowance += present_walls(p, slot, 0, count, before, slot)
+    allowance += present_action(p, slot, 0, count, before, slot)
     if not regrow(p, slot, 0, count, left, slot, allowance):
         return False
     if before != CUT:
@@ -151,7 +177,7 @@ def _excursion(p: Paths, count: int, most_steps: int) -> int:
         elif move < HEAD:
             first = p.length - count
             if count:
-                regrow(p, head, first, count, head, CUT, present_walls(p, head, first, count, head, CUT))
+                regrow(p, head, first, count, head, CUT, present_action(p, head, first, count, head, CUT))
         elif move < TAIL:
             _reconnect(p, tail, CUT, count, 0.0)
         else:
@@ -160,37 +186,84 @@ def _excursion(p: Paths, count: int, most_steps: int) -> int:
 
 
 @compiled
-def _copy(p: Paths, source: int, target: int) -> None:
-    for layer in range(LINK + 1):
-        for row in range(p.particles * p.dimensions):
-            for bead in range(p.length):
-                p.beads[target + layer, row, bead] = p.beads[source + layer, row, bead]
-
-
-@entry
-def exchange(p: Paths, stagings: int, count: int, memory: int) -> None:
-    """Make as many excursions as take about their share of a sweep with so many stagings.
+def _excursions(s: WormState) -> bool:
+    """Make as many as take about their share of a sweep, and say whether the permutation has changed.
 
     If they take too many steps in all, the paths are put back. That keeps detailed balance, since the same
-    excursions run backwards would take as many. The beads' forces are then out of date.
+    excursions run backwards would take as many.
     """
-    budget = max(p.tuned[WORM_SHARE] * stagings, FEWEST_FERMION_STEPS * p.fermions)
-    attempts = int(budget * p.tuned[WORM_ATTEMPTS] / p.tuned[WORM_STEPS] + uniform(p))
+    p, count = s.paths, window(s.staging)
+    budget = max(s.settings[SHARE] * s.staging.tally[LAST_TRIED], FEWEST_FERMION_STEPS * s.fermions)
+    attempts = int(budget * s.settings[ATTEMPTS] / s.settings[STEPS] + uniform(p))
     most_steps = int(PATIENCE * budget)
-    _copy(p, 0, SAVED)
+    _copy(s, False)
     for slot in range(p.particles):
         p.order[SPARE, slot] = p.order[NEXT, slot]
     steps, changed = 0, False
     for _ in range(attempts):
         if steps < most_steps:
             steps += _excursion(p, count, most_steps - steps)
-    if steps >= most_steps:
-        _copy(p, SAVED, 0)
     for slot in range(p.particles):
         if steps >= most_steps:
             p.order[NEXT, slot], p.order[PREVIOUS, p.order[SPARE, slot]] = p.order[SPARE, slot], slot
         changed |= p.order[NEXT, slot] != p.order[SPARE, slot]
-    p.counters[PERMUTATIONS] += changed
-    if p.tuning:
-        p.tuned[WORM_ATTEMPTS] += attempts - p.tuned[WORM_ATTEMPTS] / memory
-        p.tuned[WORM_STEPS] += steps - p.tuned[WORM_STEPS] / memory
+    if steps >= most_steps:
+        _copy(s, True)
+        refresh(p)
+    if p.now[GAIN]:
+        s.settings[ATTEMPTS] += attempts - s.settings[ATTEMPTS] / MEMORY
+        s.settings[STEPS] += steps - s.settings[STEPS] / MEMORY
+    return changed
+
+
+@compiled
+def _copy(s: WormState, back: bool) -> None:
+    p = s.paths
+    for layer in range(LINK + 1):
+        for row in range(p.particles * p.dimensions):
+            for bead in range(p.length):
+                if back:
+                    p.beads[layer, row, bead] = s.saved[layer, row, bead]
+                else:
+                    s.saved[layer, row, bead] = p.beads[layer, row, bead]
+
+
+@compiled
+def _note_winding(s: WormState) -> None:
+    s.mark[0] = winding_mark(s.paths)
+
+
+@compiled
+def _exchange(s: WormState) -> None:
+    """The winding, or with no box the permutation, is to change in about every other sweep.
+
+    That takes a long chain of swaps only among many particles, so among few the worm keeps to a small share.
+    """
+    p, changed = s.paths, _excursions(s)
+    s.counts[0] += changed
+    stayed = winding_mark(p) == s.mark[0] if s.boxed else not changed
+    most = min(1 + p.particles / 8, MOST_WORM_SHARE)
+    s.settings[SHARE] = adjusted(s.settings[SHARE], int(stayed), 1, p.now[GAIN], 1.0, most)
+
+
+class Worm(Move):
+    hooks: ClassVar = {START: _note_winding, SWEEP: _exchange}
+    settings, counters = ("worm_share", "worm_attempts", "worm_steps"), ("permutations",)
+    uses = Use.OWN | Use.COMPANION  # Exchange would hardly change the scales that the trial chain finds.
+
+    @property
+    def wanted(self) -> bool:
+        return self.problem.exchanges
+
+    def attach(self, replica: "Replica") -> State:
+        system = replica.system
+        return WormState(
+            staging=replica.states[Staging],
+            fermions=system.statistics == "fermi",
+            boxed=system.box is not None,
+            saved=np.zeros((LINK + 1, system.rows, replica.paths.length)),
+            mark=np.zeros(1),
+        )
+
+    def first_settings(self, replica: "Replica") -> Sequence[float]:
+        return [1, 1, 20]

@@ -1,0 +1,75 @@
+"""Hard walls. Each link is weighted by the chance that a free flight along it touches none."""
+
+import math
+from typing import ClassVar
+
+from mpipath.compiler.scalar import compiled
+from mpipath.sampling.markov.free import wall_action
+from mpipath.sampling.markov.parts import Action, State
+from mpipath.sampling.markov.paths import (
+    CLOCK,
+    DILATION,
+    FLIGHT,
+    GRADIENT,
+    LINKS,
+    LOWER,
+    MOBILITY,
+    ON_GRADIENT,
+    ON_PIECE,
+    ON_ROWS,
+    POSITION,
+    TRIAL,
+    UPPER,
+    onward_row,
+)
+
+
+@compiled
+def _on_piece(s: State, slot: int, first: int, end: int) -> None:
+    p, action = s.paths, 0.0
+    for axis in range(p.dimensions):
+        row = slot * p.dimensions + axis
+        for point in range(end - first):
+            time = p.times[CLOCK, first + point + 1] - p.times[CLOCK, first + point]
+            start, finish = p.piece[axis, point], p.piece[axis, point + 1]
+            if not math.isnan(start):
+                variance = time * p.axes[MOBILITY, row]
+                action += wall_action(start, finish, variance, p.axes[LOWER, row], p.axes[UPPER, row])
+    p.now[LINKS] += action
+
+
+@compiled
+def _on_rows(s: State, layer: int, first_row: int, end_row: int) -> None:
+    p, action = s.paths, 0.0
+    for row in range(first_row, end_row):
+        lower, upper, onward = p.axes[LOWER, row], p.axes[UPPER, row], onward_row(p, row)
+        for bead in range(p.length):
+            end = p.beads[layer, row, bead + 1] if bead + 1 < p.length else p.beads[layer, onward, 0]
+            variance = p.now[DILATION] * p.times[FLIGHT, bead] * p.axes[MOBILITY, row]
+            action += wall_action(p.beads[layer, row, bead], end, variance, lower, upper)
+    p.now[LINKS] += action
+
+
+@compiled
+def _on_gradient(s: State, row: int) -> None:
+    p, onward = s.paths, onward_row(s.paths, row)
+    lower, upper = p.axes[LOWER, row], p.axes[UPPER, row]
+    for bead in range(p.length):
+        ahead, following = (row, bead + 1) if bead + 1 < p.length else (onward, 0)
+        variance = p.times[FLIGHT, bead] * p.axes[MOBILITY, row]
+        for end in range(2):
+            at, other = ((ahead, following), (row, bead)) if end else ((row, bead), (ahead, following))
+            x, y = p.beads[POSITION, at[0], at[1]], p.beads[POSITION, other[0], other[1]]
+            h = 1e-4 * min(x - lower, upper - x, math.sqrt(variance))
+            rise = wall_action(x + h, y, variance, lower, upper) - wall_action(
+                x - h, y, variance, lower, upper
+            )
+            p.beads[TRIAL + GRADIENT, at[0], at[1]] += rise / (2 * h)
+
+
+class Walls(Action):
+    hooks: ClassVar = {ON_PIECE: _on_piece, ON_ROWS: _on_rows, ON_GRADIENT: _on_gradient}
+
+    @property
+    def wanted(self) -> bool:
+        return self.problem.has_walls

@@ -1,0 +1,72 @@
+"""Every action, move and estimator, in the order in which a sweep calls them and a report lists them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from mpipath.problem.problem import Problem
+from mpipath.sampling.markov.actions import factorized, walls
+from mpipath.sampling.markov.estimators import (
+    averages,
+    controls,
+    core_controls,
+    correlators,
+    density,
+    energy,
+    exchange,
+    gradient,
+    location,
+    pair_distribution,
+    points,
+    pressure,
+    superfluid,
+)
+from mpipath.sampling.markov.moves import relabel, shifts, staging, worm
+from mpipath.sampling.markov.parts import Estimator, Part
+
+PARTS: list[type[Part]] = [
+    factorized.Factorized,
+    walls.Walls,
+    staging.Staging,
+    staging.LongStaging,
+    shifts.Shift,
+    shifts.Jump,
+    worm.Worm,
+    relabel.Relabel,
+    shifts.ShiftAll,
+    gradient.ActionGradient,
+    controls.Filters,
+    controls.Scaling,
+    energy.Energy,
+    core_controls.CoreControls,
+    location.Location,
+    pressure.Pressure,
+    exchange.Exchange,
+    superfluid.Superfluid,
+    points.Points,
+    averages.Averages,
+    density.Density,
+    pair_distribution.PairDistribution,
+    exchange.CycleLengths,
+    correlators.Correlators,
+]
+
+
+@contextmanager
+def including(*parts: type[Part]) -> Iterator[None]:
+    """Add parts from outside the package, for the runs and the merges in a `with` block."""
+    PARTS.extend(parts)
+    try:
+        yield
+    finally:
+        for part in parts:
+            PARTS.remove(part)
+
+
+def parts_for(problem: Problem, slices: int) -> list[Part]:
+    return [part for kind in PARTS if (part := kind(problem, slices)).wanted]
+
+
+def observable_names(problem: Problem) -> list[str]:
+    return [
+        name for part in parts_for(problem, 1) if isinstance(part, Estimator) for name in part.observables
+    ]

@@ -1,0 +1,1 @@
+"""What a chain measures, and how each measurement becomes a result."""

@@ -1,0 +1,127 @@
+"""The particles' positions where steps meet, in the user's units, and the user's formulas there.
+
+Chin's beads are not distributed as the diagonal density to fourth order, and those points are. So every average,
+histogram and correlator is taken from them.
+"""
+
+import math
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from mpipath.compiler.scalar import Array2, call, compiled, inlined
+from mpipath.compiler.vector.frame import Frame, aligned
+from mpipath.compiler.vector.lanes import Lanes
+from mpipath.compiler.vector.routine import Routine
+from mpipath.sampling.markov.draws import normal, uniform
+from mpipath.sampling.markov.free import wall_action
+from mpipath.sampling.markov.interactions.beads import ForceField
+from mpipath.sampling.markov.interactions.formula import measured_formulas
+from mpipath.sampling.markov.parts import Estimator, State, Use
+from mpipath.sampling.markov.paths import (
+    FLIGHT,
+    LINE,
+    LINK,
+    LOWER,
+    MEASURE,
+    MOBILITY,
+    POSITION,
+    UPPER,
+)
+
+if TYPE_CHECKING:
+    from mpipath.sampling.markov.replica import Replica
+
+
+PROBES = 4
+"""The times of a path that enter a histogram. Their neighbours would add little."""
+HISTOGRAM = 64
+"""The bins of a histogram."""
+
+
+class PointsState(State):
+    steps: int
+    stride: int
+    """The steps 0, stride, ... are the probes. The others are drawn only if there are formulas."""
+    points: Array2
+    """[row, step]. The probes are in the user's units."""
+    scales: Array2
+    """The origin and the length of each row, which give the user's coordinates."""
+    formulas: int
+    measured: Array2
+    """[formula, step]: the averages, and then the formulas to correlate."""
+
+
+@compiled
+def _draw_points(s: PointsState, stride: int) -> None:
+    """The middle of the flight that joins two steps, from the free bridge that touches no wall."""
+    p = s.paths
+    for row in range(p.particles * p.dimensions):
+        lower, upper = p.axes[LOWER, row], p.axes[UPPER, row]
+        for step in range(0, s.steps, stride):
+            bead = (step + 1) * p.beads_per_step - 1
+            s.points[row, step] = start = p.beads[POSITION, row, bead]
+            end, variance = (
+                start + p.beads[LINK, row, bead],
+                p.times[FLIGHT, bead] * p.axes[MOBILITY, row] / 2,
+            )
+            while p.beads_per_step > 1:
+                s.points[row, step] = x = (start + end) / 2 + math.sqrt(variance / 2) * normal(p)
+                if not p.walled:
+                    break
+                action = wall_action(start, x, variance, lower, upper) + wall_action(
+                    x, end, variance, lower, upper
+                )
+                if uniform(p) < math.exp(-action):
+                    break
+
+
+@compiled
+def _measure(s: PointsState) -> None:
+    _draw_points(s, 1 if s.formulas else s.stride)
+    if s.formulas:
+        call(s.formulas, s, 0, 0, 0)
+    for row in range(len(s.points)):
+        for step in range(0, s.steps, s.stride):
+            s.points[row, step] = s.scales[0, row] + s.scales[1, row] * s.points[row, step]
+
+
+def _formulas(routine: Routine, field: ForceField) -> None:
+    """(): each formula at every step."""
+    formula, rows = field.keep(measured_formulas(field.system))
+    frame, emit = Frame(routine, PointsState.fields()), formula.emitter(routine)
+    points, values, stride = frame.array("points"), frame.array("measured"), frame.number("points.2")
+
+    def chunk(at: Lanes) -> None:
+        for i, value in enumerate(emit([points.load(stride * row + at, LINE) for row in rows])):
+            values.store(stride * i + at, value)
+
+    routine.loop(frame.number("steps"), LINE, chunk)
+
+
+class Points(Estimator):
+    hooks: ClassVar = {MEASURE: _measure}
+
+    def attach(self, replica: "Replica") -> State | None:
+        system = replica.system
+        if replica.use != Use.OWN and not self.problem.averages:
+            return None
+        return PointsState(
+            steps=replica.slices,
+            stride=-(-replica.slices // PROBES),
+            points=aligned(system.rows, replica.stride),
+            scales=np.array([system.units.origin, system.units.length]),
+            formulas=replica.forces.routine(_formulas) if system.measured else 0,
+            measured=aligned(len(system.measured), replica.stride),
+        )
+
+
+class SampledState(State):
+    """Of an estimator that reads the points."""
+
+    sampled: PointsState
+
+
+@inlined
+def probe_weight(s: PointsState) -> float:
+    return 1 / -(-s.steps // s.stride)

@@ -1,0 +1,1 @@
+"""The Metropolis moves of the paths."""

@@ -1,0 +1,48 @@
+"""A new origin of time, where windows begin and the worm cuts, and a new order of like paths among the slots."""
+
+from typing import TYPE_CHECKING, ClassVar
+
+from mpipath.compiler.scalar import compiled
+from mpipath.sampling.markov.draws import uniform
+from mpipath.sampling.markov.parts import Move, State
+from mpipath.sampling.markov.paths import LINK, NEXT, PREVIOUS, SPARE, SWEEP, TRIAL, refresh
+
+if TYPE_CHECKING:
+    from mpipath.sampling.markov.replica import Replica
+
+
+class RelabelState(State):
+    alike: bool
+
+
+@compiled
+def _relabel(s: RelabelState) -> None:
+    p = s.paths
+    d, turn = p.dimensions, int(uniform(p) * (p.length // p.beads_per_step)) * p.beads_per_step
+    for slot in range(p.particles):
+        other = int(uniform(p) * (slot + 1)) if s.alike else slot
+        p.order[SPARE, slot] = p.order[SPARE, other]
+        p.order[SPARE, other] = slot
+    for layer in range(LINK + 1):
+        for slot in range(p.particles):
+            for axis in range(d):
+                target, onward = p.order[SPARE, slot] * d + axis, p.order[NEXT, slot] * d + axis
+                for bead in range(p.length - turn):
+                    p.beads[TRIAL + layer, target, bead] = p.beads[layer, slot * d + axis, bead + turn]
+                for bead in range(turn):
+                    p.beads[TRIAL + layer, target, p.length - turn + bead] = p.beads[layer, onward, bead]
+        for row in range(p.particles * d):
+            for bead in range(p.length):
+                p.beads[layer, row, bead] = p.beads[TRIAL + layer, row, bead]
+    for slot in range(p.particles):
+        p.order[PREVIOUS, p.order[SPARE, p.order[NEXT, slot]]] = p.order[SPARE, slot]
+    for slot in range(p.particles):
+        p.order[NEXT, p.order[PREVIOUS, slot]] = slot
+    refresh(p)
+
+
+class Relabel(Move):
+    hooks: ClassVar = {SWEEP: _relabel}
+
+    def attach(self, replica: "Replica") -> State:
+        return RelabelState(alike=replica.system.alike)

@@ -1,0 +1,161 @@
+"""Rigid moves: of one path that closes on itself, or of all the paths; by a random step, or from well to well."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from mpipath.compiler.scalar import Array1, call, compiled
+from mpipath.sampling.markov.draws import normal, uniform
+from mpipath.sampling.markov.free import wrapped
+from mpipath.sampling.markov.moves.staging import ACCEPTED, TRIED, Staging, StagingState, seldom, window
+from mpipath.sampling.markov.moves.tuning import adjusted
+from mpipath.sampling.markov.moves.windows import accepts, metropolis
+from mpipath.sampling.markov.parts import Move, State
+from mpipath.sampling.markov.paths import (
+    CORRECTION,
+    ENERGY,
+    GAIN,
+    JUMPS,
+    LINK,
+    NEXT,
+    PATH,
+    PERIOD,
+    POSITION,
+    POTENTIAL,
+    STALE,
+    SWEEP,
+    TRIAL,
+    Paths,
+    link_action,
+    refresh,
+)
+
+if TYPE_CHECKING:
+    from mpipath.sampling.markov.replica import Replica
+    from mpipath.sampling.markov.system import System
+
+
+@compiled
+def _displace(p: Paths, first_row: int, end_row: int, size: float) -> float:
+    """Shift rows rigidly into the trial positions, and give the fall of the links' action.
+
+    A size of 0 asks for a jump from one well to another. All the particles move alike, unless V is typed whole.
+    """
+    jump = JUMPS + int(uniform(p) * (len(p.axes) - JUMPS))
+    for axis in range(p.dimensions):
+        step = size * normal(p)
+        for row in range(first_row + axis, end_row, p.dimensions):
+            move = step if size else p.axes[jump, row]
+            for bead in range(p.length):
+                p.beads[TRIAL, row, bead] = wrapped(p.beads[POSITION, row, bead] + move, p.axes[PERIOD, row])
+    return link_action(p, POSITION, 1.0, first_row, end_row) - link_action(p, TRIAL, 1.0, first_row, end_row)
+
+
+@compiled
+def shift(p: Paths, slot: int, size: float) -> bool:
+    """Move a path that closes on itself as a rigid whole."""
+    first_row = slot * p.dimensions
+    allowance = _displace(p, first_row, first_row + p.dimensions, size)
+    for axis in range(p.dimensions):
+        for bead in range(p.length):
+            p.piece[axis, bead + 1] = p.beads[TRIAL, first_row + axis, bead]
+    return allowance > -math.inf and metropolis(p, slot, 0, p.length, allowance)
+
+
+@compiled
+def accept_all(p: Paths, allowance: float) -> bool:
+    """Move every bead to its trial position if exp(allowance - ΔU) accepts that. The links are left as they are."""
+    if p.now[STALE]:
+        refresh(p)
+    call(p.evaluate, p, TRIAL, 0, 0)
+    if not accepts(p, p.sums[0] + p.sums[1] - p.now[POTENTIAL] - p.now[CORRECTION] - allowance):
+        return False
+    p.now[POTENTIAL], p.now[CORRECTION] = p.sums[0], p.sums[1]
+    for layer in range(ENERGY + 1):
+        for row in range(p.particles * p.dimensions if layer != LINK else 0):
+            for bead in range(p.length):
+                p.beads[layer, row, bead] = p.beads[TRIAL + layer, row, bead]
+    return True
+
+
+class ShiftState(State):
+    staging: StagingState
+    largest: float
+    tally: Array1
+
+
+@compiled
+def _shift(s: ShiftState, slot: int) -> None:
+    """Where a window is a small part of a path, staging alone moves its centroid."""
+    p = s.paths
+    chance = max((2 * (window(s.staging) + 1) / p.length) ** 2 - 0.25, seldom(p))
+    if p.order[NEXT, slot] == slot and uniform(p) < chance:
+        s.tally[TRIED] += 1
+        s.tally[ACCEPTED] += shift(p, slot, s.settings[0])
+
+
+@compiled
+def _tune(s: ShiftState) -> None:
+    tried, accepted = int(s.tally[TRIED]), int(s.tally[ACCEPTED])
+    s.settings[0] = adjusted(s.settings[0], accepted, tried, s.paths.now[GAIN], 1e-9, s.largest)
+    s.tally[TRIED] = s.tally[ACCEPTED] = 0
+
+
+def _largest(system: "System") -> float:
+    return float(min(system.period.max(), 1e6 * np.sqrt(system.time)))
+
+
+def _first_step(system: "System") -> float:
+    return float(min(system.widths[0].min(), np.sqrt(system.time), _largest(system)))
+
+
+class Shift(Move):
+    hooks: ClassVar = {PATH: _shift, SWEEP: _tune}
+    settings = ("shift",)
+
+    def attach(self, replica: "Replica") -> State:
+        return ShiftState(
+            staging=replica.states[Staging], largest=_largest(replica.system), tally=np.zeros(2)
+        )
+
+    def first_settings(self, replica: "Replica") -> Sequence[float]:
+        return [_first_step(replica.system)]
+
+
+@compiled
+def _jump(s: State, slot: int) -> None:
+    if s.paths.order[NEXT, slot] == slot and uniform(s.paths) < 0.5:
+        shift(s.paths, slot, 0.0)
+
+
+class Jump(Move):
+    hooks: ClassVar = {PATH: _jump}
+
+    def attach(self, replica: "Replica") -> State | None:
+        return State() if len(replica.system.wells) > 1 else None
+
+
+@compiled
+def _shift_all(s: ShiftState) -> None:
+    p = s.paths
+    size = 0.0 if len(p.axes) > JUMPS and uniform(p) < 0.25 else s.settings[0]
+    moved = int(accept_all(p, _displace(p, 0, p.particles * p.dimensions, size)))
+    if size:
+        s.settings[0] = adjusted(size, moved, 1, p.now[GAIN], 1e-9, s.largest)
+
+
+class ShiftAll(Move):
+    """A bound cluster moves only as a whole."""
+
+    hooks: ClassVar = {SWEEP: _shift_all}
+    settings = ("shift_all",)
+
+    def attach(self, replica: "Replica") -> State | None:
+        system = replica.system
+        bound = system.particles > 1 and (system.pair is not None or system.typed) and not system.box
+        return ShiftState(largest=_largest(system)) if bound else None
+
+    def first_settings(self, replica: "Replica") -> Sequence[float]:
+        return [_first_step(replica.system) / np.sqrt(replica.system.particles)]

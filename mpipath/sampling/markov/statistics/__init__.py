@@ -1,0 +1,1 @@
+"""From the chains' bins to values, errors and warnings."""
