@@ -2,10 +2,11 @@
 
 The search starts from the formula's landmarks, looks along rays at all distances from each, and descends from
 every dip. Floats cannot resolve a narrow well far from the origin, so the formula is moved there exactly
-and the search is repeated.
+and the search is repeated. For a thermal problem in several coordinates, quenches from random points follow.
 """
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 from mpipath.compiler.translate import exact
 from mpipath.landscape.descent import descend
+from mpipath.landscape.hidden_wells import Search, competing
 from mpipath.landscape.landmarks import Point, landmarks
 from mpipath.landscape.scan import along_rays, beside_poles, inner_zeros, ladder, ray_directions, ray_minima
 from mpipath.landscape.surface import Array, Surface, exact_point, geometry
@@ -28,6 +30,10 @@ DEEPEST = 1e16
 """A minimum at which V is this many quanta is an accident of rounding."""
 SAME = 0.01
 """Two minima within this share of their width are one."""
+MOST_HIDDEN = 12
+"""The wells that quenches may add to those of the rays."""
+POPULATED = 20.0
+"""In kT: how far above the best such a well's lowest level may lie."""
 
 
 class _Effort(NamedTuple):
@@ -106,9 +112,34 @@ def find_wells(problem: Problem, gauge: Gauge) -> list[Well]:
         if not pending and remote and moves < MOST_MOVES:
             pending, moves = [min(remote, key=lambda well: well.height).position], moves + 1
         if not pending:
-            return _ranked(home, wells, effort.wells)
+            return _with_hidden(home, _ranked(home, wells, effort.wells), gauge, effort)
         surface = Surface(problem, pending[0])
         origins.add(pending[0])
+
+
+def _with_hidden(home: Surface, wells: list[Well], gauge: Gauge, effort: _Effort) -> list[Well]:
+    """The same wells, to the last bit, unless quenches find more. On a line the rays miss none."""
+    problem = home.problem
+    if not (gauge.time and problem.closed) or problem.dimension == 1:
+        return wells
+    surface = Surface(problem, wells[0].position) if wells else home
+    known = surface.local([well.position for well in wells] or [home.origin])
+    extents = wells[0].extents if wells else np.full(problem.dimension, gauge.unit)
+    level = float(wells[0].ground - surface.constant) if wells else np.inf
+    sound, minima = Search(surface, gauge.time, extents).beyond(known, level, MOST_HIDDEN)
+    kept = list(compress(wells, sound))
+    more = [
+        well
+        for minimum in minima
+        for well in _measured(surface, minimum[None], gauge, effort.slack)
+        if abs(well.height - surface.constant) * well.widths.min() ** 2 < DEEPEST
+    ]
+    if more:
+        levels = np.array([[float(well.height - surface.constant), well.zero_point] for well in more + kept])
+        more = list(compress(more, competing(levels[:, 0], levels[:, 1], POPULATED / gauge.time)))
+    if not more or len(kept + more) == len(wells) == 1:
+        return wells
+    return _ranked(home, _distinct(home, kept + more), max(effort.wells, MOST_HIDDEN))
 
 
 def _resolved(points: Array, widths: Array) -> NDArray[np.bool_]:
