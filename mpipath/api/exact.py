@@ -28,7 +28,7 @@ def exact(job: Job, *, overwrite: bool = False) -> Report:
     started = perf_counter()
     with threadpool_limits(1):  # The matrices are too small to gain from threads.
         results = [
-            row for time in job.times for row in exact_rows(job.at(time).problem, job.level, job.slices)
+            row for state in job.states for row in exact_rows(job.at(*state).problem, job.level, job.slices)
         ]
     report = Report(job, tuple(results), seconds=perf_counter() - started, method="quadrature")
     save_report(report, overwrite)

@@ -71,7 +71,7 @@ def plot(
         raise InputError("there are no results to plot yet: let the run go on")
     times = {result.time or job.time for result in results}
     job, *others = (report.job for report in reports if times & _times_of(report))
-    title = problem_line(job.at(*times)) if len(times) == 1 else system_line(job, *others)
+    title = problem_line(job.at(min(times))) if len(times) == 1 else system_line(job, *others)
 
     if observable is not None and observable in selection.curve_names(results):
         observable, curve = None, observable

@@ -25,7 +25,7 @@ def pooled(names: Sequence[str], output: str | None) -> Record:
         reports.append(replace(record.report, results=()))
         _require_same_problem(names[0], reports[0].job, name, record)
         for key, point in record.points.items():
-            sampler = sampler_for(record.report.job.at(key.time))
+            sampler = sampler_for(record.report.job.at(*key.state))
             if sampler.progress(point).samples:
                 _require_new_seeds(origins.setdefault(key, {}), key, record.seeds[key], name)
                 points[key] = _joined(sampler, points[key], point, name) if key in points else point
@@ -34,11 +34,11 @@ def pooled(names: Sequence[str], output: str | None) -> Record:
 
     job = _merged_job([report.job for report in reports], points, output)
     plan, seeds = in_order(points), {key: sorted(origins[key]) for key in points}
-    samplers = {time: sampler_for(job.at(time)) for time in {key.time for key in plan}}
-    points = {key: samplers[key.time].pool([point]) for key, point in points.items()}
+    samplers = {state: sampler_for(job.at(*state)) for state in {key.state for key in plan}}
+    points = {key: samplers[key.state].pool([point]) for key, point in points.items()}
     report = Report(
         job,
-        tuple(result for key in plan for result in analysed(samplers[key.time], key, points[key])),
+        tuple(result for key in plan for result in analysed(samplers[key.state], key, points[key])),
         complete=all(report.complete for report in reports),
         ranks=max(report.ranks for report in reports),
         seconds=sum(report.seconds for report in reports),

@@ -9,6 +9,7 @@ from typing import Any
 from mpipath.errors import InputError
 from mpipath.limits import MAX_SAMPLES
 from mpipath.problem.job import Job
+from mpipath.problem.scan import State
 from mpipath.results.report import Report
 from mpipath.results.result import Result
 from mpipath.sampling.protocol import DONE, Point, Sampler
@@ -24,22 +25,22 @@ _START_AFRESH = "name another output, or pass --overwrite to replace it"
 class RunState:
     job: Job
     """The job with its seed."""
-    plans: dict[float, list[PointKey]] = field(default_factory=dict)
-    """The job's points at each of its times for which they have been settled."""
+    plans: dict[State, list[PointKey]] = field(default_factory=dict)
+    """The job's points in each of its states for which they have been settled."""
     points: dict[PointKey, Point] = field(default_factory=dict)
     seconds: float = 0.0
     unsaved: bool = True
     _inherited: list[PointKey] = field(default_factory=list)
     """The file's points that stand in for what the job leaves to be chosen."""
-    _samplers: dict[float, Sampler] = field(default_factory=dict)
+    _samplers: dict[State, Sampler] = field(default_factory=dict)
     _analysed: dict[PointKey, tuple[Any, list[Result]]] = field(default_factory=dict)
 
     @classmethod
     def fresh(cls, job: Job) -> "RunState":
-        state = cls(job.replace(seed=secrets.randbits(SEED_BITS)) if job.seed is None else job)
+        run = cls(job.replace(seed=secrets.randbits(SEED_BITS)) if job.seed is None else job)
         if job.level and job.slices:
-            state.plans = {time: [PointKey(time, *pair) for pair in job.points] for time in job.times}
-        return state
+            run.plans = {state: _keys(state, job.points) for state in job.states}
+        return run
 
     @classmethod
     def resumed(cls, job: Job, record: Record) -> "RunState":
@@ -59,40 +60,40 @@ class RunState:
             raise InputError(
                 f"{path!r} holds a different job: {describe(keys, stored, job)}; {_START_AFRESH}"
             )
-        state = cls.fresh(job)
-        state.points, state.seconds, state.unsaved = dict(record.points), record.report.seconds, job != stored
+        run = cls.fresh(job)
+        run.points, run.seconds, run.unsaved = dict(record.points), record.report.seconds, job != stored
         new_target = job.has_target and (job.error, job.relative_error) != (
             stored.error,
             stored.relative_error,
         )
         if record.points and (job.slices or not new_target):
-            planned_times = {key.time for key in record.plan}
-            state._inherited = [
+            planned = {key.state for key in record.plan}
+            run._inherited = [
                 *record.plan,
-                *(key for key in record.points if key.time not in planned_times),
+                *(key for key in record.points if key.state not in planned),
             ]
-        for time in set(job.times) - state.plans.keys():
-            if (kept := state._kept(time)) and not state._not_covered(kept):
-                state.plans[time] = kept
-        return state
+        for state in set(job.states) - run.plans.keys():
+            if (kept := run._kept(state)) and not run._not_covered(kept):
+                run.plans[state] = kept
+        return run
 
     @property
     def plan(self) -> list[PointKey]:
-        return [key for time in self.job.times for key in self.plans.get(time, ())]
+        return [key for state in self.job.states for key in self.plans.get(state, ())]
 
-    def unplanned(self) -> list[float]:
-        return [time for time in self.job.times if time not in self.plans]
+    def unplanned(self) -> list[State]:
+        return [state for state in self.job.states if state not in self.plans]
 
-    def choose_points(self, time: float) -> list[PointKey]:
+    def choose_points(self, state: State) -> list[PointKey]:
         """Those that the file has, and the sampler's choice for the rest. This may take seconds."""
-        kept = self._kept(time)
-        job = self.job.at(time).replace(**self._not_covered(kept)) if kept else self.job.at(time)
-        return kept + [PointKey(time, *pair) for pair in sampler_for(job).choose_points()]
+        kept = self._kept(state)
+        job = self.job.at(*state).replace(**self._not_covered(kept)) if kept else self.job.at(*state)
+        return kept + _keys(state, sampler_for(job).choose_points())
 
-    def sampler(self, time: float) -> Sampler:
-        if time not in self._samplers:
-            self._samplers[time] = sampler_for(self.job.at(time))
-        return self._samplers[time]
+    def sampler(self, state: State) -> Sampler:
+        if state not in self._samplers:
+            self._samplers[state] = sampler_for(self.job.at(*state))
+        return self._samplers[state]
 
     def unfinished(self) -> list[PointKey]:
         """The highest level comes first, so that an action too large to build is refused before any work."""
@@ -100,17 +101,20 @@ class RunState:
 
     def work_left(self, key: PointKey) -> float:
         """A rough measure, for comparing points. Left to themselves, they all take about equally long."""
-        tally = self.sampler(key.time).progress(self.points[key]) if key in self.points else None
+        tally = self.sampler(key.state).progress(self.points[key]) if key in self.points else None
         share = max(1 - tally.samples / max(tally.expected, 1), 0.01) if tally else 1
         return share * (key.slices if self.job.samples else 1)
 
     def results(self, key: PointKey) -> list[Result]:
-        sampler = self.sampler(key.time)
+        sampler = self.sampler(key.state)
         if (point := self.points.get(key)) is None:
-            return [Result(name, *key[1:], 0, None, None, time=key.time) for name in sampler.observables]
-        state = (point.goal, point.rows[:, DONE].sum(), point.notes.to_json())
-        if key not in self._analysed or self._analysed[key][0] != state:
-            self._analysed[key] = (state, analysed(sampler, key, point))
+            return [
+                Result(name, key.level, key.slices, 0, None, None, time=key.time)
+                for name in sampler.observables
+            ]
+        stage = (point.goal, point.rows[:, DONE].sum(), point.notes.to_json())
+        if key not in self._analysed or self._analysed[key][0] != stage:
+            self._analysed[key] = (stage, analysed(sampler, key, point))
         return self._analysed[key][1]
 
     def report(self, ranks: int, details: dict[str, Any], keys: list[PointKey] | None = None) -> Report:
@@ -127,7 +131,7 @@ class RunState:
 
     def record(self, ranks: int, details: dict[str, Any]) -> Record:
         """For the file, which keeps and reports the points of earlier commands too."""
-        plan = self.plan + [key for time in self.unplanned() for key in self._kept(time)]
+        plan = self.plan + [key for state in self.unplanned() for key in self._kept(state)]
         earlier = self.points.keys() - set(self.plan)
         report = self.report(ranks, details, in_order([*self.plan, *earlier]) if earlier else None)
         assert self.job.seed is not None
@@ -140,12 +144,12 @@ class RunState:
         assert self.job.seed is not None
         return Record("run", report, [key], {key: self.points[key]}, {key: [self.job.seed]})
 
-    def _kept(self, time: float) -> list[PointKey]:
+    def _kept(self, state: State) -> list[PointKey]:
         levels, slices = self.job.level, self.job.slices
         return [
             key
             for key in self._inherited
-            if key.time == time
+            if key.state == state
             and (not levels or key.level in levels)
             and (not slices or key.slices in slices)
         ]
@@ -163,7 +167,7 @@ class RunState:
         return {name: values for name, values in missing.items() if values}
 
     def _is_finished(self, key: PointKey) -> bool:
-        return key in self.points and self.sampler(key.time).progress(self.points[key]).finished
+        return key in self.points and self.sampler(key.state).progress(self.points[key]).finished
 
     def _progress(self, key: PointKey, planned: bool) -> dict[str, float | None]:
         if (point := self.points.get(key)) is None:
@@ -174,9 +178,16 @@ class RunState:
                 else self.job.sample_limit,
             )
         else:
-            tally = self.sampler(key.time).progress(point)
+            tally = self.sampler(key.state).progress(point)
             done, expected = tally.samples, tally.expected if planned else point.goal
-        return key._asdict() | {"samples": done, "expected": expected}
+        return {"time": key.time, "level": key.level, "slices": key.slices} | {
+            "samples": done,
+            "expected": expected,
+        }
+
+
+def _keys(state: State, pairs: Iterable[tuple[int, int]]) -> list[PointKey]:
+    return [PointKey(state.time, level, slices, state.scan) for level, slices in pairs]
 
 
 def analysed(sampler: Sampler, key: PointKey, point: Point) -> list[Result]:
@@ -184,8 +195,8 @@ def analysed(sampler: Sampler, key: PointKey, point: Point) -> list[Result]:
 
 
 def in_order(keys: Iterable[PointKey]) -> list[PointKey]:
-    """By rising temperature, then by level and slices."""
-    return sorted(keys, key=lambda key: (-key.time, key.level, key.slices))
+    """By the scanned values, then by rising temperature, then by level and slices."""
+    return sorted(keys, key=lambda key: (sorted(key.scan.items()), -key.time, key.level, key.slices))
 
 
 def describe(keys: list[str], first: Job, second: Job) -> str:

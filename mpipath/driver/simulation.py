@@ -16,6 +16,7 @@ from mpipath.cluster.stopping import Stopped
 from mpipath.driver.progress import Forecast, Meter, Progress
 from mpipath.driver.run_state import RunState
 from mpipath.problem.job import Job
+from mpipath.problem.scan import State
 from mpipath.results.report import Report
 from mpipath.sampling.protocol import DONE, Counts, Kernel, Point
 from mpipath.sampling.samplers import resolved, sampler_for
@@ -82,23 +83,23 @@ class Simulation:
 
     def _settle_points(self) -> None:
         unplanned, began = self._world.from_root(lambda: self._state.unplanned()), time.monotonic()
-        for done, moment in enumerate(unplanned):
+        for done, state in enumerate(unplanned):
             if done and time.monotonic() - began > SHORT_LOOP_SECONDS:
                 self._ranks.stop.heed_clocks()  # What has been chosen is saved, so the run has got somewhere.
             with doing(f"planning point {done + 1} of {len(unplanned)}") if unplanned[1:] else nullcontext():
-                self._choose_points(moment)
+                self._choose_points(state)
 
-    def _choose_points(self, moment: float) -> None:
-        keys = self._ranks.on_root(lambda: self._state.choose_points(moment))
+    def _choose_points(self, state: State) -> None:
+        keys = self._ranks.on_root(lambda: self._state.choose_points(state))
         if self._world.is_root:
-            self._state.plans[moment], self._state.unsaved = keys, True
+            self._state.plans[state], self._state.unsaved = keys, True
 
     def _run_point(self, key: PointKey) -> None:
         """Derive on one rank, compile on each, and sample on all. Only rank 0's `point` has the rows."""
         point: Any
         point, setup = self._ranks.on_root(partial(self._take_up, key)) or (None, None)
         heading, setup = self._world.from_root(lambda: (replace(point, rows=point.rows[:0].copy()), setup))
-        kernel = self._ranks.everywhere(lambda: sampler_for(self._job.at(key.time)).kernel(heading, setup))
+        kernel = self._ranks.everywhere(lambda: sampler_for(self._job.at(*key.state)).kernel(heading, setup))
         self._ranks.check_stop()
         self._live = None  # The last point's streams make room for this one's.
         with needing_memory_for(self._job.streams):
@@ -119,7 +120,7 @@ class Simulation:
         stored = self._state.points.get(key)
         notes, columns = (stored.notes, stored.columns) if stored else (None, ())
         with needing_memory_for(self._job.streams, only_rows=True):
-            point, setup = self._state.sampler(key.time).prepare(key.level, key.slices, notes, columns)
+            point, setup = self._state.sampler(key.state).prepare(key.level, key.slices, notes, columns)
         if stored is None:
             return point, setup
         if stored.columns != point.columns:
@@ -129,7 +130,7 @@ class Simulation:
     def _sample(self, live: Live, heading: Point, rounds: Rounds) -> None:
         """Take the point through its stages, with checkpoints, until it is finished or the ranks stop."""
         key, is_root = live.key, self._world.is_root
-        meter = Meter(self._state.sampler(key.time), self._state.points[key]) if is_root else None
+        meter = Meter(self._state.sampler(key.state), self._state.points[key]) if is_root else None
         last: Round | None = None
         clock = time.monotonic()
         while (goals := self._next_stage(live, heading)) is not None:
@@ -150,7 +151,7 @@ class Simulation:
 
         def decide() -> tuple[Any, ...]:
             point = self._state.points[live.key]
-            goals = self._state.sampler(live.key.time).plan_next(point)
+            goals = self._state.sampler(live.key.state).plan_next(point)
             self._state.unsaved |= (point.goal, point.notes.to_json()) != before
             return goals, point.goal, point.notes, point.rows[:, DONE] == 0
 

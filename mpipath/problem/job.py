@@ -19,6 +19,7 @@ from mpipath.problem.keys import FIRST_KEYS, KEYS, known_keys
 from mpipath.problem.overrides import overridden
 from mpipath.problem.physics import build_problem
 from mpipath.problem.problem import Problem
+from mpipath.problem.scan import NO_SCAN, State
 from mpipath.problem.units import Units
 
 DEFAULT_LEVEL = 6
@@ -125,12 +126,17 @@ class Job:
         """`time`, or that of each temperature."""
         return self.time, *(readers.reciprocal(self.units, each) for each in (self.temperature or ())[1:])
 
+    @property
+    def states(self) -> list[State]:
+        """The conditions that the job asks for. `at` gives the job of each."""
+        return [State(time) for time in self.times]
+
     def temperature_at(self, time: float) -> float:
         """The temperature that has this time: in kelvin with `units`, and otherwise 1/time."""
         listed = dict(zip(self.times, self.temperature or (), strict=False))
         return listed.get(time) or readers.reciprocal(self.units, time)
 
-    def at(self, time: float) -> Self:
+    def at(self, time: float, scan: Mapping[str, float] = NO_SCAN) -> Self:
         """The job of one time, which need not be among `times`. Nothing is parsed again."""
         if self.times == (time,):
             return self

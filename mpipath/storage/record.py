@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpipath.errors import InputError
+from mpipath.problem.scan import NO_SCAN, Scanned, State
 from mpipath.results.report import Report
 from mpipath.results.result import Result
 from mpipath.sampling.protocol import Point
@@ -32,6 +33,11 @@ class PointKey(NamedTuple):
     time: float
     level: int
     slices: int
+    scan: Scanned = NO_SCAN
+
+    @property
+    def state(self) -> State:
+        return State(self.time, self.scan)
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,7 @@ class Record:
             "report": _json(report),
             "results": _table(self.report.results),
             "versions": _json(_versions()),
-            "plan": np.array([key[1:] for key in self.plan], dtype="<i8").reshape(-1, 2),
+            "plan": np.array([(key.level, key.slices) for key in self.plan], dtype="<i8").reshape(-1, 2),
             "plan_times": np.array([key.time for key in self.plan], dtype="<f8"),
         }
         for key, point in self.points.items():
@@ -169,7 +175,7 @@ def _record(path: str, contents: Contents) -> tuple[Record, dict[PointKey, str]]
             rows = np.array(arrays[f"{group}/rows"], dtype=np.float64)
             if rows.shape[1:] != (len(columns),):
                 raise ValueError(f"{group}/rows has the wrong shape")
-            notes = sampler_for(job.at(key.time)).read_notes(_parsed(arrays[f"{group}/notes"]), rows)
+            notes = sampler_for(job.at(*key.state)).read_notes(_parsed(arrays[f"{group}/notes"]), rows)
             record.points[key] = Point(level, slices, columns, rows, goal, notes)
             record.seeds[key] = arrays[f"{group}/seeds"].tolist()
             record.configurations[key] = _configurations(group, contents)

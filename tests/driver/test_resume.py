@@ -18,7 +18,7 @@ import mpipath
 from mpipath import ComputationError, InputError, Job
 from mpipath.cluster.stopping import SIGNALS
 from mpipath.sampling.direct.kernel import DirectKernel
-from mpipath.storage.record import read_record
+from mpipath.storage.record import PointKey, read_record
 
 
 @pytest.fixture
@@ -190,7 +190,7 @@ def test_a_stopped_run_has_evenly_filled_rows(job):
     mpipath.run(
         job.replace(samples=1e13, streams=32, checkpoint_every=None), progress=sending(signal.SIGUSR1)
     )
-    filled = read_record(job.output).points[1, 6, 8].rows[:-1, 0]
+    filled = read_record(job.output).points[PointKey(1, 6, 8)].rows[:-1, 0]
     assert filled.min() > 0
     assert len(np.unique(filled)) <= 2
 
