@@ -97,7 +97,10 @@ class _Checked:
         return parts
 
     def __getitem__(self, index: Any) -> Any:
-        return self._array[self._valid(index)]
+        value = self._array[self._valid(index)]
+        return (
+            int(value) if isinstance(value, np.integer) else value
+        )  # A float stays numpy's, to divide by 0.
 
     def __setitem__(self, index: Any, value: Any) -> None:
         self._array[self._valid(index)] = value

@@ -20,7 +20,7 @@ from mpipath.sampling.markov.estimators import (
     pressure,
     superfluid,
 )
-from mpipath.sampling.markov.moves import relabel, shifts, staging, worm
+from mpipath.sampling.markov.moves import relabel, shifts, staging, swap, worm
 from mpipath.sampling.markov.parts import Estimator, Part
 
 PARTS: list[type[Part]] = [
@@ -33,6 +33,7 @@ PARTS: list[type[Part]] = [
     worm.Worm,
     relabel.Relabel,
     shifts.ShiftAll,
+    swap.Swap,
     gradient.ActionGradient,
     controls.Filters,
     controls.Scaling,

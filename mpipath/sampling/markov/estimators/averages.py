@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, ClassVar
 
 from mpipath.compiler.scalar import compiled
+from mpipath.results.result import Result
 from mpipath.sampling.markov.estimators.points import Points, SampledState
 from mpipath.sampling.markov.parts import Column, Estimator, State
 from mpipath.sampling.markov.paths import MEASURE
@@ -41,3 +42,8 @@ class Averages(Estimator):
 
     def values(self, sums: "Sums", records: "Records") -> Sequence[Rows]:
         return [sums.mean(column.name) for column in self.columns]
+
+    def qualify(self, row: Result, records: "Records") -> Result:
+        index = self.observables.index(row.observable)
+        is_number = not self.problem.averages[index][1].free_symbols
+        return row if is_number else records.with_rarity(row, self.columns[index].name)

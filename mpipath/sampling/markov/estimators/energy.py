@@ -51,6 +51,7 @@ WALL_LAYER = 3.0
 """Within this many free steps of a wall the stretch fades out, so that it carries no bead through."""
 FLOOR = 2e-6
 """That bias, relative to the thermal part of an energy or a heat capacity."""
+FEW_WINDINGS = 10
 IMPOSSIBLE = 4.5
 """In its own errors, how far below 0 a positive quantity must lie to be warned of."""
 
@@ -194,10 +195,21 @@ class Energy(Estimator):
 
     def floors(self, records: "Records") -> Sequence[float]:
         slope = abs(records.total.plain("plain_slope")) + self.problem.dimension / 2
-        return list(FLOOR * slope * np.array([1 / self.problem.time] * 3 + [1]))
+        time, (energy, capacity) = self.problem.time, self._unseen_windings(records.total["count"])
+        return list((FLOOR * slope + np.array([energy, energy, 0, capacity])) / [time, time, time, 1])
+
+    def _unseen_windings(self, sweeps: Rows) -> tuple[float, float]:
+        """What free paths that wind add to βE and to C, along axes where too few do so to show in the scatter."""
+        periods = np.array(self.problem.box * self.problem.count if self.problem.box else self.problem.period)
+        actions = np.minimum(self.problem.mass * periods * periods / (2 * self.problem.time), 1e3)
+        chances = 2 * np.exp(-actions)
+        rare = chances * (chances * sweeps * self.problem.count < FEW_WINDINGS)
+        return rare @ actions, rare @ actions**2
 
     def qualify(self, row: Result, records: "Records") -> Result:
         if row.observable in ("energy", "potential_energy"):
+            if self.problem.representative_potential.free_symbols:
+                row = records.with_rarity(row, "potential")
             return replace(row, tail=records.notes.energy_tail if self.problem.box else None)
         if row.value is None or row.error is None or row.value >= -IMPOSSIBLE * row.error:
             return row

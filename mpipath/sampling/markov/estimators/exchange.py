@@ -1,12 +1,13 @@
 """What the permutation shows: its sign, the share of the particles that have exchanged, and its cycles."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from mpipath.compiler.scalar import Array1, Integers1, compiled
-from mpipath.results.result import Curve
+from mpipath.results.result import Curve, Result
 from mpipath.sampling.markov.parts import Column, Estimator, State, Use
 from mpipath.sampling.markov.paths import MEASURE, NEXT, SPARE, Paths
 from mpipath.sampling.markov.sweeps import SIGN
@@ -71,6 +72,11 @@ class Exchange(Estimator):
 
     def values(self, sums: "Sums", records: "Records") -> Sequence[Rows]:
         return [sums.plain("sign")] * len(self.observables)
+
+    def qualify(self, row: Result, records: "Records") -> Result:
+        """A sign that never changed has no error bar, and `rare-exchange` says why."""
+        unchanged = self.problem.exchanges and records.total["sign"] == records.total["count"]
+        return replace(row, error=None, discretization_error=None) if unchanged else row
 
 
 class CycleState(State):

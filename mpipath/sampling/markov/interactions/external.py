@@ -8,7 +8,7 @@ from mpipath.compiler.calculus import gradient
 from mpipath.compiler.graph import Graph
 from mpipath.compiler.translate import Translator
 from mpipath.compiler.vector.lanes import Lanes
-from mpipath.sampling.markov.interactions.beads import Beads, Index, Vector, plus
+from mpipath.sampling.markov.interactions.beads import Beads, Index, Vector, dot, plus
 from mpipath.sampling.markov.interactions.formula import Formula
 from mpipath.sampling.markov.interactions.interaction import Interaction
 from mpipath.sampling.markov.paths import POSITION
@@ -35,5 +35,7 @@ class External(Interaction):
         return plus(terms, beads.apply(self._terms, here))
 
     def curve(self, beads: Beads, body: Lanes, at: Lanes, mask: Lanes, sums: Vector) -> Vector:
-        product = beads.apply(self._curvature, [*beads.vector(POSITION, body, at), *beads.flow(body, at)])
-        return [*sums[:2], *plus(sums[2:], product)]
+        """A trap in a box grows with it, so V stays the same while its gradient shrinks."""
+        here, flow = beads.vector(POSITION, body, at), beads.flow(body, at)
+        shrinking = dot(flow, beads.apply(self._terms, here)[1:]) * 2
+        return [sums[0], sums[1] - shrinking, *plus(sums[2:], beads.apply(self._curvature, [*here, *flow]))]

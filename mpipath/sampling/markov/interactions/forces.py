@@ -120,7 +120,7 @@ ROUTINES = (propose, respond, retract, commit, evaluate, curvature)
 
 @lru_cache(maxsize=4)
 @doing("compiling the forces")
-def _force_field(system: System, kinds: tuple[Any, ...]) -> ForceField:
+def _force_field(system: System, *kinds: Any) -> ForceField:
     field = ForceField(system, [interaction for kind in kinds for interaction in kind.of(system)])
     for write in ROUTINES:
         field.routine(write)
@@ -128,4 +128,4 @@ def _force_field(system: System, kinds: tuple[Any, ...]) -> ForceField:
 
 
 def force_field(system: System) -> ForceField:
-    return _force_field(system, tuple(INTERACTIONS))
+    return _force_field(system, *INTERACTIONS)  # type: ignore[arg-type]

@@ -6,30 +6,25 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from mpipath.compiler.scalar import Array1, call, compiled
+from mpipath.compiler.scalar import Array1, compiled
 from mpipath.sampling.markov.draws import normal, uniform
 from mpipath.sampling.markov.free import wrapped
 from mpipath.sampling.markov.moves.staging import ACCEPTED, TRIED, Staging, StagingState, seldom, window
 from mpipath.sampling.markov.moves.tuning import adjusted
-from mpipath.sampling.markov.moves.windows import accepts, metropolis
+from mpipath.sampling.markov.moves.whole import accept_all, copy_to_trial
+from mpipath.sampling.markov.moves.windows import metropolis
 from mpipath.sampling.markov.parts import Move, State
 from mpipath.sampling.markov.paths import (
-    CORRECTION,
-    ENERGY,
     GAIN,
     JUMPS,
-    LINK,
     NEXT,
     PATH,
     PERIOD,
     POSITION,
-    POTENTIAL,
-    STALE,
     SWEEP,
     TRIAL,
     Paths,
     link_action,
-    refresh,
 )
 
 if TYPE_CHECKING:
@@ -38,8 +33,8 @@ if TYPE_CHECKING:
 
 
 @compiled
-def _displace(p: Paths, first_row: int, end_row: int, size: float) -> float:
-    """Shift rows rigidly into the trial positions, and give the fall of the links' action.
+def _displace(p: Paths, first_row: int, end_row: int, size: float) -> None:
+    """Shift rows rigidly into the trial positions.
 
     A size of 0 asks for a jump from one well to another. All the particles move alike, unless V is typed whole.
     """
@@ -50,34 +45,21 @@ def _displace(p: Paths, first_row: int, end_row: int, size: float) -> float:
             move = step if size else p.axes[jump, row]
             for bead in range(p.length):
                 p.beads[TRIAL, row, bead] = wrapped(p.beads[POSITION, row, bead] + move, p.axes[PERIOD, row])
-    return link_action(p, POSITION, 1.0, first_row, end_row) - link_action(p, TRIAL, 1.0, first_row, end_row)
 
 
 @compiled
 def shift(p: Paths, slot: int, size: float) -> bool:
     """Move a path that closes on itself as a rigid whole."""
     first_row = slot * p.dimensions
-    allowance = _displace(p, first_row, first_row + p.dimensions, size)
+    end_row = first_row + p.dimensions
+    _displace(p, first_row, end_row, size)
+    allowance = link_action(p, POSITION, 1.0, first_row, end_row) - link_action(
+        p, TRIAL, 1.0, first_row, end_row
+    )
     for axis in range(p.dimensions):
         for bead in range(p.length):
             p.piece[axis, bead + 1] = p.beads[TRIAL, first_row + axis, bead]
     return allowance > -math.inf and metropolis(p, slot, 0, p.length, allowance)
-
-
-@compiled
-def accept_all(p: Paths, allowance: float) -> bool:
-    """Move every bead to its trial position if exp(allowance - ΔU) accepts that. The links are left as they are."""
-    if p.now[STALE]:
-        refresh(p)
-    call(p.evaluate, p, TRIAL, 0, 0)
-    if not accepts(p, p.sums[0] + p.sums[1] - p.now[POTENTIAL] - p.now[CORRECTION] - allowance):
-        return False
-    p.now[POTENTIAL], p.now[CORRECTION] = p.sums[0], p.sums[1]
-    for layer in range(ENERGY + 1):
-        for row in range(p.particles * p.dimensions if layer != LINK else 0):
-            for bead in range(p.length):
-                p.beads[layer, row, bead] = p.beads[TRIAL + layer, row, bead]
-    return True
 
 
 class ShiftState(State):
@@ -141,7 +123,9 @@ class Jump(Move):
 def _shift_all(s: ShiftState) -> None:
     p = s.paths
     size = 0.0 if len(p.axes) > JUMPS and uniform(p) < 0.25 else s.settings[0]
-    moved = int(accept_all(p, _displace(p, 0, p.particles * p.dimensions, size)))
+    copy_to_trial(p)
+    _displace(p, 0, p.particles * p.dimensions, size)
+    moved = int(accept_all(p, 0.0))
     if size:
         s.settings[0] = adjusted(size, moved, 1, p.now[GAIN], 1e-9, s.largest)
 

@@ -162,7 +162,10 @@ def _excursion(p: Paths, count: int, most_steps: int) -> int:
     """Try to open a path, and if so move the worm until it closes or has taken too many steps. Give the steps."""
     time, tail = p.times[CLOCK, count + 1] - p.times[CLOCK, 0], int(uniform(p) * p.particles)
     head = p.order[PREVIOUS, tail]
-    typical = -p.dimensions / 2  # The weight of open paths, which makes opening about as likely as closing.
+    # The weight of open paths makes opening about as likely as closing, however many images a small box has.
+    typical = -p.dimensions / 2
+    for row in range(tail * p.dimensions, (tail + 1) * p.dimensions):
+        typical += images(0.0, time * p.axes[MOBILITY, row], p.axes[PERIOD, row], 0.0)[0]
     gap = _log_free(p, head, tail, count, time) - typical
     if gap < -OUT_OF_REACH or not _reconnect(p, tail, CUT, count, -gap):
         return 1

@@ -56,6 +56,13 @@ class Estimates:
         equal = sweeps.sum() ** 2 / (sweeps**2 / parts).sum()
         return np.sqrt(variance * equal / max(equal - 3, 1))
 
+    @property
+    def telling_bins(self) -> Rows:
+        """How many bins carry each value's variance: a third of them if they scatter normally, and 0 if none does."""
+        squares = self.influences**2
+        squares /= np.maximum(squares.max(axis=(0, 1)), 1e-300)
+        return squares.sum(axis=(0, 1)) ** 2 / np.maximum((squares**2).sum(axis=(0, 1)), 1)
+
     def agreement(self) -> tuple[Rows, Rows]:
         """The variance between chains over what their bins lead one to expect, and the chance of so large a ratio.
 

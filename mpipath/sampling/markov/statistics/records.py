@@ -7,13 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from mpipath.problem.problem import Problem
-from mpipath.results.result import Curve
+from mpipath.results.result import Curve, Notice, Result
 from mpipath.sampling.markov.catalogue import parts_for
 from mpipath.sampling.markov.layout import RECORDED, SINCE, Layout
 from mpipath.sampling.markov.notes import MarkovNotes
 from mpipath.sampling.markov.parts import Column, Estimator
 from mpipath.sampling.markov.statistics.binning import Estimates, controlled, jackknife
 from mpipath.sampling.protocol import Point, Rows
+
+ROUNDING = 1e-13
+FEWEST_EVENTS = 5
 
 
 @dataclass(frozen=True)
@@ -117,6 +120,20 @@ class Records:
     def errors(self) -> Rows:
         floors = [floor for part in self.estimators for floor in part.floors(self)]
         return np.hypot(self.estimates.errors, np.abs(self.estimates.values) * 2.0**-48 + floors)
+
+    def with_rarity(self, row: Result, column: str) -> Result:
+        """The row that rests on this column: with no error if that never varied, and a warning if it seldom did."""
+        found = self.plain(lambda sums: [sums.plain(column) if column == "sign" else sums.mean(column)])
+        if not found.errors[0] > ROUNDING * abs(found.values[0]):
+            message = (
+                "it had the same value in every sweep, so it has no error bar: either it is constant, or "
+            )
+            notice = Notice("never-varied", message + "the chains never reached the places where it is not")
+            return replace(row, error=None, discretization_error=None, warnings=(*row.warnings, notice))
+        if found.telling_bins[0] >= min(FEWEST_EVENTS, np.count_nonzero(found.counts) / 16):
+            return row
+        message = "its scatter comes from a few rare events, too few for an error bar: take many more sweeps"
+        return replace(row, warnings=(*row.warnings, Notice("rare-event", message)))
 
     def curve(
         self, name: str, column: Column, x: Rows, function: Callable[[Rows], Rows] = np.asarray

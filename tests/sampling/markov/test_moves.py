@@ -1,0 +1,94 @@
+"""Each move, alone, on paths drawn exactly from a Gaussian action: it keeps their distribution, and is reversible."""
+
+from itertools import permutations
+
+import numpy as np
+import pytest
+
+from mpipath import Job
+from mpipath.action.chin import FACTORIZATIONS
+from mpipath.compiler.linking import machine_code
+from mpipath.sampling.markov import paths
+from mpipath.sampling.markov.catalogue import PARTS, parts_for
+from mpipath.sampling.markov.moves import relabel, shifts, staging, swap, worm
+from mpipath.sampling.markov.parts import Move, Use
+from mpipath.sampling.markov.replica import Replica
+from mpipath.sampling.markov.system import system_of
+
+SLICES, DRAWS = 3, 6000
+SPRINGS = {"particles": 3, "dimensions": 1, "trap": "x^2/2", "pair": "r^2/4", "temperature": 0.7}
+UNLIKE, BOSONS = SPRINGS | {"mass": [1, 2, 5]}, SPRINGS | {"statistics": "bose"}
+MOVES = {
+    staging.Staging: (BOSONS, paths.PASS),
+    staging.LongStaging: (BOSONS, paths.PATH),
+    shifts.Shift: (UNLIKE, paths.PATH),
+    shifts.Jump: (UNLIKE, paths.PATH),
+    shifts.ShiftAll: (UNLIKE, paths.SWEEP),
+    swap.Swap: (UNLIKE, paths.SWEEP),
+    worm.Worm: (BOSONS, paths.SWEEP),
+    relabel.Relabel: (BOSONS, paths.SWEEP),
+}
+IN_A_FIXED_ORDER = {staging.Staging}
+"""A pass over the windows keeps the distribution without being reversible. LongStaging makes the same move singly."""
+
+
+def exact_paths(system, keys, rng):
+    """Chin's action of springs is a quadratic form for each permutation, whose weight is det^(-1/2)."""
+    n, chin, step = 3, FACTORIZATIONS[4], system.time / SLICES
+    hessian = (np.eye(n) + (n * np.eye(n) - 1) / 2) * system.units.length[0] ** 2 / system.units.energy
+    flights, v, c = (np.tile(factors, SLICES) for factors in chin)
+    beads = np.kron(hessian, np.diag(v * step))
+    beads += np.kron(2 * hessian @ np.diag(system.mobility) @ hessian, np.diag(c * step**3))
+    orders, forms = list(permutations(range(n))) if "statistics" in keys else [tuple(range(n))], []
+    for order in orders:
+        onward = np.arange(len(beads)).reshape(n, -1) + 1
+        onward[:, -1] = np.array(order) * len(flights)
+        links = np.eye(len(beads))[onward.ravel()] - np.eye(len(beads))
+        stiffness = np.outer(1 / system.mobility, 1 / (flights * step)).ravel()
+        forms.append((links, np.linalg.cholesky(np.linalg.inv(beads + links.T * stiffness @ links))))
+    weights = np.array([np.prod(np.diag(root)) for _, root in forms])
+    for which in rng.choice(len(orders), DRAWS, p=weights / weights.sum()):
+        links, root = forms[which]
+        x = root @ rng.standard_normal(len(root))
+        yield np.array([x, links @ x]).reshape(2, n, -1), orders[which]
+
+
+def features(p):
+    x, links = p.beads[: paths.LINK + 1, :, : p.length]
+    apart = (p.order[paths.NEXT] != np.arange(3)).sum()
+    return [x[0].mean(), x[0, 0] ** 2, (x[2] ** 2).mean(), (x[0] * x[1]).mean(), (links[0] ** 2).sum(), apart]
+
+
+def test_every_move_is_tested():
+    assert {part for part in PARTS if issubclass(part, Move)} == MOVES.keys()
+
+
+@pytest.mark.parametrize("move", MOVES, ids=lambda move: move.__name__)
+def test_detailed_balance(move):
+    keys, phase = MOVES[move]
+    problem = Job(**keys, sampler="markov").problem
+    system, rng = system_of(problem), np.random.default_rng(1)
+    if move is shifts.Jump:
+        system = type(system)(**vars(system) | {"wells": np.array([[0.0] * 3, [0.6] * 3])})
+    parts = [part for part in parts_for(problem, SLICES) if Use.COMPANION in part.uses]
+    replica = Replica(system, parts, 4, SLICES, np.random.SeedSequence(1), Use.COMPANION)
+    p, state = replica.paths, {name: array[0] for name, array in replica.blank(1).items()}
+    replica.begin(state, np.zeros(3))
+    state["tuned"][[replica.settings.index(name) for name in ("window", "long_acceptance")]] = 3, 1
+    replica.states[staging.Staging].tally[staging.LAST_TRIED] = 30
+    found = []
+    for draw, (state["beads"], state["next"]) in enumerate(exact_paths(system, keys, rng)):
+        state["next"] = np.array(state["next"])
+        replica.load(state)
+        paths.call(p.seed, p, 0, draw, 0)
+        paths.refresh(p)
+        before = features(p)
+        machine_code(move.hooks[phase])(replica.states[move].address, draw % 3, 0, 0)
+        found.append([before, features(p)])
+    before, after = np.moveaxis(found, 1, 0)
+    assert (np.abs(after - before).max(axis=1) > 1e-9).mean() > 0.05
+    flows = [after - before, after**2 - before**2]
+    if move not in IN_A_FIXED_ORDER:
+        flows += [before * after[:, [i]] - after * before[:, [i]] for i in range(before.shape[1])]
+    flows = np.hstack(flows)
+    assert np.all(np.abs(flows.mean(axis=0)) <= 4.5 * flows.std(axis=0) / np.sqrt(DRAWS) + 1e-12)
