@@ -18,6 +18,17 @@ _FORMAT_2_SETTINGS = (
 
 
 @dataclass(frozen=True)
+class Doubt:
+    """An error that the chains cannot show, in the user's units."""
+
+    notice: Notice
+    energy: float
+    """The notice is given if the error of the energy is less than this."""
+    shifts: dict[str, float]
+    """By observable: what is added to its discretization error."""
+
+
+@dataclass(frozen=True)
 class MarkovNotes:
     energy_unit: float
     """The chains work in units where this is 1. All else here is in the user's units."""
@@ -41,8 +52,9 @@ class MarkovNotes:
     """Whether those records are the measurements. Until then they test the equilibration, and tuning goes on."""
     cautions: tuple[Notice, ...] = ()
     """The warnings that were found before any sampling. Every row carries them."""
+    doubts: tuple[Doubt, ...] = ()
     examined: bool = False
-    """Whether the potential was examined for such warnings, which it was not in files of format 2."""
+    """Whether the potential was examined for cautions and doubts, which it was not in files of format 2."""
     settings: tuple[str, ...] | None = None
     """The names of the entries in each chain's `tuned`. Files of format 2 have none, and a place for every part."""
 
@@ -60,4 +72,8 @@ class MarkovNotes:
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "MarkovNotes":
         cautions = tuple(Notice(**caution) for caution in stored.get("cautions", ()))
-        return cls(**{**stored, "cautions": cautions})
+        doubts = tuple(
+            Doubt(Notice(**doubt["notice"]), float(doubt["energy"]), dict(doubt["shifts"]))
+            for doubt in stored.get("doubts", ())
+        )
+        return cls(**{**stored, "cautions": cautions, "doubts": doubts})

@@ -5,7 +5,7 @@ Chin's gradient term cancels. For an oscillator x is (ωε)²/100, and for any s
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from math import sqrt
 
 import numpy as np
@@ -19,6 +19,8 @@ from mpipath.problem.job import Job
 from mpipath.problem.pairs import R
 from mpipath.problem.problem import Problem
 from mpipath.sampling.markov.catalogue import parts_for
+from mpipath.sampling.markov.checks.narrow import Finding, Survey
+from mpipath.sampling.markov.checks.scales import stiffest_quantum
 from mpipath.sampling.markov.initial_positions import starting_positions
 from mpipath.sampling.markov.paths import POSITION
 from mpipath.sampling.markov.replica import Replica
@@ -40,11 +42,14 @@ SOFT_CORE_CORRECTION = 0.001
 """For a core such as 1/r², which paths step over, leaving several times x of error."""
 PRIMITIVE_CORRECTION = 1e-4
 """The x for level 2, whose error is about 24 x of the kinetic energy."""
+LONGEST_STEP = 1.0
+"""Of ωε for the stiffest vibration, which x may not show among many soft ones, or when the trial chain cannot move."""
 SNAPSHOTS = 4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pilot:
+    system: System
     slices: int
     correction: float
     """x."""
@@ -54,18 +59,46 @@ class Pilot:
     positions: Array
     """[row, bead], from a few sweeps."""
 
+    @cached_property
+    def survey(self) -> Survey:
+        return Survey(self.system, self.positions, self.kinetic / self.system.units.energy)
+
+    @cached_property
+    def order(self) -> float:
+        """The least power of ε in the error that V's singularities and corners may leave.
+
+        A singularity that paths keep clear of, as they do of the zero of a bond's length, counts as a hard core.
+        """
+        system = self.system
+        if system.external.free_symbols and _is_singular(system):
+            return min(core_order(system), 0.5 if self.survey.reaches_marks(self.slices) else 2)
+        smooth = is_smooth(system.external) and (system.pair is None or is_smooth(system.pair))
+        return min(core_order(system), 4 if smooth else 2)
+
+    def least_order(self, level: int) -> float:
+        """The least power of 1/N by which the error may fall, allowing for steps that are not yet short."""
+        return min(0.75 * level, self.order, 1.25 if self.system.walled else level)
+
+    def finding(self, level: int, slices: int) -> Finding:
+        """What features narrower than a step would do to a run."""
+        order = self.least_order(level)
+        return self.survey.finding(level, slices, companion_slices(slices, order), order)
+
+    def resolving_slices(self, level: int, fewest: int) -> int | None:
+        """The fewest of the ladder, from those on, that resolve the narrow features, if the most do."""
+        if not self.survey.resolves(self.finding(level, MOST_SLICES)):
+            return None
+        return next((n for n in LADDER if n >= fewest and self.survey.resolves(self.finding(level, n))), None)
+
 
 @lru_cache(maxsize=8)
-def _potential_order(system: System) -> float:
-    """The least power of ε in the error that V's singularities and corners may leave."""
-    singular = bool(system.external.free_symbols) and is_singular(system.alone)
-    smooth = is_smooth(system.external) and (system.pair is None or is_smooth(system.pair))
-    return min(core_order(system), 0.5 if singular else 4 if smooth else 2)
+def _is_singular(system: System) -> bool:
+    return is_singular(system.alone)
 
 
-def least_order(system: System, level: int) -> float:
-    """The least power of 1/N by which the error may fall, allowing for steps that are not yet short."""
-    return min(0.75 * level, _potential_order(system), 1.25 if system.walled else level)
+def companion_slices(slices: int, order: float) -> int:
+    """Half as many; a quarter where the error falls so slowly that halving would show too little of it."""
+    return max(slices // (4 if order < 1 else 2), 1) if slices > 1 else 2
 
 
 def _ladder(slices: float) -> int:
@@ -96,6 +129,7 @@ def _run(problem: Problem, slices: int) -> Pilot:
         )
     energy = mean["slope"] / problem.time + system.units.offset
     return Pilot(
+        system,
         slices,
         mean["correction"] / kinetic,
         kinetic / problem.time,
@@ -104,14 +138,14 @@ def _run(problem: Problem, slices: int) -> Pilot:
     )
 
 
-def _wanted(problem: Problem, pilot: Pilot, correction: float) -> float:
-    return pilot.slices * (pilot.correction / correction) ** (
-        1 / min(_potential_order(system_of(problem)), 2)
-    )
+def _wanted(pilot: Pilot, correction: float) -> float:
+    """The order is only the least power by which x may fall, so fewer slices follow from the most that it may be."""
+    excess = max(pilot.correction / correction, 0)
+    return pilot.slices * excess ** (1 / min(pilot.order if excess > 1 else core_order(pilot.system), 2))
 
 
-def _aim(system: System) -> float:
-    order = _potential_order(system)
+def _aim(pilot: Pilot) -> float:
+    system, order = pilot.system, pilot.order
     if order == 2 and system.pair is not None:
         return HARD_CORE_CORRECTION * sqrt(min(system.rows / LIQUID, 1))
     return SOFT_CORE_CORRECTION if 1 <= order < 2 else SMOOTH_CORRECTION
@@ -121,23 +155,25 @@ def _aim(system: System) -> float:
 def pilot_of(problem: Problem, most: int = MOST_SLICES) -> Pilot:
     """The first that is near the slices which the problem needs, or which has `most`."""
     pilot = _run(problem, FEWEST_SLICES)
-    while (
-        pilot.slices < most
-        and (wanted := _wanted(problem, pilot, _aim(system_of(problem)))) > 1.5 * pilot.slices
-    ):
+    fewest = stiffest_quantum(problem, pilot.system) / LONGEST_STEP
+    while pilot.slices < most and (wanted := max(_wanted(pilot, _aim(pilot)), fewest)) > 1.5 * pilot.slices:
         pilot = _run(problem, min(_ladder(min(wanted, 4 * pilot.slices)), most))
     return pilot
 
 
 def choose_slices(job: Job, level: int) -> int:
+    """Those that the forces on the trial chain need, whatever narrow features it has missed."""
     problem = job.problem
-    pilot, aim = pilot_of(problem), _aim(system_of(problem)) if level == 4 else PRIMITIVE_CORRECTION
+    pilot = pilot_of(problem)
+    aim = _aim(pilot) if level == 4 else PRIMITIVE_CORRECTION
     if job.has_target:
         allowed = energy_target(job, pilot.energy) / 3 / pilot.kinetic
-        fourth_order = level == 4 and least_order(system_of(problem), 4) >= 2
+        fourth_order = level == 4 and pilot.least_order(4) >= 2
         aim = min(aim, sqrt(allowed / 10) if fourth_order else allowed if level == 4 else allowed / 24)
-    wanted = _wanted(problem, pilot, max(aim, 1e-12))
-    return _ladder(max(wanted, CORRELATOR_SLICES if problem.correlations else 0))
+    fewest = stiffest_quantum(problem, pilot.system) / LONGEST_STEP
+    return _ladder(
+        max(_wanted(pilot, max(aim, 1e-12)), fewest, CORRELATOR_SLICES * bool(problem.correlations))
+    )
 
 
 def sweep_cost(system: System, beads: int) -> float:

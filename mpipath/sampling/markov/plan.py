@@ -4,9 +4,9 @@ import numpy as np
 
 from mpipath.action.chin import FACTORIZATIONS
 from mpipath.errors import InputError
-from mpipath.landscape.confinement import require_sound_particles
 from mpipath.problem.job import Job
 from mpipath.sampling.markov.catalogue import parts_for
+from mpipath.sampling.markov.examination import examined, require_resumable, require_sound
 from mpipath.sampling.markov.initial_positions import starting_positions
 from mpipath.sampling.markov.kernel import Setup
 from mpipath.sampling.markov.layout import Layout
@@ -15,13 +15,13 @@ from mpipath.sampling.markov.parts import Part
 from mpipath.sampling.markov.pilot import (
     FEWEST_SLICES,
     choose_slices,
+    companion_slices,
     histogram_ranges,
-    least_order,
     pilot_of,
     sweep_cost,
 )
 from mpipath.sampling.markov.stages import FIRST_EQUILIBRATION, first_goal
-from mpipath.sampling.markov.system import system_of
+from mpipath.sampling.markov.system import System, system_of
 from mpipath.sampling.markov.tail_and_core import tails
 from mpipath.sampling.protocol import Point
 
@@ -29,34 +29,44 @@ DEFAULT_LEVEL = 4
 DEFAULT_WORK = 40e9
 """The nominal nanoseconds that a default run measures for."""
 FEWEST_SWEEPS, MOST_SWEEPS = 2**13, 2**20
+MOST_WORK = 2 * DEFAULT_WORK
+"""Of the fewest sweeps, at the slices that a narrow feature needs."""
 
 
 def choose_points(job: Job) -> list[tuple[int, int]]:
-    require_sound_particles(job.problem)
+    require_sound(job)
     return [
         (level, slices)
         for level in job.level or [DEFAULT_LEVEL]
-        for slices in job.slices or [choose_slices(job, level)]
+        for slices in job.slices or [_default_slices(job, level)]
     ]
 
 
-def _companion_slices(slices: int, order: float) -> int:
-    """Half as many; a quarter where the error falls so slowly that halving would show too little of it."""
-    return max(slices // (4 if order < 1 else 2), 1) if slices > 1 else 2
+def _cost(system: System, level: int, slices: int) -> float:
+    return sweep_cost(system, slices * len(FACTORIZATIONS[level].flights))
+
+
+def _default_slices(job: Job, level: int) -> int:
+    """Those that the trial chain asks for, or more if a narrow feature needs them and they are affordable."""
+    slices, pilot = choose_slices(job, level), pilot_of(job.problem)
+    if pilot.survey.resolves(pilot.finding(level, slices)):
+        return slices
+    more = pilot.resolving_slices(level, slices)
+    return more if more and _cost(pilot.system, level, more) * FEWEST_SWEEPS <= MOST_WORK else slices
 
 
 def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
     problem = job.problem
-    require_sound_particles(problem)
-    system = system_of(problem)
-    order = least_order(system, level)
-    density_range, pair_range = histogram_ranges(problem, pilot_of(problem, max(slices, FEWEST_SLICES)))
+    require_sound(job)
+    system, pilot = system_of(problem), pilot_of(problem, max(slices, FEWEST_SLICES))
+    order = pilot.least_order(level)
+    density_range, pair_range = histogram_ranges(problem, pilot)
     energy_tail, pressure_tail = tails(problem, system)
-    affordable = DEFAULT_WORK / sweep_cost(system, slices * len(FACTORIZATIONS[level].flights))
+    affordable = DEFAULT_WORK / _cost(system, level, slices)
     return MarkovNotes(
         energy_unit=system.units.energy,
         energy_offset=system.units.offset,
-        companion_slices=_companion_slices(slices, order),
+        companion_slices=companion_slices(slices, order),
         order=order,
         density_range=density_range,
         pair_range=pair_range,
@@ -86,7 +96,9 @@ def _stored_parts(parts: list[Part], columns: tuple[str, ...], notes: MarkovNote
 def prepare(
     job: Job, level: int, slices: int, notes: MarkovNotes | None, columns: tuple[str, ...] = ()
 ) -> tuple[Point, Setup]:
-    notes = notes or _first_notes(job, level, slices)
+    if notes:
+        require_resumable(job, notes)
+    notes = examined(job.problem, level, slices, notes or _first_notes(job, level, slices))
     system, parts = system_of(job.problem), parts_for(job.problem, slices)
     parts = _stored_parts(parts, columns, notes) if columns else parts
     names = columns or Layout.of(parts).names()

@@ -10,6 +10,7 @@ from mpipath.problem.job import Job
 from mpipath.results.result import Result
 from mpipath.sampling.markov import stages
 from mpipath.sampling.markov.catalogue import observable_names, parts_for
+from mpipath.sampling.markov.checks.doubts import with_doubts
 from mpipath.sampling.markov.layout import RECORDED, RECORDS, SINCE, Layout
 from mpipath.sampling.markov.notes import MarkovNotes
 from mpipath.sampling.markov.statistics.analysis import analyse
@@ -58,7 +59,14 @@ class MarkovSampler:
         return Tally(done, done if finished else stages.expected_samples(self.job, point), finished)
 
     def analyse(self, point: Point) -> list[Result]:
-        return analyse(self.job, point)
+        """A point from a file that is older than the checks gets them now."""
+        if not point.notes.examined:
+            from mpipath.sampling.markov.examination import examined_late
+
+            point = replace(
+                point, notes=examined_late(self.job.problem, point.level, point.slices, point.notes)
+            )
+        return with_doubts(analyse(self.job, point), point.notes.doubts)
 
     def pool(self, points: Sequence[Point]) -> Point:
         if len({point.columns for point in points}) > 1:
@@ -73,7 +81,7 @@ class MarkovSampler:
         for row in rows[MOST_POOLED:]:
             pooled[pooled[:, RECORDS + RECORDED].argmin()] += row
         pooled[:, SINCE] = shortest = min(point.notes.record_from for point in points)
-        notes = replace(first.notes, record_from=shortest)
+        notes = replace(first.notes, record_from=shortest, examined=all(p.notes.examined for p in points))
         notes = notes.cautioned(caution for point in points for caution in point.notes.cautions)
         return replace(first, rows=pooled, goal=sum(point.goal for point in points), notes=notes)
 

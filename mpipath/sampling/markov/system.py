@@ -108,23 +108,31 @@ def _relevant_wells(natural: Natural) -> tuple[Array, Array]:
     return wells.positions[kept], np.minimum(wells.extents[kept], 1e3 * np.sqrt(time))
 
 
+def _one_particle(problem: Problem) -> Problem:
+    """The particle that sets the units. A pair's distance needs one length for all the axes, and so one mass."""
+    alone = trap_alone(problem)
+    if problem.particles is None or problem.particles.pair is None:
+        return alone
+    return replace(alone, mass=(min(alone.mass),) * alone.dimension)
+
+
 @lru_cache(maxsize=8)
 def system_of(problem: Problem) -> System:
     """Coordinates that belong to no particles make one slot or, if there are more than three, a slot each."""
     particles = problem.particles
     dimensions = particles.dimensions if particles else problem.dimension if problem.dimension <= 3 else 1
     count, by_particle = problem.dimension // dimensions, problem.by_particle
-    natural = natural_units(trap_alone(problem) if by_particle else problem)
+    alone = _one_particle(problem) if by_particle else problem
+    natural = natural_units(alone)
     copies = count if by_particle else 1
     origin, length = np.tile(natural.origin, copies), np.tile(natural.length, copies)
     box = particles.box if particles else None
     wells, widths = (np.tile(array, copies) for array in _relevant_wells(natural))
-    reference = np.tile(problem.mass[:dimensions], count) if by_particle else np.array(problem.mass)
     system = System(
         particles=count,
         dimensions=dimensions,
         time=natural.problem.time,
-        mobility=reference / problem.mass,
+        mobility=np.tile(alone.mass, copies) / problem.mass,
         lower=(problem.lower - origin) / length,
         upper=(problem.upper - origin) / length,
         period=(np.tile(box, count) if box else np.array(problem.period)) / length,

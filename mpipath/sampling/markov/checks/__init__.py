@@ -1,0 +1,1 @@
+"""What the chains cannot see for themselves, found from the problem before any sampling."""

@@ -1,0 +1,69 @@
+"""The checks of a job before any sampling: what is refused, and what its results will be warned of."""
+
+from dataclasses import replace
+
+from mpipath.activity import doing
+from mpipath.errors import InputError
+from mpipath.landscape.confinement import require_sound_particles
+from mpipath.problem.job import Job
+from mpipath.problem.problem import Problem
+from mpipath.results.result import Notice
+from mpipath.sampling.markov.checks.correlators import altered_correlators
+from mpipath.sampling.markov.checks.cut import cut_doubt
+from mpipath.sampling.markov.checks.scales import require_sane_forces, require_sane_room
+from mpipath.sampling.markov.notes import MarkovNotes
+from mpipath.sampling.markov.pilot import FEWEST_SLICES, MOST_SLICES, pilot_of
+from mpipath.sampling.markov.system import system_of
+
+DISTORTED = Notice(
+    "distorted-pair",
+    "an earlier version of mpipath made these samples, and it distorted the pair when the masses differ by axis, so "
+    "the values are wrong: run the job again, with another output or with --overwrite",
+)
+
+
+def require_sound(job: Job) -> None:
+    """Raise InputError if a new point could not be sampled, or would mean nothing."""
+    problem = job.problem
+    require_sane_room(problem)
+    require_sound_particles(problem)
+    system = system_of(problem)
+    require_sane_forces(problem, system, max([MOST_SLICES, *(job.slices or ())]))
+    for notice in altered_correlators(problem, system):
+        raise InputError(notice.message)
+
+
+def _was_distorted(problem: Problem, notes: MarkovNotes) -> bool:
+    particles = problem.particles
+    if notes.examined or particles is None or particles.pair is None:
+        return False
+    return len(set(problem.mass[: particles.dimensions])) > 1
+
+
+def require_resumable(job: Job, notes: MarkovNotes) -> None:
+    if _was_distorted(job.problem, notes):
+        raise InputError(f"{job.output!r} cannot be carried on: {DISTORTED.message}")
+
+
+def examined(problem: Problem, level: int, slices: int, notes: MarkovNotes) -> MarkovNotes:
+    """The notes with their cautions and doubts."""
+    if notes.examined:
+        return notes
+    pilot = pilot_of(problem, max(slices, FEWEST_SLICES))
+    with doing("looking for what the chains would miss"):
+        finding = pilot.survey.finding(level, slices, notes.companion_slices, notes.order)
+        enough = pilot.resolving_slices(level, slices + 1) if finding.missed else None
+        energies = pilot.kinetic + abs(pilot.energy - pilot.kinetic)
+        doubts = (
+            pilot.survey.doubt(finding, slices, enough),
+            cut_doubt(pilot.system, pilot.positions, energies),
+        )
+    notes = notes.cautioned(altered_correlators(problem, pilot.system))
+    return replace(notes, doubts=tuple(filter(None, doubts)), examined=True)
+
+
+def examined_late(problem: Problem, level: int, slices: int, notes: MarkovNotes) -> MarkovNotes:
+    """For samples from a file of format 2."""
+    if _was_distorted(problem, notes):
+        return notes.cautioned([DISTORTED])
+    return examined(problem, level, slices, notes)
