@@ -9,6 +9,7 @@ from math import comb, pi, prod, sqrt
 from gmpy2 import mpq
 
 from mpipath.compiler.graph import ONE, ZERO, Graph, Value
+from mpipath.compiler.program import CHOOSE
 from mpipath.compiler.translate import exact
 
 Orders = tuple[int, ...]
@@ -75,6 +76,8 @@ class Calculus:
             return graph.sum([self(term, orders) for term in parts[0]])
         if kind == "mul":
             return leibniz(graph, lambda a: of(parts[0], a), lambda a: of(parts[1], a), orders)
+        if kind == CHOOSE:
+            return graph.choose(Value(parts[0], mpq(1)), of(parts[1], orders), of(parts[2], orders))
         outer = slope(graph, kind, Value(node, mpq(1)), Value(parts[0], mpq(1)))
         return leibniz(graph, lambda a: self(outer, a), lambda a: of(parts[0], (*a, orders[-1])), orders[:-1])
 
@@ -109,12 +112,21 @@ def slope(graph: Graph, function: str, value: Value, x: Value) -> Value:
 
 
 def gradient(graph: Graph, value: Value, inputs: Sequence[Value]) -> list[Value]:
-    """The derivatives by these inputs, all from one pass back through the graph (reverse mode)."""
+    """The derivatives by these inputs, all from one pass back through the graph (reverse mode).
+
+    Each branch of a choice has a pass of its own. A share of 0 would not silence a branch that is NaN or infinite.
+    """
     shares: dict[int, list[Value]] = defaultdict(list)
     shares[value.node].append(ONE.times(value.scale))
     for node in reversed(graph.reachable([value])):
         (kind, *parts), outer = graph.nodes[node], graph.sum(shares[node])
-        if kind == "sum":
+        if not shares[node]:
+            continue
+        if kind == CHOOSE:
+            branches = (gradient(graph, Value(branch, mpq(1)), inputs) for branch in parts[1:])
+            for entry, *slopes in zip(inputs, *branches, strict=True):
+                shares[entry.node].append(graph.mul(outer, graph.choose(Value(parts[0], mpq(1)), *slopes)))
+        elif kind == "sum":
             for term in parts[0]:
                 shares[term.node].append(outer.times(term.scale))
         elif kind == "mul":

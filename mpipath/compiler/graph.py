@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from gmpy2 import mpq
 
-from mpipath.compiler.program import NUMPY_FUNCTIONS, Program, Step
+from mpipath.compiler.program import CHOOSE, NUMPY_FUNCTIONS, Program, Step
 
 Node = tuple[Any, ...]
-"""("one",), ("input", i), ("sum", values), ("mul", node, node) or (function, node)."""
+"""("one",), ("input", i), ("sum", values), ("mul", node, node), (CHOOSE, node, node, node) or (function, node)."""
 
 
 class Value(NamedTuple):
@@ -96,6 +96,13 @@ class Graph:
         node = self.pin(argument).node
         return Value(self._node((function, node), self.support[node]), mpq(1))
 
+    def choose(self, test: Value, chosen: Value, otherwise: Value) -> Value:
+        if chosen == otherwise:
+            return chosen
+        nodes = [self.pin(value).node for value in (test, chosen, otherwise)]
+        support = self.support[nodes[0]] | self.support[nodes[1]] | self.support[nodes[2]]
+        return Value(self._node((CHOOSE, *nodes), support), mpq(1))
+
     def replay(self, program: Program, inputs: Sequence[Value]) -> list[Value]:
         """The outputs of a program, at inputs that belong to this graph."""
         functions: dict[str, Any] = {
@@ -103,7 +110,7 @@ class Graph:
         }
         functions["add"] = lambda a, b: self.sum([a, b])
         functions["sub"] = lambda a, b: self.sum([a, b.times(-1)])
-        functions["mul"] = self.mul
+        functions["mul"], functions[CHOOSE] = self.mul, self.choose
         return program.apply(inputs, lambda number: self.pin(ONE.times(mpq(number))), functions)
 
     def children(self, index: int) -> tuple[int, ...]:

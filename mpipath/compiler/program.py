@@ -15,6 +15,8 @@ Step = tuple[Any, ...]
 """("input", i), ("number", fraction), or an operation followed by the indices of earlier steps."""
 
 ARITHMETIC = {"add": operator.add, "sub": operator.sub, "mul": operator.mul}
+CHOOSE = "choose"
+"""The operation (t, a, b) that gives a where t > 0 and b elsewhere, whatever the other is."""
 
 
 def _erf(x: ArrayLike) -> Any:
@@ -37,6 +39,7 @@ NUMPY_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "abs": np.abs,
     "step": lambda x: np.heaviside(x, 0.5),
 }
+_ON_ARRAYS = {**NUMPY_FUNCTIONS, CHOOSE: lambda test, a, b: np.where(test > 0, a, b)}
 
 
 def operands(step: Step) -> tuple[int, ...]:
@@ -100,9 +103,7 @@ class Program:
         arrays = [np.asarray(value, dtype=np.float64) for value in inputs]
         shape = np.broadcast_shapes(*(array.shape for array in arrays))
         with np.errstate(all="ignore"):
-            return [
-                np.broadcast_to(out, shape).copy() for out in self.apply(arrays, to_float, NUMPY_FUNCTIONS)
-            ]
+            return [np.broadcast_to(out, shape).copy() for out in self.apply(arrays, to_float, _ON_ARRAYS)]
 
     def __call__(self, *inputs: ArrayLike) -> NDArray[np.float64]:
         """The first output."""

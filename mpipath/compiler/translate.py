@@ -9,6 +9,7 @@ from gmpy2 import mpq
 from mpipath.compiler.graph import ONE, Graph, Value
 from mpipath.compiler.program import NUMPY_FUNCTIONS, Program
 from mpipath.errors import InputError
+from mpipath.formula.choice import Choice
 
 HALF = sympy.S.Half
 
@@ -79,6 +80,8 @@ class Translator:
             return product
         if formula.is_Pow:
             return self._power(*formula.args)
+        if isinstance(formula, Choice):
+            return graph.choose(*map(self, formula.args))
         name = formula.func.__name__
         if name in ("Abs", "Heaviside", "sign", "Max", "Min"):
             return self._piecewise(name, formula.args)

@@ -13,6 +13,7 @@ from functools import cmp_to_key
 import sympy
 
 from mpipath.errors import InputError
+from mpipath.formula.choice import Choice
 from mpipath.formula.numeric import DIVISION_BY_ZERO, TOO_LARGE, TOO_SMALL, rounded, value_at
 from mpipath.limits import MAX_DECADES, MAX_EXPONENT
 
@@ -21,7 +22,7 @@ _EXACT_BITS = 4096
 _LARGEST = 10**MAX_DECADES
 
 STEPS = (sympy.sign, sympy.Heaviside)
-PIECEWISE = (sympy.Abs, sympy.Max, sympy.Min, *STEPS)
+PIECEWISE = (sympy.Abs, sympy.Max, sympy.Min, Choice, *STEPS)
 
 
 def number(value: sympy.Rational) -> sympy.Rational:
@@ -112,6 +113,15 @@ def piecewise(function: sympy.FunctionClass, *arguments: sympy.Expr) -> sympy.Ex
     return formula if formula.free_symbols else rounded(formula)
 
 
+def choose(test: sympy.Expr, chosen: sympy.Expr, otherwise: sympy.Expr) -> sympy.Expr:
+    """`chosen` where the test is positive, and `otherwise` elsewhere."""
+    if chosen == otherwise or not test.free_symbols:
+        return chosen if chosen == otherwise or value_at(test, {}) > 0 else otherwise
+    if isinstance(test, Choice) and all(branch.is_number for branch in test.args[1:]):
+        return choose(test.args[0], *(choose(branch, chosen, otherwise) for branch in test.args[1:]))
+    return Choice(test, chosen, otherwise, evaluate=False)
+
+
 def substitute(formula: sympy.Expr, meanings: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
     """The formula with an expression in place of each of some symbols, as if it had been typed so."""
     if formula.is_Atom:
@@ -123,6 +133,8 @@ def substitute(formula: sympy.Expr, meanings: Mapping[sympy.Symbol, sympy.Expr])
         return multiply(arguments)
     if formula.is_Pow:
         return power(*arguments)
+    if isinstance(formula, Choice):
+        return choose(*arguments)
     return (piecewise if isinstance(formula, PIECEWISE) else apply)(formula.func, *arguments)
 
 

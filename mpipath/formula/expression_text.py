@@ -16,7 +16,9 @@ def expression_text(expression: sympy.Expr) -> str:
         if expression.has(sympy.I):
             raise InputError("the expression is complex, and formulas must be real")
         if expression.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
-            raise InputError("the expression is not finite: look for a division by zero")
+            raise InputError(
+                "the expression is not finite: look for a division by zero, and state a hard wall with lower or upper"
+            )
         names = {spelled(_name(symbol)) for symbol in expression.atoms(sympy.Symbol)}
         return str(_Printer(names).doprint(expression))
     except InputError:
@@ -41,6 +43,20 @@ class _Printer(StrPrinter):
 
     def _print_Function(self, call: sympy.Function) -> str:
         return f"{self._built_in(type(call).__name__)}({self.stringify(call.args, ', ')})"
+
+    def _print_Piecewise(self, pieces: sympy.Piecewise) -> str:
+        return f"sympy.Piecewise({self.stringify(pieces.args, ', ')})"
+
+    def _print_ExprCondPair(self, piece: sympy.Tuple) -> str:
+        return f"({self.stringify(piece.args, ', ')})"
+
+    def _print_BooleanTrue(self, _: sympy.Basic) -> str:
+        return "sympy.True"
+
+    def _print_ITE(self, choice: sympy.ITE) -> str:
+        return str(self._print(choice.to_nnf()))
+
+    _print_And = _print_Or = _print_Not = _print_Function
 
     def _print_Pi(self, _: sympy.Expr) -> str:
         return self._built_in("pi")

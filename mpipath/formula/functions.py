@@ -64,24 +64,25 @@ PIECEWISE_FUNCTIONS = {
         ["step", "unitstep", "heaviside", "heavisidetheta"], Piecewise(sympy.Heaviside, Roughness.STEPS)
     ),
 }
-NOT_SMOOTH = frozenset(
-    {"clip", "mod", "floor", "ceil", "ceiling", "round", "piecewise", "where", "if", "diracdelta", "cbrt"}
-)
+CHOICES = ("piecewise", "where", "if")
+"""The functions that start a piecewise formula. `landscape/jumps.py` refuses a potential whose pieces do not meet."""
+_LOGIC = ("else", "and", "or", "not", "true", "otherwise")
+NOT_SMOOTH = frozenset({"clip", "mod", "floor", "ceil", "ceiling", "round", "diracdelta", "cbrt"})
 """Functions that no formula may call."""
 
 ROUNDING_ADVICE = "round off the corner or step, as sqrt(q^2 + 0.01) does for |q| and tanh(10 q) for sign(q)"
 SMOOTHNESS_ADVICE = {
     Roughness.SMOOTH: (
         f"the method needs derivatives of the formula, so {ROUNDING_ADVICE}. "
-        "Only Markov chains (`mpipath run` with a temperature) take abs, max and min"
+        "Only Markov chains (`mpipath run` with a temperature) take abs, max, min and piecewise formulas"
     ),
     Roughness.CORNERS: (
-        "Markov chains need the gradient of the potential, so build it from abs, max and min, "
+        "Markov chains need the gradient of the potential, so build it from abs, max, min and where, "
         "round off a step as tanh(10 q) does, or state a hard wall with lower or upper"
     ),
-    Roughness.STEPS: "build it from abs, max, min, sign, step and conditions such as (0 < q < 1)",
+    Roughness.STEPS: "build it from abs, max, min, sign, step, where and conditions such as (0 < q < 1)",
 }
 """What to do about a formula that is rougher than it may be."""
 
-BUILT_IN = frozenset({*FUNCTIONS, *PIECEWISE_FUNCTIONS, *POWER_FUNCTIONS, "pi", "e"})
+BUILT_IN = frozenset({*FUNCTIONS, *PIECEWISE_FUNCTIONS, *POWER_FUNCTIONS, *CHOICES, *_LOGIC, "pi", "e"})
 """The names that a formula may hold without being told what they are."""

@@ -7,6 +7,7 @@ import mpmath
 import sympy
 
 from mpipath.errors import InputError
+from mpipath.formula.choice import Choice
 from mpipath.limits import MAX_DECADES
 
 _REAL = mpmath.mp.clone()
@@ -58,6 +59,9 @@ def _evaluate(formula: sympy.Expr, point: Mapping[sympy.Symbol, float]) -> Any:
         return _REAL.mpf(formula.p) / formula.q
     if formula.is_NumberSymbol:
         return +{sympy.pi: _REAL.pi, sympy.E: _REAL.e}[formula]
+    if isinstance(formula, Choice):
+        test, chosen, otherwise = formula.args
+        return _evaluate(chosen if _evaluate(test, point) > 0 else otherwise, point)
     arguments = [_evaluate(argument, point) for argument in formula.args]
     if formula.is_Add:
         return _sum(arguments)

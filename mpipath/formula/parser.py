@@ -1,15 +1,18 @@
 """The grammar of formulas, by recursive descent. No part of the text is ever run as code.
 
-condition = sum {("<" | ">") sum}
+formula   = sum {("<" | ">" | "<=" | ">=") sum}
 sum       = product {("+" | "-") product}
 product   = signed {("*" | "/") signed | power}
 signed    = {"+" | "-"} power
 power     = atom ["!"] ["^" signed]
 atom      = number | name | function ["^" signed] group | group | "|" sum "|"
-group     = condition, in any kind of brackets
+group     = formula, in any kind of brackets
+
+`pieces.py` adds piecewise formulas to it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from fractions import Fraction
 from math import inf
 
@@ -33,6 +36,7 @@ from mpipath.formula.tokens import CLOSING, FormulaError, Token, tokenize
 from mpipath.limits import MAX_DECADES, MAX_NESTING
 
 _MAX_DIGITS = 1500
+_COMPARISONS = ("<", ">", "<=", ">=")
 
 
 class Parser:
@@ -60,7 +64,7 @@ class Parser:
         if self.next.kind == "end":
             raise InputError("the formula is empty: write one such as q^2/2")
         try:
-            formula = self._condition()
+            formula = self._formula()
         except FormulaError:
             raise
         except InputError as error:
@@ -84,16 +88,28 @@ class Parser:
     def _accept(self, *signs: str) -> str | None:
         return self._take().text if self.next.text in signs else None
 
-    def _condition(self) -> sympy.Expr:
+    def _formula(self) -> sympy.Expr:
         """A sum, or a chain such as 0 < q < 1, which is 1 where it holds and 0 elsewhere."""
-        left, steps = self._sum(), []
-        while sign := self._accept("<", ">"):
-            self._require(Roughness.STEPS, "a condition", self.previous)
-            right = self._sum()
-            larger, smaller = (left, right) if sign == ">" else (right, left)
-            steps.append(algebra.piecewise(sympy.Heaviside, algebra.add([larger, algebra.negate(smaller)])))
-            left = right
+        left = self._sum()
+        if self.next.text in _COMPARISONS:
+            self._require(Roughness.CORNERS, "a condition", self.next)
+        steps = self._comparisons(left, self._step)
         return algebra.multiply(steps) if steps else left
+
+    def _comparisons(
+        self, left: sympy.Expr, step: Callable[[sympy.Expr, bool], sympy.Expr]
+    ) -> list[sympy.Expr]:
+        """For each link of a chain, the `step` of the larger side less the smaller, and of whether it is strict."""
+        steps = []
+        while sign := self._accept(*_COMPARISONS):
+            right = self._sum()
+            larger, smaller = (left, right) if ">" in sign else (right, left)
+            steps.append(step(algebra.add([larger, algebra.negate(smaller)]), "=" not in sign))
+            left = right
+        return steps
+
+    def _step(self, difference: sympy.Expr, strict: bool) -> sympy.Expr:
+        return algebra.piecewise(sympy.Heaviside, difference)
 
     def _sum(self) -> sympy.Expr:
         terms = [self._product()]
@@ -128,15 +144,20 @@ class Parser:
                 "a product after / is ambiguous, as 1/2q may be (1/2)*q or 1/(2*q): add * or brackets"
             )
 
-    def _signed(self) -> sympy.Expr:
+    @contextmanager
+    def _nested(self) -> Iterator[None]:
         self.depth += 1
         if self.depth > MAX_NESTING + 1:
             raise self._error(f"the formula is nested too deeply: the limit is {MAX_NESTING} levels")
-        negative = False
-        while sign := self._accept("+", "-"):
-            negative ^= sign == "-"
-        value = self._power()
+        yield
         self.depth -= 1
+
+    def _signed(self) -> sympy.Expr:
+        negative = False
+        with self._nested():
+            while sign := self._accept("+", "-"):
+                negative ^= sign == "-"
+            value = self._power()
         return algebra.negate(value) if negative else value
 
     def _power(self) -> sympy.Expr:
@@ -205,9 +226,9 @@ class Parser:
         if not self._accept(*CLOSING):
             raise self._unexpected()
         self.openings.append(opening.text)
-        arguments = [self._condition()]
+        arguments = [self._formula()]
         while len(arguments) < most and self._accept(","):
-            arguments.append(self._condition())
+            arguments.append(self._formula())
         self.openings.pop()
         if len(arguments) < least:
             raise self._error("a comma and a second argument are missing, as in pow(q, 2) or max(q, 0)")
@@ -284,6 +305,8 @@ class Parser:
             return self._error(
                 "a comma in a number is ambiguous: write 0.5 with a decimal point, and 1000 whole"
             )
+        if token.text == "&":
+            return self._error("to join two conditions, multiply them: (x > 0) (y > 0)")
         if token.text in CLOSING.values() and self.previous.kind != "sign":
             return self._error(f"this {token.text!r} closes no bracket of its kind")
         return self._error(f"syntax error: unexpected {quoted(self.text[token.start : token.stop])}")

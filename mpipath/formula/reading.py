@@ -12,7 +12,7 @@ from mpipath.errors import InputError
 from mpipath.formula.expression_text import expression_text
 from mpipath.formula.functions import Roughness
 from mpipath.formula.names import quoted, spelled
-from mpipath.formula.parser import Parser
+from mpipath.formula.pieces import PiecewiseParser
 from mpipath.formula.shape import check_shape
 
 
@@ -35,7 +35,7 @@ def parse_formula(
             raise InputError(f"{quoted(name)} is both a coordinate and a parameter: rename one of them")
         with about(f"parameter {name}"):
             names[spelled(name)] = parse_constant(value)
-    formula = Parser(formula_text(text), names, keep_free=keep_free, allow=allow).parse()
+    formula = PiecewiseParser(formula_text(text), names, keep_free=keep_free, allow=allow).parse()
     check_shape(formula, coordinates, allow)
     return formula
 
@@ -45,7 +45,7 @@ def parse_constant(value: object) -> sympy.Expr:
     text = formula_text(value)
     if not text.strip():
         raise InputError("the value is empty: give a number")
-    constant = Parser(text, {}, keep_free=True).parse()
+    constant = PiecewiseParser(text, {}, keep_free=True).parse()
     if not constant.is_number or "=" in text:
         raise InputError(
             f"{quoted(text)} is not a number: write one such as 2, 0.5, 1e-3 or pi/2, with no unit"

@@ -41,8 +41,9 @@ _SIGNS = {
     **dict.fromkeys([".*", "·", "⋅", "∙", "×", "∗", r"\cdot", r"\times"], "*"),
     **dict.fromkeys(["./", "÷", "⁄", "∕"], "/"),
     **dict.fromkeys("−–—‐‑‒", "-"),
-    **dict.fromkeys(["<=", "≤"], "<"),
-    **dict.fromkeys([">=", "≥"], ">"),
+    **dict.fromkeys(["<=", "≤"], "<="),
+    **dict.fromkeys([">=", "≥"], ">="),
+    **dict.fromkeys(["&&", "&"], "&"),
     **{sign: sign for sign in [*"+-*/^!,()[]{}√|<>", r"\frac"]},
     **dict.fromkeys([r"\dfrac", r"\tfrac"], r"\frac"),
 }
@@ -60,8 +61,8 @@ _TOKEN = re.compile(
 )
 _HEADING = re.compile(rf"[\s$]*(?P<name>{_NAME})\s*(?P<arguments>[(\[][\w\s,;]*[)\]]\s*)?:?=(?!=)")
 _STRAY = {
-    **dict.fromkeys("?%", "a choice or a remainder is not smooth, and no formula may hold one"),
-    "&": "to join two conditions, multiply them: (x > 0) (y > 0)",
+    "?": "a choice is not smooth; where a corner is allowed, write it as where(x < 1, a, b)",
+    "%": "a remainder is not smooth, and no formula may hold one",
     "=": "unexpected '=': give the right-hand side alone, and set parameters apart from the formula",
 }
 

@@ -9,6 +9,7 @@ import sympy
 from mpipath.activity import doing
 from mpipath.errors import InputError
 from mpipath.landscape.escape import LEVELS_OFF, Escape, find_escape
+from mpipath.landscape.jumps import require_continuous
 from mpipath.landscape.singularities import require_bounded_below
 from mpipath.landscape.trap_and_pair import pair_alone, particles_escape, trap_alone
 from mpipath.problem.problem import Problem
@@ -23,12 +24,13 @@ def require_confining(problem: Problem) -> None:
 
 
 def require_sound_particles(problem: Problem) -> None:
-    """Raise InputError unless the particles are confined, and neither trap nor pair falls to -∞ anywhere."""
+    """Raise InputError unless the particles are confined, and neither trap nor pair jumps or falls to -∞."""
+    parts = {"the potential": problem}
     if problem.by_particle:
-        require_bounded_below(pair_alone(problem), "the pair potential")
-        require_bounded_below(trap_alone(problem), "the trap")
-    else:
-        require_bounded_below(problem)
+        parts = {"the pair potential": pair_alone(problem), "the trap": trap_alone(problem)}
+    for subject, part in parts.items():
+        require_continuous(part, subject)
+        require_bounded_below(part, subject)
     require_confining(problem)
 
 

@@ -60,7 +60,7 @@ SYSTEM_KEYS = {
         ("values:whole", 1, 3), compared="forces", words="dim dims d"),
     "trap": Key("FORMULA", "The potential of each particle, in x, y, z or r.",
         ("values:formula_text",), compared="forces"),
-    "pair": Key("FORMULA", "The potential of each pair, in r; or lennard-jones, aziz-1979 or aziz-1995.",
+    "pair": Key("FORMULA", "Each pair's potential, in r; or lennard-jones, aziz-1979, aziz-1995, silvera-goldman.",
         ("readers:pair_text",), compared="forces"),
     "box": Key("SIDES", "A periodic box for the particles: its side, or one for each dimension.",
         ("values:positive",), unit="length", compared="geometry", since=2, displaces="number_density",

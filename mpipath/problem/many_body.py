@@ -6,6 +6,7 @@ from typing import Any
 import sympy
 
 from mpipath.errors import InputError
+from mpipath.formula.algebra import PIECEWISE
 from mpipath.formula.functions import Roughness
 from mpipath.formula.names import nearest, quoted
 from mpipath.formula.reading import about, parse_formula
@@ -66,7 +67,7 @@ def _radial(
         formula = parse_formula(text, [*axes, "r"], values, allow=allow)
     except InputError:
         formula = parse_formula(text, [*axes, "r"], values, allow=Roughness.CORNERS)
-        if formula.has(sympy.Abs, sympy.Max, sympy.Min):
+        if formula.has(*PIECEWISE):
             raise
     if allow == Roughness.SMOOTH and not is_smooth(at_distance(formula, axis_symbols(dimensions))):
         raise InputError(

@@ -42,13 +42,23 @@ class Aziz(NamedTuple):
         return f"{e} * ({repulsion} - {damping} * ({self.c6}/{x}^6 + {self.c8}/{x}^8 + {self.c10}/{x}^10))"
 
 
+def _silvera_goldman(units: Units) -> str:
+    """Para-hydrogen. The x^-9 term stands for the forces among three molecules in the liquid and the solid."""
+    hartree, x = measure("1 hartree", "energy", units), f"(r/{measure('1 bohr', 'length', units)})"
+    repulsion = f"exp(1.713 - 1.5671 * {x} - 0.00993 * {x}^2)"
+    dispersion = f"12.14/{x}^6 + 215.2/{x}^8 - 143.1/{x}^9 + 4813.9/{x}^10"
+    return f"{hartree} * ({repulsion} - exp(-max(8.32/{x} - 1, 0)^2) * ({dispersion}))"
+
+
 AZIZ = {
     "aziz-1979": Aziz("10.8 K", "2.9673 Å", 544850.4, 13.353384, 0, 1.241314, 1.3732412, 0.4253785, 0.1781),
     "aziz-1995": Aziz(
         "10.956 K", "2.9683 Å", 186924.404, 10.5717543, -2.07758779, 1.438, 1.35186623, 0.41495143, 0.17151143
     ),
 }
-PAIRS = (LENNARD_JONES.name, *AZIZ)
+WITH_UNITS = {name: aziz.formula for name, aziz in AZIZ.items()} | {"silvera-goldman": _silvera_goldman}
+"""The pairs of real atoms and molecules, each with its formula in a job's units."""
+PAIRS = (LENNARD_JONES.name, *WITH_UNITS)
 
 
 def pair_name(text: str) -> str | None:
@@ -60,13 +70,13 @@ def pair_model(text: str, units: Units | None) -> Model | None:
     """A named pair in the job's units. With units, no value is a natural default for ε or σ."""
     if text == LENNARD_JONES.name:
         return LENNARD_JONES._replace(defaults={}) if units else LENNARD_JONES
-    if text not in AZIZ:
+    if text not in WITH_UNITS:
         return None
     if units is None:
         raise InputError(
             f"{text} has its own depth and range, so it needs units: set --units K,angstrom,dalton"
         )
-    return Model(text, AZIZ[text].formula(units), {})
+    return Model(text, WITH_UNITS[text](units), {})
 
 
 _NEAR, _FAR = (1e-100, 1e-150, 1e-200), (1e100, 1e200)

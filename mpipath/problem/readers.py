@@ -10,7 +10,7 @@ from mpipath.formula.names import quoted, spelled
 from mpipath.formula.reading import about, formula_text
 from mpipath.problem import quantities, values
 from mpipath.problem.models import find_model, named
-from mpipath.problem.pairs import AZIZ, pair_model, pair_name
+from mpipath.problem.pairs import WITH_UNITS, pair_model, pair_name
 from mpipath.problem.particles import AXES
 from mpipath.problem.units import Units
 
@@ -109,8 +109,10 @@ def read_with_units(keys: Mapping[str, Any], given: Mapping[str, Any]) -> dict[s
                 plain = spelled(str(name)).lower()
                 wanted = [model.dimensions[plain] for model in models if model and plain in model.dimensions]
                 read["parameters"][name] = quantities.parameter(value, units, keys["parameters"], wanted)
-    if units and keys["pair"] in AZIZ and "mass" not in given:
-        raise InputError(f"{keys['pair']} serves both isotopes: give mass, 4.0026 dalton for helium-4")
+    if units and keys["pair"] in WITH_UNITS and "mass" not in given:
+        raise InputError(
+            f"{keys['pair']} serves every isotope: give mass, in dalton 4.0026 for helium-4 and 2.016 for H2"
+        )
     return read
 
 

@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import sympy
 
+from mpipath.formula.choice import Choice
 from mpipath.problem.job import Job
 from mpipath.problem.parameters import names_in
 from mpipath.results.observables import observable, split_name
@@ -59,8 +60,9 @@ def _degree(formula: sympy.Expr) -> Fraction | None:
     """The n for which the formula is a length to the power n. A number in a sum has the other terms' unit."""
     if formula.is_Symbol or formula.is_number:
         return Fraction(formula.is_Symbol)
-    if formula.is_Add or isinstance(formula, sympy.Abs | sympy.Max | sympy.Min):
-        degrees = {_degree(term) for term in formula.args if not term.is_number}
+    if formula.is_Add or isinstance(formula, sympy.Abs | sympy.Max | sympy.Min | Choice):
+        terms = formula.args[1:] if isinstance(formula, Choice) else formula.args
+        degrees = {_degree(term) for term in terms if not term.is_number}
         return degrees.pop() if len(degrees) == 1 else None
     if formula.is_Mul:
         factors = [_degree(factor) for factor in formula.args]

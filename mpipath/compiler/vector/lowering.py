@@ -7,7 +7,7 @@ import numpy as np
 from llvmlite import ir
 from numpy.typing import NDArray
 
-from mpipath.compiler.program import ARITHMETIC, Program, operands
+from mpipath.compiler.program import ARITHMETIC, CHOOSE, Program, operands
 from mpipath.compiler.vector.lanes import REAL, WORD, Lanes
 from mpipath.compiler.vector.maths import FUNCTIONS
 from mpipath.compiler.vector.routine import Memory, Routine, lane_count, register_bits
@@ -16,6 +16,11 @@ PIECE = 400
 """Steps compiled together. LLVM's time grows faster than the length of a function."""
 SPARE_REGISTERS = 20
 """Those of AVX-512's 32 that can hold coefficients through a loop. With fewer, loading each anew is quicker."""
+_OPERATIONS: dict[str, Callable[..., Lanes]] = {
+    **ARITHMETIC,
+    **FUNCTIONS,
+    CHOOSE: lambda test, a, b: a.where(test > 0, b),
+}
 
 
 class VectorProgram:
@@ -70,7 +75,7 @@ class VectorProgram:
     ) -> None:
         for index in indices:
             kind, *parts = self.program.steps[index]
-            operation = ARITHMETIC.get(kind) or FUNCTIONS[kind]
+            operation = _OPERATIONS[kind]
             values[index] = operation(*(self._read(part, coefficients, values, width) for part in parts))
 
     def _emit_in_pieces(

@@ -8,6 +8,7 @@ import numpy as np
 import sympy
 
 from mpipath.compiler.translate import formula_program
+from mpipath.formula.choice import borders
 from mpipath.landscape.landmarks import landmarks
 from mpipath.landscape.surface import exact_point
 from mpipath.landscape.zeros import zeros
@@ -45,6 +46,7 @@ def examined(formula: sympy.Expr, symbol: sympy.Symbol, particle: Particle, regi
 
     switches = [part.args[0] for part in formula.atoms(sympy.Abs, sympy.sign, sympy.Heaviside)]
     switches += [a - b for part in formula.atoms(sympy.Max, sympy.Min) for a, b in combinations(part.args, 2)]
+    switches += borders(formula)
     kinks = np.unique(np.concatenate([[], *(zeros(switch, symbol, *particle.bounds) for switch in switches)]))
     # A pole of f at a wall meets a zero of the density, and is left to Gauss's rule, which has no point there.
     low, high = particle.inside(region.window(POSSIBLE))
