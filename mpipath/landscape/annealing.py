@@ -44,9 +44,9 @@ def _dot(first: Array, second: Array) -> Array:
 class _Curvature:
     """The inverse Hessian of each walker, by the two loops of L-BFGS."""
 
-    def __init__(self, scales: Array, dimension: int) -> None:
+    def __init__(self, scales: Array) -> None:
         self._scales = scales
-        self._history = [(np.zeros((len(scales), dimension)),) * 2 + (np.zeros_like(scales),)] * MEMORY
+        self._history: list[list[Array]] = []
 
     def times(self, vectors: Array) -> Array:
         shares = []
@@ -63,9 +63,9 @@ class _Curvature:
         product, square = _dot(step, change), _dot(change, change)
         convex = taken & (product > 0) & (square > 0) & np.isfinite(square)
         self._history = [
-            *self._history[1:],
-            tuple(np.where(convex, x, 0) for x in (step, change, 1 / product)),
-        ]  # type: ignore[list-item]
+            *self._history[1 - MEMORY :],
+            [np.where(convex, x, 0) for x in (step, change, 1 / product)],
+        ]
         self._scales = np.where(convex, product / square, np.where(taken, 4, 1) * self._scales)
 
 
@@ -76,7 +76,7 @@ def quench(landscape: Landscape, points: Array, steps: int) -> tuple[Array, Arra
     heights, slopes = landscape.energy(points)
     steepest = np.abs(slopes).max(axis=1, keepdims=True)
     reach = np.minimum(np.where(steepest > 0, (np.abs(heights[:, None]) + 1) / steepest, 0), landscape.stride)
-    curvature = _Curvature(np.nan_to_num(reach / steepest), points.shape[1])
+    curvature = _Curvature(np.nan_to_num(reach / steepest))
     calm = np.where(np.isfinite(heights), 0, PATIENCE)
     for _ in counting(range(steps)):
         if not (moving := calm < PATIENCE).any():

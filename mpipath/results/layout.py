@@ -16,7 +16,7 @@ from mpipath.results.numbers import (
     format_value,
 )
 from mpipath.results.result import ChainDiagnostics, Curve, Diagnostics, Result
-from mpipath.results.table import render, render_html, wrapped
+from mpipath.results.table import one_line, render, render_html, wrapped
 from mpipath.results.title import problem_line, temperature_text
 
 WIDTH = 100
@@ -78,7 +78,7 @@ def result_sections(job: Job, results: Sequence[Result]) -> list[Section]:
             cells = _point_cells(job, result, scan) | _diagnostic_cells(result.diagnostics)
             diagnosed.setdefault(result.point, cells)
     if diagnosed:
-        sections.append(Section("", list(diagnosed.values())))
+        sections.append(Section("", list(diagnosed.values()), _start_remarks(job, results, scan)))
     if names := dict.fromkeys(curve.name for result in results for curve in result.curves):
         sections.append(
             Section(f"Curves, for `mpipath plot`, `show --curves` and --json: {', '.join(names)}.")
@@ -102,6 +102,18 @@ def _diagnostic_cells(found: Diagnostics | ChainDiagnostics) -> Cells:
         "permutations": _count(found.permutation_changes),
         "windings": _count(found.winding_changes),
     }
+
+
+def _start_remarks(job: Job, results: Sequence[Result], scan: bool) -> list[str]:
+    """Each distinct start once, with the points that it concerns if there are several."""
+    places: dict[str, dict[str, None]] = {}
+    for row in results:
+        if isinstance(row.diagnostics, ChainDiagnostics) and row.diagnostics.start:
+            places.setdefault(row.diagnostics.start, {})[place_of(job, row, with_temperature=scan)] = None
+    return [
+        one_line(f"The chains started from {start}" + f" ({'; '.join(where)})" * (len(places) > 1) + ".")
+        for start, where in places.items()
+    ]
 
 
 def _tail_remarks(job: Job, results: Sequence[Result]) -> list[str]:

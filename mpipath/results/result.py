@@ -45,6 +45,8 @@ class ChainDiagnostics:
     """How often identical particles changed partners."""
     winding_changes: int | None = None
     """How often the paths changed their winding around the box."""
+    start: str | None = None
+    """What the chains started from, in words."""
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,10 @@ class MarkovNotes:
     """Whether the potential was examined for cautions and doubts, which it was not in files of format 2."""
     settings: tuple[str, ...] | None = None
     """The names of the entries in each chain's `tuned`. Files of format 2 have none, and a place for every part."""
+    start: str | None = None
+    """What the chains started from, in words. Files of format 2 do not say."""
+    suspicion: Notice | None = None
+    """The likely cause, should chains that started in different ways disagree or drift."""
 
     @property
     def setting_names(self) -> tuple[str, ...]:
@@ -76,4 +80,5 @@ class MarkovNotes:
             Doubt(Notice(**doubt["notice"]), float(doubt["energy"]), dict(doubt["shifts"]))
             for doubt in stored.get("doubts", ())
         )
-        return cls(**{**stored, "cautions": cautions, "doubts": doubts})
+        suspicion = Notice(**stored["suspicion"]) if stored.get("suspicion") else None
+        return cls(**{**stored, "cautions": cautions, "doubts": doubts, "suspicion": suspicion})

@@ -21,10 +21,10 @@ from mpipath.problem.problem import Problem
 from mpipath.sampling.markov.catalogue import parts_for
 from mpipath.sampling.markov.checks.narrow import Finding, Survey
 from mpipath.sampling.markov.checks.scales import stiffest_quantum
-from mpipath.sampling.markov.initial_positions import starting_positions
 from mpipath.sampling.markov.paths import POSITION
 from mpipath.sampling.markov.replica import Replica
 from mpipath.sampling.markov.stages import energy_target
+from mpipath.sampling.markov.starts.choice import start_bounds, typical_starts
 from mpipath.sampling.markov.system import Array, System, system_of
 from mpipath.sampling.markov.tail_and_core import core_order
 
@@ -111,7 +111,7 @@ def _run(problem: Problem, slices: int) -> Pilot:
     system = system_of(problem)
     replica = Replica(system, parts_for(problem, slices), 4, slices, np.random.SeedSequence(0))
     state = {name: array[0] for name, array in replica.blank(1).items()}
-    replica.begin(state, starting_positions(system)[0])
+    replica.begin(state, typical_starts(problem)[0])
     record = replica.blank_record()
     length, positions = int(np.clip(400 // system.particles, 2, 64)), []
     with doing(f"trying {slices} slices"):
@@ -191,10 +191,11 @@ def histogram_ranges(problem: Problem, pilot: Pilot) -> tuple[list[float], float
     spread = pilot.positions - pilot.positions.mean(axis=1, keepdims=True)
     margin = np.maximum(3 * spread.std(axis=1), system.widths.max(axis=0) * (system.pair is None))
     moves = system.wells - system.wells[0]
-    low = np.maximum(pilot.positions.min(axis=1) + moves.min(axis=0) - margin, system.lower) * length + origin
-    high = (
-        np.minimum(pilot.positions.max(axis=1) + moves.max(axis=0) + margin, system.upper) * length + origin
-    )
+    low, high = start_bounds(problem)
+    low = np.minimum(low, pilot.positions.min(axis=1) + moves.min(axis=0))
+    high = np.maximum(high, pilot.positions.max(axis=1) + moves.max(axis=0))
+    low = np.maximum(low - margin, system.lower) * length + origin
+    high = np.minimum(high + margin, system.upper) * length + origin
     period = system.period * length
     ring = np.isfinite(period)
     low, high = np.where(ring, 0, low), np.where(ring, period, high)

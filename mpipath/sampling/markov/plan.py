@@ -7,7 +7,6 @@ from mpipath.errors import InputError
 from mpipath.problem.job import Job
 from mpipath.sampling.markov.catalogue import parts_for
 from mpipath.sampling.markov.examination import examined, require_resumable, require_sound
-from mpipath.sampling.markov.initial_positions import starting_positions
 from mpipath.sampling.markov.kernel import Setup
 from mpipath.sampling.markov.layout import Layout
 from mpipath.sampling.markov.notes import MarkovNotes
@@ -21,6 +20,7 @@ from mpipath.sampling.markov.pilot import (
     sweep_cost,
 )
 from mpipath.sampling.markov.stages import FIRST_EQUILIBRATION, first_goal
+from mpipath.sampling.markov.starts.choice import mixture_of, starting_positions
 from mpipath.sampling.markov.system import System, system_of
 from mpipath.sampling.markov.tail_and_core import tails
 from mpipath.sampling.protocol import Point
@@ -59,7 +59,7 @@ def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
     problem = job.problem
     require_sound(job)
     system, pilot = system_of(problem), pilot_of(problem, max(slices, FEWEST_SLICES))
-    order = pilot.least_order(level)
+    order, mixture = pilot.least_order(level), mixture_of(problem)
     density_range, pair_range = histogram_ranges(problem, pilot)
     energy_tail, pressure_tail = tails(problem, system)
     affordable = DEFAULT_WORK / _cost(system, level, slices)
@@ -75,6 +75,9 @@ def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
         pressure_tail=pressure_tail,
         default_sweeps=FEWEST_SWEEPS * round(np.clip(affordable, FEWEST_SWEEPS, MOST_SWEEPS) / FEWEST_SWEEPS),
         record_from=FIRST_EQUILIBRATION // 2,
+        start=mixture.description,
+        suspicion=mixture.suspicion,
+        cautions=(mixture.caution,) if mixture.caution else (),
         settings=tuple(name for part in parts_for(problem, slices) for name in part.settings),
     )
 
@@ -110,4 +113,8 @@ def prepare(
         first_goal(job, notes.default_sweeps),
         notes,
     )
-    return point, Setup(system, parts, starting_positions(system))
+    begun = bool(columns) and notes.settled
+    starts = (
+        np.zeros((0, system.rows)) if begun else starting_positions(job.problem, job.seed or 0, job.streams)
+    )
+    return point, Setup(system, parts, starts)

@@ -87,6 +87,7 @@ def diagnose(records: Records) -> ChainDiagnostics:
         equilibration_sweeps=records.notes.record_from,
         permutation_changes=_changes(records, "permutations", records.problem.exchanges),
         winding_changes=_changes(records, "windings", _winds(records)),
+        start=records.notes.start,
     )
 
 

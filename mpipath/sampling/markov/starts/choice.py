@@ -1,0 +1,129 @@
+"""The ways to start that suit a problem, and each chain's own positions."""
+
+from functools import lru_cache, partial
+
+import numpy as np
+
+from mpipath.activity import counting, doing
+from mpipath.problem.problem import Problem
+from mpipath.sampling.markov.starts.crystals import in_a_box, melts, on_lattice
+from mpipath.sampling.markov.starts.disorder import best_spacing, central_sites, cluster_spacing, clusters
+from mpipath.sampling.markov.starts.energy import clear_of_walls, step_cost
+from mpipath.sampling.markov.starts.evaporation import cluster_or_gas
+from mpipath.sampling.markov.starts.lattices import named_filling, unit_cell
+from mpipath.sampling.markov.starts.ways import Draw, Mixture, Way
+from mpipath.sampling.markov.starts.wells import in_wells
+from mpipath.sampling.markov.system import Array, System, system_of
+
+LARGEST_BATCH, MOST_BATCHES = 32, 8
+"""Starts are made a batch at a time, each from its own random numbers. Later chains take them again."""
+STEP_COST = 0.01
+"""The nominal seconds that one step of a quench may take for all the batches together."""
+NUDGE = 1e-3
+"""In thermal lengths or widths. A start is a little off any point of symmetry, at which a force may have no value."""
+
+
+def _given(system: System, positions: tuple[float, ...]) -> Way:
+    point = (np.array(positions) - system.units.origin) / system.units.length
+    return Way("the given `positions`", lambda draw: np.tile(point, (len(draw.numbers), 1)))
+
+
+def _named(system: System, name: str) -> Way:
+    """Outside a box it is a round piece of the lattice, at the spacing that suits the forces."""
+    if system.box:
+        sides = system.box * system.units.length[: system.dimensions]
+        return on_lattice(system, named_filling(name, system.particles, sides.tolist()))
+    sites = central_sites(*unit_cell(name), system).reshape(system.particles, -1)
+    sites = sites * best_spacing(system, sites.ravel())
+    low, high = clear_of_walls(system)
+    reach = np.tile(np.abs(sites).max(axis=0), system.particles)
+    squeeze = np.minimum(1, 0.45 * np.minimum(high - low, system.period) / np.maximum(reach, 1e-300))
+    middles = system.wells.reshape(len(system.wells), system.particles, -1).mean(axis=1)
+    centres = np.clip(np.tile(middles, system.particles), low + reach * squeeze, high - reach * squeeze)
+
+    def draw(draw: Draw) -> Array:
+        return np.array(
+            [centres[n % len(centres)] + squeeze * draw.rng.permutation(sites).ravel() for n in draw.numbers]
+        )
+
+    return Way(f"a piece of the {name} lattice", draw)
+
+
+def _by_default(system: System) -> Mixture:
+    if system.pair is not None:
+        annealed = "independently annealed positions"
+        return cluster_or_gas(system) or (
+            in_a_box(system)
+            if system.box
+            else Mixture((Way(annealed, partial(clusters, system, cluster_spacing(system))),))
+        )
+    if system.box and not system.external.free_symbols:
+        return Mixture((Way("random positions", partial(melts, system)),))
+    return Mixture((in_wells(system),))
+
+
+@lru_cache(maxsize=8)
+@doing("choosing where the chains start")
+def mixture_of(problem: Problem) -> Mixture:
+    """It depends on no seed. A start that the user gives is still doubted if the particles may evaporate."""
+    system = system_of(problem)
+    if problem.positions:
+        way = _given(system, problem.positions)
+    elif problem.lattice:
+        way = _named(system, problem.lattice)
+    else:
+        return _by_default(system)
+    balance = cluster_or_gas(system) if system.pair is not None else None
+    return Mixture((way,), caution=balance.shared_start if balance else None)
+
+
+def _batch_size(system: System) -> int:
+    """Of each way. It depends on the system alone, so a chain's start does not depend on the number of chains."""
+    each = step_cost(system, 1) - step_cost(system, 0)
+    return int(np.clip(STEP_COST / MOST_BATCHES / max(each, 1e-12), 2, LARGEST_BATCH))
+
+
+def _batch(problem: Problem, rng: np.random.Generator, index: int, thorough: bool) -> Array:
+    system, ways = system_of(problem), mixture_of(problem).ways
+    size = _batch_size(system)
+    draw = Draw(rng, range(index * size, (index + 1) * size), thorough)
+    points = np.stack([way.draw(draw) for way in ways], axis=1).reshape(-1, system.rows)
+    if not problem.positions:
+        points = np.clip(points, *clear_of_walls(system))
+    room = np.minimum(np.minimum(points - system.lower, system.upper - points), system.period)
+    points = points + NUDGE * np.minimum(np.minimum(system.widths[0], system.time**0.5), room) * rng.uniform(
+        -1, 1, points.shape
+    )
+    ring = np.isfinite(system.period)
+    points[:, ring] -= system.period[ring] * np.rint(points[:, ring] / system.period[ring])
+    return points
+
+
+@lru_cache(maxsize=4)
+@doing("preparing the chains' starts")
+def starting_positions(problem: Problem, seed: int, chains: int) -> Array:
+    """[start, row]: chain c begins at start c, or at c modulo their number if there are fewer."""
+    system = system_of(problem)
+    size = _batch_size(system)
+    affordable = int(np.clip(STEP_COST / step_cost(system, size), 2, MOST_BATCHES))
+    batches = range(min(-(-chains // (size * len(mixture_of(problem).ways))), affordable))
+    # No point has the level 0, so these random numbers are not those of any chain.
+    generators = [np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, i))) for i in batches]
+    return np.vstack([_batch(problem, generators[i], i, thorough=True) for i in counting(batches)])
+
+
+@lru_cache(maxsize=8)
+@doing("preparing the trial chain's start")
+def typical_starts(problem: Problem) -> Array:
+    """Some that are the same for every seed, as the slices and the histograms' bins must be."""
+    return _batch(problem, np.random.default_rng(0), 0, thorough=False)
+
+
+def start_bounds(problem: Problem) -> tuple[Array, Array]:
+    """By row: about where any chain may start, in any order of the particles, or roam from there as a gas."""
+    system, points = system_of(problem), typical_starts(problem)
+    if problem.by_particle:
+        points = points.reshape(-1, system.dimensions)
+    low, high = (np.resize(bound, system.rows) for bound in (points.min(axis=0), points.max(axis=0)))
+    spill = np.max([np.broadcast_to(way.spill, system.rows) for way in mixture_of(problem).ways], axis=0)
+    return low - spill, high + spill
