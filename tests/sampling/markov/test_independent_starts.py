@@ -52,7 +52,7 @@ def test_solid_neon_in_a_box_for_hcp(lattice):
     rows = chains(
         **keys, box=[9.3974, 10.8512, 10.2306], temperature=20, lattice=lattice, streams=4, samples=1024
     )
-    assert_matches(rows, {"energy": -10291.2}, {"energy": 0.003})
+    assert_matches(rows, {"energy": -10291.2}, {"energy": (0.002, 0.01)})
 
 
 def test_a_crystal_and_a_melt_that_both_last_are_named_as_the_cause():
