@@ -1,5 +1,6 @@
 """The sweep of the chains: its truths against values from separate programs, and its verdicts."""
 
+import runpy
 import sys
 from dataclasses import replace
 from math import inf, pi
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-sys.path.append(str(Path(__file__).parents[2] / "tools" / "sweep_chains"))
+sys.path.append(TOOL := str(Path(__file__).parents[2] / "tools" / "sweep_chains"))
 
 from kinds import KINDS, draw
 from kinds.smooth import trapped_pair
@@ -89,3 +90,16 @@ def test_a_run_in_other_units_passes_with_its_own_truth_only():
         judged(replace(problem, truth={"energy": 1.01 * problem.truth["energy"]}), keys),
     )
     assert (right.missed, right.warned, wrong.missed) == (False, False, True)
+
+
+def test_two_shares_with_one_record_run_each_problem_once_and_sum_up_both(tmp_path, monkeypatch, capsys):
+    options = f"--seed 1 --count {2 * len(KINDS)} --kinds two-bodies --streams 4 --samples 2048".split()
+    for share, new, known in (("1/2", 1, 1), ("2/2", 1, 2), ("1/1", 0, 2)):
+        monkeypatch.setattr(
+            sys, "argv", [TOOL, *options, "--share", share, "--record", str(tmp_path / "record")]
+        )
+        with pytest.raises(SystemExit, match="0"):
+            runpy.run_path(TOOL, run_name="__main__")
+        printed = capsys.readouterr().out
+        assert printed.count(" ok ") == new
+        assert f"0 of {known} problems" in printed

@@ -73,7 +73,7 @@ def run(number: int, options: argparse.Namespace) -> Outcome:
         print(f"    job {json.dumps(keys, ensure_ascii=False)}", problem.merged_with or "")
         print(f"    truth {json.dumps(problem.truth)}", flush=True)
     if options.record:
-        line = {"seed": options.seed, "number": number, "kind": kind, "hard": problem.hard}
+        line = {"seed": options.seed, "number": number, "kind": kind, "hard": bool(problem.hard)}
         with options.record.open("a") as file:
             file.write(json.dumps(line | {"verdict": asdict(verdict)}) + "\n")
     return Outcome(kind, problem.hard, verdict)
