@@ -62,7 +62,9 @@ def action_request(
         method = values.choice(method, tuple(DERIVATIONS))
     if isinstance(potential, Job):
         changes = {"parameters": parameters, "coordinates": coordinates, "mass": mass}
-        problem = potential.replace(**{key: new for key, new in changes.items() if new is not None}).problem
+        job = potential.replace(**{key: new for key, new in changes.items() if new is not None})
+        job.refuse_scan("the action")
+        problem = job.problem
         if not is_smooth(problem.potential):
             raise InputError(f"the job's potential is not smooth: {SMOOTHNESS_ADVICE[Roughness.SMOOTH]}")
         return ActionRequest(level, problem.potential, problem.coordinates, problem.mass, method, real_time)

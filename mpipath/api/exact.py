@@ -14,7 +14,7 @@ from mpipath.results.report import Report
 def exact(job: Job, *, overwrite: bool = False) -> Report:
     """The continuum value of a job in one coordinate and, if it gives a level or slices, that of each point.
 
-    A scan gives these for each temperature. Each error is the method's own estimate. Where there is no number to
+    A scan gives these for each of its values. Each error is the method's own estimate. Where there is no number to
     give, the value is None and a warning says why. The keys that concern sampling are ignored. The report is
     written to the job's `output`, if it has one; an existing file is replaced only with `overwrite`.
     """
@@ -28,7 +28,9 @@ def exact(job: Job, *, overwrite: bool = False) -> Report:
     started = perf_counter()
     with threadpool_limits(1):  # The matrices are too small to gain from threads.
         results = [
-            row for state in job.states for row in exact_rows(job.at(*state).problem, job.level, job.slices)
+            row.scanned_at(state.scan)
+            for state in job.states
+            for row in exact_rows(job.at(*state).problem, job.level, job.slices)
         ]
     report = Report(job, tuple(results), seconds=perf_counter() - started, method="quadrature")
     save_report(report, overwrite)

@@ -1,41 +1,39 @@
 """Figures from result files or reports."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from itertools import combinations
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mpipath.api.files import load
 from mpipath.errors import InputError, MpipathError
 from mpipath.figures.convergence import Reference, convergence_figure
 from mpipath.figures.curves import curves_figure
 from mpipath.figures.density import density_figure
-from mpipath.figures.style import check_figure_path, save_figure
-from mpipath.figures.temperature import temperature_figure
+from mpipath.figures.scan import scan_figure
+from mpipath.figures.style import check_figure_path, legend_label, save_figure
 from mpipath.formula.reading import about
+from mpipath.problem import values
 from mpipath.problem.job import Job
 from mpipath.problem.methods import keeps_its_order
 from mpipath.problem.readers import temperatures
-from mpipath.results import selection
+from mpipath.results import selection, series
 from mpipath.results.dimensions import unit_of
 from mpipath.results.fit import fit_levels
+from mpipath.results.layout import discretization_of
 from mpipath.results.report import Report
 from mpipath.results.result import Result
-from mpipath.results.title import problem_line, system_line, temperature_text
+from mpipath.results.series import Group
+from mpipath.results.title import problem_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Source = Report | str | os.PathLike[str]
 
-_FREE_TO_DIFFER = {"sampler", "sequence", "average", "correlation", "density"}
-"""Keys that change how a problem is sampled or what else is measured, but not its answers."""
-
-_VOLUME = {"box", "number_density"}
-"""These may change with the temperature, as along a liquid's vapour pressure curve."""
-
-_THERMAL_PANELS = ("energy", "heat_capacity", "superfluid_fraction", "sign")
+_PANELS = ("amplitude", "energy", "heat_capacity", "superfluid_fraction", "sign")
+_EQUATION_OF_STATE = {"number_density": "pressure", "box": "pressure", "pressure": "number_density"}
+"""The row that also gets a panel by default, against each of these."""
 
 
 def plot(
@@ -45,59 +43,112 @@ def plot(
     density: bool = False,
     curve: str | None = None,
     temperature: float | str | Sequence[float] | None = None,
+    against: str | None = None,
+    where: Mapping[str, float | str] | None = None,
 ) -> "Figure":
-    """Draw the results of one problem, from reports or result files.
+    """Draw the results in reports or result files.
 
-    An `observable` is drawn against the temperature if there are several, and otherwise as it approaches the
-    continuum. `curve` names a correlator by its formula, `pair_distribution`, `cycle_lengths` or `density`.
-    A single thermal point gives a curve by default. `temperature` keeps only those of a scan.
-    Particles may have another `box` or `number_density` at each temperature.
+    An `observable` is drawn `against` the temperature, or whichever key or parameter takes the most values. Runs
+    that differ in anything else get a series each, though particles may have another `box` or `number_density` at
+    each temperature. If nothing differs, the observable is drawn as it approaches the continuum.
+    `curve` names a correlator by its formula, `pair_distribution`, `cycle_lengths` or `density`, and a single
+    thermal point gives a curve by default. `temperature` and `where` keep only some of a scan's values.
     The figure is returned, and saved to `output` if that is given: PNG, PDF or SVG, by its ending.
 
-    >>> mpipath.plot("scan.h5", output="convergence.pdf")
+    >>> mpipath.plot("scan.h5", where={"lambda": 10}, output="convergence.pdf")
     """
     if output is not None:
         check_figure_path(output)
     if density + (observable is not None) + (curve is not None) > 1:
         raise InputError("a figure shows the density, a curve or an observable: ask for one of them")
-    reports = _reports_of_one_problem(sources)
-    job, results = reports[0].job, [result for report in reports for result in report.results]
-    if isinstance(temperature, str) and temperature in {result.observable for result in results}:
-        raise InputError(f"to draw {temperature} against the temperature, write --observable {temperature}")
-    if temperature is not None:
-        with about("temperature"):
-            results = selection.at_temperatures(job, results, temperatures(temperature, job.units))
-    if not results:
+    reports = _named_reports(sources)
+    if not (groups := series.groups_of(reports)):
         raise InputError("there are no results to plot yet: let the run go on")
-    times = {result.time or job.time for result in results}
-    job, *others = (report.job for report in reports if times & _times_of(report))
-    title = problem_line(job.at(min(times))) if len(times) == 1 else system_line(job, *others)
+    groups = _selected(groups, temperature, where)
+    job, results = groups[0].job, [row for group in groups for row in group.rows]
+    _refuse_differences(groups, ["units", "observable", *["time"] * (against is None)])
+    title = problem_line(*(group.job for group in groups))
+    one_state = set(series.varying(groups)) <= {series.ONE_SLICE}
 
     if observable is not None and observable in selection.curve_names(results):
         observable, curve = None, observable
+    if observable is None and against is None and not density and not series.abscissa(groups):
+        curve = curve or selection.default_curve(job, results if one_state else groups[0].rows)
     if density or curve is not None:
-        figure = _curve_figure(job, title, results, curve or "density")
-    elif len(times) > 1:
-        figure = _temperature_figure(job, title, results, observable)
-    elif observable is None and (default := selection.default_curve(job, results)):
-        figure = _curve_figure(job, title, results, default)
+        if against is not None:
+            raise InputError("a curve has its own abscissa: leave out `against`, or choose an observable")
+        figure = _curve_figure(title, groups, curve or "density")
+    elif one_state and against is None:
+        figure = _convergence_figure([report for _, report in reports], title, results, observable)
     else:
-        figure = _convergence_figure(reports, title, results, observable)
+        figure = _scan_figure(title, groups, observable, against)
     if output is not None:
         save_figure(figure, output)
     return figure
 
 
-def _curve_figure(job: Job, title: str, results: Sequence[Result], asked: str) -> "Figure":
-    name = selection.curve_name(results, asked)
-    if name == "density" and (binned := [result for result in results if result.density]):
-        if len({result.density.coordinate for result in binned if result.density}) > 1:
-            raise InputError("these densities lie along different coordinates: plot them one at a time")
-        return density_figure(job, title, selection.finest(binned))
-    rows = selection.finest(row for row in results if any(curve.name == name for curve in row.curves))
+def _selected(groups: list[Group], temperature: Any, where: Any) -> list[Group]:
+    job = groups[0].job
+    if isinstance(temperature, str) and any(row.observable == temperature for row in groups[0].rows):
+        raise InputError(f"to draw {temperature} against the temperature, write --observable {temperature}")
+    if temperature is not None:
+        with about("temperature"):
+            if not all(group.job.problem.closed for group in groups):
+                raise InputError("an amplitude has none: leave it out")
+            wanted = temperatures(temperature, job.units)
+            kept = {id(group) for each in wanted for group in series.at_value(groups, "temperature", each)}
+            groups = [group for group in groups if id(group) in kept]
+    with about("where"):
+        if not isinstance(where or {}, Mapping):
+            raise InputError('pair names with values, as in where={"lambda": 10}')
+        for name, value in (where or {}).items():
+            groups = series.at_value(groups, series.number_named(groups, name), values.real(value))
+    return groups
+
+
+def _refuse_differences(groups: Sequence[Group], names: Sequence[str]) -> None:
+    first = groups[0]
+    for group in groups:
+        if keys := [name for name in names if group.quantities.get(name) != first.quantities.get(name)]:
+            fix = "write --against time, or " * (keys == ["time"])
+            raise InputError(
+                f"{first.source} and {group.source} hold different problems (they differ in {', '.join(keys)}): "
+                f"{fix}plot them one at a time"
+            )
+
+
+def _curve_figure(title: str, groups: Sequence[Group], asked: str) -> "Figure":
+    name = selection.curve_name([row for group in groups for row in group.rows], asked)
+    binned = name == "density" and any(row.density for group in groups for row in group.rows)
+
+    def has_it(row: Result) -> bool:
+        return bool(row.density) if binned else any(curve.name == name for curve in row.curves)
+
+    differing = series.varying(groups)
+    groups = [group for members in series.split(groups, differing) for group in members]
+    drawn = [(group, row) for group in groups for row in selection.finest(filter(has_it, group.rows))]
+    job, rows = drawn[0][0].job, [row for _, row in drawn]
+    axes = {row.density.coordinate if row.density else group.job.density for group, row in drawn}
+    if name == "density" and len(axes) > 1:
+        raise InputError("these densities lie along different coordinates: plot them one at a time")
+    _require_one_unit([group for group, _ in drawn], name)
+    labels = [
+        ", ".join(filter(None, [legend_label(series.label_of(group, differing)), discretization_of(row)]))
+        + " (has a warning)" * bool(row.warnings)
+        for group, row in drawn
+    ]
+    if binned:
+        return density_figure(job, title, rows, labels)
     curves = [curve for row in rows for curve in row.curves if curve.name == name]
-    levels = _levels(job) if any(curve.gaps for curve in curves) else []
-    return curves_figure(job, title, curves, [bool(row.warnings) for row in rows], levels)
+    with_levels = any(curve.gaps for curve in curves) and set(differing) <= {"temperature", series.ONE_SLICE}
+    return curves_figure(job, title, curves, labels, _levels(job) if with_levels else [])
+
+
+def _require_one_unit(groups: Sequence[Group], name: str) -> None:
+    if len(units := {unit_of(group.job, name) for group in groups} - {""}) > 1:
+        raise InputError(
+            f"{name} comes in {' and in '.join(sorted(units))}: plot these results one at a time"
+        )
 
 
 def _levels(job: Job) -> list[float]:
@@ -110,19 +161,28 @@ def _levels(job: Job) -> list[float]:
     return []
 
 
-def _temperature_figure(job: Job, title: str, results: Sequence[Result], asked: str | None) -> "Figure":
-    present = {result.observable for result in results}
-    names = (
+def _scan_figure(title: str, groups: Sequence[Group], asked: str | None, against: str | None) -> "Figure":
+    if against is not None:
+        with about("against"):
+            against = series.number_named(groups, against)
+    elif (against := series.abscissa(groups)) is None:
+        if not groups[0].job.problem.closed:
+            _refuse_differences(groups, series.varying(groups))
+        against = "temperature"
+    elif against == "temperature":
+        series.check_volumes(groups)
+    results = [row for group in groups for row in group.rows]
+    wanted = (
         [selection.observable_name(results, asked)]
         if asked
-        else filter(present.__contains__, _THERMAL_PANELS)
+        else [*_PANELS, _EQUATION_OF_STATE.get(against, "")]
     )
-    scans = {
-        name: selection.best_of_each_time(row for row in results if row.observable == name) for name in names
-    }
-    if not any(scans.values()):
+    present = {row.observable for row in results if row.value is not None and row.error is not None}
+    if not (names := [name for name in wanted if name in present]):
         raise InputError("there is nothing to plot: no result has a value within the range of a float")
-    return temperature_figure(job, title, {name: rows for name, rows in scans.items() if rows})
+    for name in names:
+        _require_one_unit(groups, name)
+    return scan_figure(title, against, series.series_of(groups, against), names)
 
 
 def _convergence_figure(
@@ -136,45 +196,18 @@ def _convergence_figure(
         raise InputError(
             "Markov chains have other actions than the other methods: plot their convergence apart"
         )
-    job = sources[0].job.at(scan[0].time or sources[0].job.time)
+    job = sources[0].job.at(scan[0].time or sources[0].job.time, scan[0].scan)
     return convergence_figure(title, scan, _reference(job, rows, scan), unit_of(job, name))
 
 
-def _reports_of_one_problem(sources: Sequence[Source | list[Source] | tuple[Source, ...]]) -> list[Report]:
+def _named_reports(sources: Sequence[Source | list[Source] | tuple[Source, ...]]) -> list[tuple[str, Report]]:
     flat = [one for source in sources for one in (source if isinstance(source, list | tuple) else [source])]
     if not flat or not all(isinstance(source, Report | str | os.PathLike) for source in flat):
         raise InputError("give the result files, or the reports, to plot")
-    reports = [source if isinstance(source, Report) else load(source) for source in flat]
-    names = [
-        f"report {n}" if isinstance(source, Report) else f"'{source}'" for n, source in enumerate(flat, 1)
+    return [
+        (f"report {n}", source) if isinstance(source, Report) else (f"'{source}'", load(source))
+        for n, source in enumerate(flat, 1)
     ]
-    free = _FREE_TO_DIFFER | ({"time"} if reports[0].job.problem.closed else set())
-    for name, report in zip(names, reports, strict=True):
-        if keys := [key for key in reports[0].job.differences(report.job) if key not in free | _VOLUME]:
-            raise InputError(
-                f"{names[0]} and {name} hold different problems (they differ in {', '.join(keys)}): "
-                "plot them one at a time"
-            )
-    _check_volumes(names, reports)
-    return reports
-
-
-def _check_volumes(names: Sequence[str], reports: Sequence[Report]) -> None:
-    """Each temperature must have one box, or else none has any."""
-    for (first, one), (second, other) in combinations(zip(names, reports, strict=True), 2):
-        if one.job.problem.box == other.job.problem.box:
-            continue
-        if not (one.job.problem.box and other.job.problem.box):
-            raise InputError(f"only one of {first} and {second} has a box: plot them one at a time")
-        if shared := _times_of(one) & _times_of(other):
-            raise InputError(
-                f"{first} and {second} have different boxes at {temperature_text(one.job, max(shared))}: "
-                "plot them one at a time"
-            )
-
-
-def _times_of(report: Report) -> set[float]:
-    return {result.time or report.job.time for result in report.results}
 
 
 def _reference(job: Job, rows: Sequence[Result], scan: Sequence[Result]) -> Reference:

@@ -1,6 +1,7 @@
 """The flags that commands share, and the job that they describe."""
 
 import os
+import re
 from collections.abc import Callable, Collection, Sequence
 from glob import glob
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -18,10 +19,10 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 
 def _parameters(_context: click.Context, _flag: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
-    """Repeated NAME=VALUE flags as a table. One flag may hold several, as in a=1,b=2."""
+    """Repeated NAME=VALUE flags as a table. One flag may hold several, as in a=1,2,b=3."""
     table = {}
     for flag in pairs:
-        for pair in flag.split(",") if flag.count("=") > 1 else [flag]:
+        for pair in re.split(r",(?=[^,]*=)", flag) if flag.count("=") > 1 else [flag]:
             name, equals, value = pair.partition("=")
             if not equals:
                 raise InputError(f"--param needs NAME=VALUE, as in --param lambda=10, not {quoted(pair)}")

@@ -4,6 +4,9 @@ from typing import Any
 
 import click
 
+from mpipath.errors import InputError
+from mpipath.formula.names import quoted
+
 
 @click.command("plot")
 @click.argument("files", metavar="FILE.h5...", nargs=-1, required=True)
@@ -12,19 +15,24 @@ import click
 @click.option("--curve", metavar="NAME", help="A correlation's formula, pair_distribution or cycle_lengths.")
 @click.option("--density", is_flag=True, help="Draw the thermal density.")
 @click.option("--temperature", metavar="NUMBERS", help="Draw only these temperatures of a scan.")
-def command(files: tuple[str, ...], **choices: Any) -> None:
-    """Draw a temperature scan, a curve, or the convergence in N.
+@click.option("--where", metavar="NAME=VALUE", multiple=True, help="Draw only this value of a scan.")
+@click.option("--against", metavar="NAME", help="A key or a parameter. [default: that with the most values]")
+def command(files: tuple[str, ...], where: tuple[str, ...], **choices: Any) -> None:
+    """Draw a scan, a curve, or the convergence in N.
 
-    The files must hold one problem, though a liquid may have another density at each temperature. By default,
-    several temperatures give the energy and the heat capacity against them; one thermal point gives its
-    correlator, pair distribution or density; and several points give their convergence to the continuum.
+    By default, a scan, or runs that differ in a number, give the energy and the heat capacity against it, with a
+    series for each value of whatever else differs. One thermal point gives its correlator, pair distribution or
+    density, and several levels or slices give their convergence to the continuum.
 
     \b
     Examples:
       mpipath plot figure.h5 --output convergence.png
       mpipath plot scan.h5 --observable heat_capacity --output heat.pdf
+      mpipath plot hydrogen.h5 deuterium.h5 --against mass --output isotopes.png
       mpipath plot liquid.h5 --curve pair_distribution --temperature 4 --output g.png
     """
     from mpipath.api.plot import plot
 
-    plot(*files, **choices)
+    if bare := [pair for pair in where if "=" not in pair]:
+        raise InputError(f"--where needs NAME=VALUE, as in --where lambda=10, not {quoted(bare[0])}")
+    plot(*files, where=dict(pair.split("=", 1) for pair in where), **choices)

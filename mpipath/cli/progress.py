@@ -9,6 +9,7 @@ from mpipath.cli.activity import LONGEST_SILENCE, duration_text
 from mpipath.cluster.launcher_env import launcher_name
 from mpipath.cluster.processors import differing_processors
 from mpipath.driver.progress import Progress
+from mpipath.problem.scan import scan_text
 from mpipath.results.numbers import format_logarithm, format_value
 
 LONG_RUN_SECONDS = 60
@@ -97,7 +98,8 @@ def _opening(progress: Progress) -> str:
 def _point(progress: Progress) -> str:
     job, more = progress.job, f" ({progress.points_left} more)" if progress.points_left else ""
     temperature = f"temperature {job.temperature_at(progress.time):g}, " if len(job.times) > 1 else ""
-    return f"{temperature}p={progress.level} N={progress.slices}{more}"
+    scan = f"{scan_text(progress.scan)}, " if progress.scan else ""
+    return f"{scan}{temperature}p={progress.level} N={progress.slices}{more}"
 
 
 def _state(progress: Progress) -> str:

@@ -1,6 +1,6 @@
 """Independent runs of one problem, pooled into one record."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from mpipath.activity import doing
@@ -8,6 +8,7 @@ from mpipath.driver.run_state import analysed, describe, in_order
 from mpipath.errors import InputError
 from mpipath.limits import MAX_SAMPLES
 from mpipath.problem.job import Job
+from mpipath.problem.scan import Scanned
 from mpipath.results.report import Report
 from mpipath.sampling.protocol import Point, Sampler
 from mpipath.sampling.samplers import sampler_for
@@ -15,19 +16,28 @@ from mpipath.storage.record import PointKey, Record, read_record
 
 
 def pooled(names: Sequence[str], output: str | None) -> Record:
-    """The files are read one at a time, so that an array of thousands needs no more memory than two."""
+    """The files are read one at a time, so that an array of thousands needs no more memory than two.
+
+    Once a file scans a quantity, the others may have any value of it, and the outcome is a scan of them all.
+    """
     points: dict[PointKey, Point] = {}
     origins: dict[PointKey, dict[int, str]] = {}
     reports: list[Report] = []
+    first: Job | None = None
     for name in names:
         with doing(f"reading {name!r}"):
             record = read_record(name)
         reports.append(replace(record.report, results=()))
-        _require_same_problem(names[0], reports[0].job, name, record)
-        for key, point in record.points.items():
-            sampler = sampler_for(record.report.job.at(*key.state))
+        own, first = record.report.job, first or record.report.job
+        _require_same_problem(names[0], first, name, record)
+        if new := [quantity for quantity in own.scan if quantity not in first.scan]:
+            points = {_in_scan(key, new, first): point for key, point in points.items()}
+            origins = {_in_scan(key, new, first): origin for key, origin in origins.items()}
+            first = first.scanning({quantity: [first.value_of(quantity) or 0] for quantity in new})
+        for stored, point in record.points.items():
+            sampler, key = sampler_for(own.at(*stored.state)), _in_scan(stored, first.scan, own)
             if sampler.progress(point).samples:
-                _require_new_seeds(origins.setdefault(key, {}), key, record.seeds[key], name)
+                _require_new_seeds(origins.setdefault(key, {}), key, record.seeds[stored], name)
                 points[key] = _joined(sampler, points[key], point, name) if key in points else point
     if not points:
         raise InputError("these files hold no samples yet: let their runs go on")
@@ -45,6 +55,11 @@ def pooled(names: Sequence[str], output: str | None) -> Record:
         details={"merged": list(names), "seeds": sorted(set().union(*seeds.values()))},
     )
     return Record("merged", report, plan, points, seeds)
+
+
+def _in_scan(key: PointKey, names: Iterable[str], job: Job) -> PointKey:
+    """A point of a job, as one of a scan over these names too."""
+    return key._replace(scan=Scanned({name: job.value_of(name) or 0.0 for name in names} | key.scan))
 
 
 def _require_same_problem(first_name: str, first: Job, name: str, record: Record) -> None:
@@ -80,7 +95,8 @@ def _joined(sampler: Sampler, first: Point, second: Point, name: str) -> Point:
 def _merged_job(jobs: Sequence[Job], points: dict[PointKey, Point], output: str | None) -> Job:
     """The first job, with what now describes the whole in place of what belonged to one run."""
     first = next((job for job in jobs if job.temperature), jobs[0])
-    return first.replace(
+    scan = {name: sorted({key.scan[name] for key in points}) for name in next(iter(points)).scan}
+    return (first.scanning(scan) if scan else first).replace(
         temperature=first.temperature and _temperatures(first, jobs, {key.time for key in points}),
         **dict.fromkeys(("seed", "error", "relative_error", "wall_time", "checkpoint_every")),
         level=sorted({key.level for key in points}),

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mpipath.problem.job import Job
+from mpipath.problem.scan import NO_SCAN, Scanned
 from mpipath.results.result import Result
 from mpipath.sampling.protocol import DONE, Counts, Point, Sampler
 from mpipath.storage.record import PointKey
@@ -41,6 +42,8 @@ class Progress:
     """Until the chains begin to measure."""
     seconds_for_the_rest: float = 0.0
     """A guess at the time that the points after this one will take."""
+    scan: Scanned = NO_SCAN
+    """The point's value of each key or parameter that is scanned."""
 
     @property
     def seconds_left(self) -> float:

@@ -60,6 +60,13 @@ class RunState:
             raise InputError(
                 f"{path!r} holds a different job: {describe(keys, stored, job)}; {_START_AFRESH}"
             )
+        if new := [name for name in job.scan if name not in stored.scan]:
+            raise InputError(
+                f"{path!r} holds a run that does not scan {new[0]}: name another output, and join the two "
+                "afterwards with `mpipath merge`; or pass --overwrite to replace it"
+            )
+        if single := {name: [job.value_of(name) or 0] for name in stored.scan if name not in job.scan}:
+            job = job.scanning(single)
         run = cls.fresh(job)
         run.points, run.seconds, run.unsaved = dict(record.points), record.report.seconds, job != stored
         new_target = job.has_target and (job.error, job.relative_error) != (
@@ -109,7 +116,7 @@ class RunState:
         sampler = self.sampler(key.state)
         if (point := self.points.get(key)) is None:
             return [
-                Result(name, key.level, key.slices, 0, None, None, time=key.time)
+                Result(name, key.level, key.slices, 0, None, None, time=key.time, scan=key.scan)
                 for name in sampler.observables
             ]
         stage = (point.goal, point.rows[:, DONE].sum(), point.notes.to_json())
@@ -180,7 +187,7 @@ class RunState:
         else:
             tally = self.sampler(key.state).progress(point)
             done, expected = tally.samples, tally.expected if planned else point.goal
-        return {"time": key.time, "level": key.level, "slices": key.slices} | {
+        return {name: value for name, value in key._asdict().items() if name != "scan" or value} | {
             "samples": done,
             "expected": expected,
         }
@@ -191,7 +198,7 @@ def _keys(state: State, pairs: Iterable[tuple[int, int]]) -> list[PointKey]:
 
 
 def analysed(sampler: Sampler, key: PointKey, point: Point) -> list[Result]:
-    return [replace(result, time=key.time) for result in sampler.analyse(point)]
+    return [replace(result, time=key.time).scanned_at(key.scan) for result in sampler.analyse(point)]
 
 
 def in_order(keys: Iterable[PointKey]) -> list[PointKey]:

@@ -223,6 +223,7 @@ class Simulation:
             results=lambda: self._state.results(key),
             time=key.time,
             processors=self._processors,
+            scan=key.scan,
             equilibration=None if samples else meter.equilibration(last.work_left),
         )
         rest = self._forecast.seconds_for_the_rest(progress.seconds_left)

@@ -5,10 +5,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mpipath.figures.style import colours, journal_figure, quantity_label, set_title, unit_label, verbatim
+from mpipath.figures.style import (
+    add_legend,
+    colours,
+    journal_figure,
+    quantity_label,
+    set_title,
+    unit_label,
+    verbatim,
+)
 from mpipath.problem.job import Job
 from mpipath.results.dimensions import argument_unit, unit_of
-from mpipath.results.layout import place_of
 from mpipath.results.observables import observable
 from mpipath.results.result import Curve
 
@@ -24,16 +31,14 @@ RESOLVED = 0.2
 
 
 def curves_figure(
-    job: Job, title: str, curves: Sequence[Curve], warned: Sequence[bool], levels: Sequence[float]
+    job: Job, title: str, curves: Sequence[Curve], labels: Sequence[str], levels: Sequence[float]
 ) -> "Figure":
     """Draw curves of one name, each of another point. An effective gap is set beside the energy `levels`."""
     name = curves[0].name
-    scan = len({curve.time for curve in curves}) > 1
     with_gap = any(np.isfinite(curve.gaps).any() for curve in curves)
     with journal_figure(6.0, 6.0 if with_gap else 4.4) as figure:
         panels = figure.subplots(1 + with_gap, sharex=True, squeeze=False)[:, 0]
-        for curve, colour, warning in zip(curves, colours(len(curves)), warned, strict=True):
-            label = place_of(job, curve, with_temperature=scan) + " (has a warning)" * warning
+        for curve, colour, label in zip(curves, colours(len(curves)), labels, strict=True):
             _draw(panels[0], curve, curve.values, curve.errors, colour, label)
             if with_gap and curve.gaps:
                 _draw(panels[1], curve, curve.gaps, curve.gap_errors, colour, label)
@@ -45,7 +50,7 @@ def curves_figure(
             panels[1].set_ylabel(unit_label("effective gap", unit_of(job, "energy")))
             _frame_gaps(panels[1], curves)
             _mark_levels(panels[1], levels)
-        panels[0].legend()
+        add_legend(panels[0])
         set_title(panels[0], title)
     return figure
 

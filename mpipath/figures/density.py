@@ -5,27 +5,32 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mpipath.figures.style import colours, journal_figure, quantity_label, set_title, unit_label, verbatim
+from mpipath.figures.style import (
+    add_legend,
+    colours,
+    journal_figure,
+    quantity_label,
+    set_title,
+    unit_label,
+    verbatim,
+)
 from mpipath.problem.job import Job
 from mpipath.results.dimensions import argument_unit, unit_of
-from mpipath.results.layout import place_of
 from mpipath.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def density_figure(job: Job, title: str, results: Sequence[Result]) -> "Figure":
+def density_figure(job: Job, title: str, results: Sequence[Result], labels: Sequence[str]) -> "Figure":
     """Draw the density of each result that has one: a step for each bin, with its error bar."""
-    scan = len({result.time for result in results}) > 1
     with journal_figure() as figure:
         axes = figure.add_subplot()
-        for result, colour in zip(results, colours(len(results)), strict=True):
+        for result, colour, label in zip(results, colours(len(results)), labels, strict=True):
             if result.density is None:
                 continue
             edges = np.array(result.density.edges)
             values, errors = np.array([result.density.values, result.density.errors], dtype=float)
-            label = place_of(job, result, with_temperature=scan) + " (has a warning)" * bool(result.warnings)
             axes.stairs(values, edges, color=colour, linewidth=1.0, label=label)
             axes.errorbar(
                 (edges[1:] + edges[:-1]) / 2, values, errors, fmt="none", color=colour, elinewidth=0.8
@@ -34,6 +39,6 @@ def density_figure(job: Job, title: str, results: Sequence[Result]) -> "Figure":
         axes.set_ylabel(unit_label(quantity_label("density", job), unit_of(job, "density")))
         axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
         axes.margins(x=0)
-        axes.legend()
+        add_legend(axes)
         set_title(axes, title)
     return figure

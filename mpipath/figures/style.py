@@ -26,6 +26,11 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 
 MARKERS = ("o", "s", "D", "^", "P", "h", "X", "p", "*")
 
+WIDTH = 6.0
+"""In inches."""
+MOST_INSIDE = 4
+"""The lines of a legend that fit between the axes."""
+
 _GREEK = {spelled(letter): letter for letter in "αβγδεζηθκλμνξπρστφχψωΓΔΛΩ"}
 
 _FORMATS: dict[str, dict[str, None]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
@@ -51,7 +56,7 @@ _STYLE: dict[str, Any] = {
 
 
 @contextmanager
-def journal_figure(width: float = 6.0, height: float = 4.4) -> Iterator["Figure"]:
+def journal_figure(width: float = WIDTH, height: float = 4.4) -> Iterator["Figure"]:
     """A new figure, of a size in inches, to be drawn inside the `with` block, where the style holds.
 
     Give a user's text to matplotlib with `parse_math=False`, or a dollar sign in it starts a formula.
@@ -71,10 +76,32 @@ def set_title(axes: "Axes", *lines: str) -> None:
     They may hold a user's text. Only the digits of a power reach mathtext: any $ is dropped.
     """
     text = "\n".join(wrapped(re.sub(r"[$\\]", "", line), 80, most_lines=3) for line in lines)
+    axes.set_title(_typeset(text), loc="left")
+
+
+def legend_label(text: str) -> str:
+    """A user's text, set as a title is. It is wrapped, since its end may be what tells two series apart."""
+    return _typeset(wrapped(one_line(re.sub(r"[$\\]", "", text)).lstrip("_"), 50, most_lines=4))
+
+
+def add_legend(axes: "Axes") -> None:
+    """Inside the axes if it is small, and otherwise beside them, in a figure that is widened to hold it."""
+    lines = [line for label in axes.get_legend_handles_labels()[1] for line in label.splitlines()]
+    if len(lines) <= MOST_INSIDE:
+        axes.legend()
+        return
+    legend = axes.legend(
+        loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, ncols=-(-len(lines) // 20)
+    )
+    figure = axes.figure.figure
+    figure.set_figwidth(WIDTH + legend.get_window_extent().width / figure.dpi)
+
+
+def _typeset(text: str) -> str:
     text = re.sub(r"[A-Za-z]+", lambda word: _GREEK.get(word[0], word[0]), text)
     text = re.sub(r" \* (?=[^\W\d])", " ", text).replace(" - ", " − ")
     text = re.sub(r"\bcm-1\b", "cm$^{-1}$", re.sub(r"\bangstrom\b", "Å", text))
-    axes.set_title(re.sub(r"(?:\^|\*\*)([0-9]+)(?![\w.^]|\*\*)", r"$^{\1}$", text), loc="left")
+    return re.sub(r"(?:\^|\*\*)([0-9]+)(?![\w.^]|\*\*)", r"$^{\1}$", text)
 
 
 def verbatim(text: str) -> str:

@@ -31,6 +31,11 @@ def differences(
     return [key for key in keys if not (scan and key == "time")]
 
 
+def typed_alike(mine: Mapping[str, Any], theirs: Mapping[str, Any]) -> bool:
+    """Whether the formulas and their parameters are the same to the letter."""
+    return all(mine[key] == theirs[key] for key in KEYS if KEYS[key].compared in ("forces", "formulas"))
+
+
 def _same_potential(one: Problem, other: Problem) -> bool:
     if one.by_particle and other.by_particle:
         return _forces(one) == _forces(other)

@@ -4,7 +4,7 @@ import copy
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, Literal, Self
@@ -13,13 +13,23 @@ from mpipath import limits
 from mpipath.errors import InputError
 from mpipath.formula.functions import Roughness
 from mpipath.formula.reading import about
-from mpipath.problem import comparison, geometry, methods, readers
+from mpipath.problem import comparison, geometry, methods, readers, values
 from mpipath.problem.job_file import check_parameter_table, read_job_file
 from mpipath.problem.keys import FIRST_KEYS, KEYS, known_keys
 from mpipath.problem.overrides import overridden
 from mpipath.problem.physics import build_problem
 from mpipath.problem.problem import Problem
-from mpipath.problem.scan import NO_SCAN, State
+from mpipath.problem.scan import (
+    NO_SCAN,
+    Lists,
+    Scanned,
+    State,
+    changes,
+    combinations,
+    point_seed,
+    scan_text,
+    value_of,
+)
 from mpipath.problem.units import Units
 
 DEFAULT_LEVEL = 6
@@ -36,11 +46,12 @@ class Job:
 
     A formula is text or a sympy expression. The attributes hold the values as read, in the job's own units: a
     tuple for each list, an entry for each coordinate in `mass`, `start`, `end`, the walls and `period`, a
-    row of `positions` for each particle, and seconds for durations.
+    row of `positions` for each particle, and seconds for durations. A key or a parameter that is scanned holds
+    a tuple of its values, and `at` gives the plain job of each.
     """
 
     potential: str | None
-    parameters: Mapping[str, int | float | str]
+    parameters: Mapping[str, Any]
     coordinates: tuple[str, ...]
     units: Units | None
     mass: tuple[float, ...]
@@ -52,7 +63,7 @@ class Job:
     trap: str | None
     pair: str | None
     box: tuple[float, ...] | None
-    number_density: float | None
+    number_density: float | tuple[float, ...] | None
     statistics: str
     observable: str
     temperature: tuple[float, ...] | None
@@ -80,6 +91,8 @@ class Job:
 
     def __init__(self, /, **keys: Any) -> None:
         given = known_keys(keys)
+        lists = Lists.of(given)
+        given = lists.at_first(given)
         state = vars(self)
         for name, key in KEYS.items():
             with about(name):
@@ -90,6 +103,8 @@ class Job:
         problem, resolved = build_problem(state, Roughness.CORNERS if chains_possible else Roughness.SMOOTH)
         state.update(resolved, _problem=problem, **methods.resolve_sampling(problem, state))
         state["_given"] = {key: self._as_given(key, given[key]) for key in given}
+        state["_plain_jobs"] = {}
+        lists.put_in(state)
         # With walls and no end point, the job may be meant for `spectrum`; `check_for` has the last word.
         if not problem.closed and (not problem.has_walls or any(problem.start + problem.end)):
             geometry.check_end_points(problem)
@@ -117,7 +132,7 @@ class Job:
 
     @property
     def problem(self) -> Problem:
-        """In a scan, the problem at the first temperature."""
+        """In a scan, the problem of the first state."""
         problem: Problem = vars(self)["_problem"]
         return problem
 
@@ -127,9 +142,41 @@ class Job:
         return self.time, *(readers.reciprocal(self.units, each) for each in (self.temperature or ())[1:])
 
     @property
+    def scan(self) -> dict[str, tuple[float, ...]]:
+        """The values of each key or parameter that is scanned, other than the temperature."""
+        return {name: tuple(axis) for name, axis in vars(self)["_axes"].items()}
+
+    @property
     def states(self) -> list[State]:
-        """The conditions that the job asks for. `at` gives the job of each."""
-        return [State(time) for time in self.times]
+        """Each time with each combination of the scanned values. `at` gives the job of each."""
+        times = self.times
+        return [State(time, scan) for scan in combinations(vars(self)["_axes"]) for time in times]
+
+    def value_of(self, name: str) -> float | None:
+        """That of a parameter, or of a key that can be scanned; in a scan, the first. None if the job has none."""
+        value = value_of(vars(self), name)
+        return None if value is None else values.real(value[0] if isinstance(value, tuple) else value)
+
+    def scanning(self, lists: Mapping[str, Iterable[float]]) -> Self:
+        """The job with these values for some keys or parameters that it has."""
+        exact = {name: [self._exact(name, value) for value in lists[name]] for name in lists}
+        return self.replace(**changes(vars(self), exact))
+
+    def plain_jobs(self) -> list[Self]:
+        """One for each combination of the scanned values, as if it had been typed alone."""
+        return [self._plain(scan) for scan in combinations(vars(self)["_axes"])]
+
+    def _plain(self, scan: Mapping[str, float]) -> Self:
+        """Each is parsed when it is first needed, so that a job of many values is quick to make."""
+        made, scan = vars(self)["_plain_jobs"], Scanned(scan)
+        if scan and scan not in made:
+            exact = {name: self._exact(name, value) for name, value in scan.items()}
+            with about(f"at {scan_text(scan)}"):
+                made[scan] = self.replace(**changes(vars(self), exact))
+        return made.get(scan, self)
+
+    def _exact(self, name: str, value: float) -> Any:
+        return vars(self)["_axes"].get(name, {}).get(value, value)
 
     def temperature_at(self, time: float) -> float:
         """The temperature that has this time: in kelvin with `units`, and otherwise 1/time."""
@@ -137,14 +184,24 @@ class Job:
         return listed.get(time) or readers.reciprocal(self.units, time)
 
     def at(self, time: float, scan: Mapping[str, float] = NO_SCAN) -> Self:
-        """The job of one time, which need not be among `times`. Nothing is parsed again."""
+        """The job of one time and of some scanned values, which need not be among those listed.
+
+        Each set of values gets a seed of its own, and the sampler of the whole. A time alone needs no parsing.
+        """
+        if scan:
+            job = self._plain(scan)
+            job = copy.copy(job if job.sampler == self.sampler else job.replace(sampler=self.sampler))
+            if self.seed is not None:
+                seed = point_seed(self.seed, scan)
+                vars(job).update(seed=seed, _given=vars(job)["_given"] | {"seed": seed}, _plain_jobs={})
+            return job.at(time)
         if self.times == (time,):
             return self
         temperature = (self.temperature_at(time),) if self.temperature else None
         change = {"temperature": temperature} if temperature else {"time": time}
-        job, problem = object.__new__(type(self)), copy.copy(self.problem)
+        job, problem = copy.copy(self), copy.copy(self.problem)
         vars(problem)["time"] = time
-        vars(job).update(vars(self), time=time, temperature=temperature, _problem=problem)
+        vars(job).update(time=time, temperature=temperature, _problem=problem, _plain_jobs={})
         vars(job)["_given"] = known_keys(overridden(vars(self)["_given"], change))
         return job
 
@@ -155,10 +212,17 @@ class Job:
 
     def check_for(self, command: Literal["run", "exact", "spectrum"]) -> None:
         """Refuse what this job asks and the command cannot honour."""
-        if command != "run":
-            methods.refuse_what_only_chains_do(self.problem, command)
-        if command != "spectrum" and not self.problem.closed:
-            geometry.check_end_points(self.problem)
+        if command == "spectrum":
+            self.refuse_scan(command)
+        for job in self.plain_jobs():
+            if command != "run":
+                methods.refuse_what_only_chains_do(job.problem, command)
+            if command != "spectrum" and not job.problem.closed:
+                geometry.check_end_points(job.problem)
+
+    def refuse_scan(self, command: str) -> None:
+        if self.scan:
+            raise InputError(f"{command} takes no scan: give one value for {' and '.join(self.scan)}")
 
     @property
     def levels(self) -> tuple[int, ...]:
@@ -198,7 +262,7 @@ class Job:
     def to_dict(self) -> dict[str, Any]:
         """Every key as strict JSON, with its default filled in unless the run decides it. Infinity is "inf"."""
         keys = {key: getattr(self, key) for key in KEYS}
-        keys["parameters"] = dict(self.parameters)
+        keys["parameters"] = {name: _as_json(value) for name, value in self.parameters.items()}
         if self.temperature:
             keys["time"] = None
         if not self._chooses_samples:
@@ -210,8 +274,19 @@ class Job:
         return {key: _as_json(value) for key, value in keys.items()}
 
     def differences(self, other: "Job") -> list[str]:
-        """The keys that make `other` another problem or another kind of sampling, however each is written."""
-        return comparison.differences(vars(self), vars(other), self.problem, other.problem)
+        """The keys that make `other` another problem or another kind of sampling, however each is written.
+
+        Scans may list other values, so they are compared at the same ones.
+        """
+        scanned = other.scan | self.scan
+        if lacking := [name for name in scanned if None in (self.value_of(name), other.value_of(name))]:
+            return ["parameters" if lacking[0] in {*self.parameters, *other.parameters} else lacking[0]]
+        for scan in combinations({name: dict.fromkeys(listed) for name, listed in scanned.items()}):
+            one, two = self._plain(scan), other._plain(scan)
+            keys = comparison.differences(vars(one), vars(two), one.problem, two.problem)
+            if keys or comparison.typed_alike(vars(one), vars(two)):
+                break
+        return keys
 
     def _shortest(self, key: str) -> float | tuple[float, ...]:
         numbers = geometry.shortest(key, getattr(self, key), self.dimensions)
@@ -234,9 +309,12 @@ class Job:
                 f"slices times coordinates is limited to {limits.MAX_PATH_SIZE}: "
                 f"use at most {self.most_slices} slices"
             )
-        if (count := len(self.points) * len(self.times)) > limits.MAX_POINTS:
+        if (
+            count := len(self.points) * len(self.times) * math.prod(map(len, self.scan.values()))
+        ) > limits.MAX_POINTS:
             raise InputError(
-                f"level, slices and temperature make {count} points, and the limit is {limits.MAX_POINTS}"
+                f"{', '.join([*self.scan, 'level'])}, slices and temperature make {count} points, "
+                f"and the limit is {limits.MAX_POINTS}"
             )
 
     def __eq__(self, other: object) -> bool:
@@ -247,6 +325,11 @@ class Job:
 
     def __repr__(self) -> str:
         return f"Job({', '.join(f'{key}={value!r}' for key, value in vars(self)['_given'].items())})"
+
+    def __copy__(self) -> Self:
+        job = object.__new__(type(self))
+        vars(job).update(vars(self))
+        return job
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self).from_dict, (vars(self)["_given"],)

@@ -29,6 +29,8 @@ class Key(NamedTuple):
     repeated: bool = False
     """Whether its flag may be given several times."""
     chains_only: bool = False
+    scanned: bool = False
+    """Whether a list of its numbers makes a `scan`."""
     words: str = ""
     """What else people call it. T is the paper's imaginary time, and most people's temperature."""
 
@@ -41,7 +43,7 @@ class Key(NamedTuple):
 SYSTEM_KEYS = {
     "potential": Key("FORMULA", "V, or a model: free, harmonic, anharmonic, poschl-teller, double-well or morse.",
         ("readers:potential_text",), compared="forces", words="v model formula"),
-    "parameters": Key("NAME=VALUE", "The value of a name in the formula; repeat for each.",
+    "parameters": Key("NAME=VALUE", "The value of a name in the formula, or several to scan; repeat for each.",
         compared="forces", repeated=True, words="param params"),
     "coordinates": Key("NAMES", "The coordinates, such as x,y. [default: q]", compared="value"),
     "units": Key("E,L,M", "Of energy, length and mass, as in eV,angstrom,dalton; or atomic, or si. [default: hbar = 1]",
@@ -65,9 +67,9 @@ SYSTEM_KEYS = {
     "box": Key("SIDES", "A periodic box for the particles: its side, or one for each dimension.",
         ("values:positive",), unit="length", compared="geometry", since=2, displaces="number_density",
         chains_only=True),
-    "number_density": Key("NUMBER", "A periodic box with so many particles in each unit of volume.",
+    "number_density": Key("NUMBERS", "A periodic box with so many particles in each unit of volume; a list is a scan.",
         ("values:positive",), unit="density", compared="geometry", since=2, displaces="box", chains_only=True,
-        words="rho"),
+        scanned=True, words="rho"),
     "statistics": Key("NAME", "distinguishable, bose or fermi. [default: distinguishable]",
         ("readers:statistics",), "distinguishable", compared="value", since=2, chains_only=True),
 }

@@ -12,8 +12,8 @@ from mpipath.problem.pairs import divergence_at_contact
 from mpipath.problem.physics import THERMAL_FIX
 from mpipath.problem.problem import Problem
 
-MARKOV_LEVELS = (2, 4)
-"""The primitive action and Chin's."""
+MARKOV_ACTIONS = {2: "primitive", 4: "chin"}
+MARKOV_LEVELS = tuple(MARKOV_ACTIONS)
 DEFAULT_STREAMS = 4096
 DEFAULT_CHAINS = 32
 

@@ -29,8 +29,9 @@ _PARTS_OF_A_KELVIN = {"": 1, "m": 1e3, "milli": 1e3, "u": 1e6, "μ": 1e6, "micro
 
 
 def number(key: str, value: Any, keys: Mapping[str, Any]) -> float:
-    """One number of a key that has a unit, in the units of the job whose `keys` these are."""
-    unit = str(KEYS[key].unit)
+    """One number of a key, in the units of the job whose `keys` these are."""
+    if (unit := KEYS[key].unit) is None:
+        return KEYS[key].read(value)
     kind, power = ("length", -(keys["dimensions"] or 3)) if unit == "density" else (unit, 1)
     return KEYS[key].read(measure(value, kind, keys["units"], keys["parameters"], power))
 

@@ -99,21 +99,23 @@ def read_with_units(keys: Mapping[str, Any], given: Mapping[str, Any]) -> dict[s
         with about("number_density"):
             read["number_density"] = quantities.number("number_density", keys["number_density"], keys)
     if isinstance(keys["parameters"], Mapping):
-        read["parameters"] = {}
-        models = [
-            find_model(keys["potential"] or ""),
-            pair_model(keys["pair"] or "", units) if units else None,
-        ]
-        for name, value in keys["parameters"].items():
-            with about(f"parameter {name}"):
-                plain = spelled(str(name)).lower()
-                wanted = [model.dimensions[plain] for model in models if model and plain in model.dimensions]
-                read["parameters"][name] = quantities.parameter(value, units, keys["parameters"], wanted)
+        read["parameters"] = {
+            name: parameter(name, value, keys) for name, value in keys["parameters"].items()
+        }
     if units and keys["pair"] in WITH_UNITS and "mass" not in given:
         raise InputError(
             f"{keys['pair']} serves every isotope: give mass, in dalton 4.0026 for helium-4 and 2.016 for H2"
         )
     return read
+
+
+def parameter(name: Any, value: Any, keys: Mapping[str, Any]) -> Any:
+    """One value of a parameter, in the job's units if it has a unit."""
+    units, plain = keys["units"], spelled(str(name)).lower()
+    models = [find_model(keys["potential"] or ""), pair_model(keys["pair"] or "", units) if units else None]
+    with about(f"parameter {name}"):
+        wanted = [model.dimensions[plain] for model in models if model and plain in model.dimensions]
+        return quantities.parameter(value, units, keys["parameters"], wanted)
 
 
 def from_first_version(stored: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import sympy
 
 from mpipath.formula.choice import Choice
 from mpipath.problem.job import Job
+from mpipath.problem.keys import KEYS
 from mpipath.problem.parameters import names_in
 from mpipath.results.observables import observable, split_name
 
@@ -23,6 +24,15 @@ def unit_of(job: Job, name: str) -> str:
 def argument_unit(job: Job, curve: str) -> str:
     """The unit of a curve's x."""
     return _filled_in(job, observable(curve).x_unit)
+
+
+def key_unit(job: Job, name: str) -> str:
+    """The unit of a job's key. That of a parameter is not known."""
+    kind = name if name == "time" else KEYS[name].unit if name in KEYS else None
+    templates = {"temperature": "K", "density": "{per_volume}"} | {
+        k: f"{{{k}}}" for k in ("length", "mass", "time")
+    }
+    return _filled_in(job, templates.get(kind or "", observable(name).unit if name in KEYS else ""))
 
 
 def _filled_in(job: Job, template: str) -> str:

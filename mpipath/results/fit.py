@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import mpmath
 
+from mpipath.problem.scan import NO_SCAN, Scanned
 from mpipath.results.result import Result
 
 TERMS = 3
@@ -48,6 +49,7 @@ class Fit:
     notes: tuple[str, ...] = ()
     """Which points were left out and why, and whether the error was widened."""
     time: float | None = None
+    scan: Scanned = NO_SCAN
 
 
 class _Solution(NamedTuple):
@@ -64,12 +66,12 @@ class _Solution(NamedTuple):
 
 
 def fit_levels(results: Iterable[Result]) -> tuple[Fit, ...]:
-    """A fit for each observable, level and temperature that has sound results at three or more N."""
+    """A fit for each observable, level and state that has sound results at three or more N."""
     scans = defaultdict(list)
     for result in results:
         if result.level is not None:
-            scans[result.observable, result.level, result.time].append(result)
-    fits = (_fit_scan(observable, level, scan) for (observable, level, _), scan in scans.items())
+            scans[result.observable, result.level, result.time, result.scan].append(result)
+    fits = (_fit_scan(observable, level, scan) for (observable, level, *_), scan in scans.items())
     return tuple(fit for fit in fits if fit is not None)
 
 
@@ -105,7 +107,7 @@ def _fit_scan(observable: str, level: int, scan: Sequence[Result]) -> Fit | None
     error = _extrapolation_error(points, level, solution)
     quality = solution.chi_squared, solution.degrees_of_freedom
     remarks = tuple(filter(notes.get, notes))
-    return Fit(observable, level, slices, value, error, b, c, *quality, remarks, scan[0].time)
+    return Fit(observable, level, slices, value, error, b, c, *quality, remarks, scan[0].time, scan[0].scan)
 
 
 def _extrapolation_error(points: Sequence[_Measurement], level: int, solution: _Solution) -> float:

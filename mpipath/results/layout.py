@@ -5,6 +5,7 @@ from html import escape
 from typing import Any, NamedTuple
 
 from mpipath.problem.job import Job
+from mpipath.problem.scan import scan_text
 from mpipath.results.dimensions import sharing_particles, unit_of
 from mpipath.results.fit import Fit
 from mpipath.results.numbers import (
@@ -62,9 +63,13 @@ def is_scan(job: Job, results: Sequence[Result]) -> bool:
 
 
 def place_of(job: Job, result: Result | Curve, *, with_temperature: bool) -> str:
-    """Which point a result belongs to: 300 K, p = 4, N = 16."""
-    point = "continuum" if result.level is None else f"p = {result.level}, N = {result.slices}"
-    return f"{temperature_text(job, result.time)}, {point}" if with_temperature and result.time else point
+    """Which point a result belongs to: a = 2, 300 K, p = 4, N = 16."""
+    temperature = temperature_text(job, result.time) if with_temperature and result.time else ""
+    return ", ".join(filter(None, [scan_text(result.scan), temperature, discretization_of(result)]))
+
+
+def discretization_of(result: Result | Curve) -> str:
+    return "continuum" if result.level is None else f"p = {result.level}, N = {result.slices}"
 
 
 def result_sections(job: Job, results: Sequence[Result]) -> list[Section]:
@@ -76,7 +81,7 @@ def result_sections(job: Job, results: Sequence[Result]) -> list[Section]:
     for result in results:
         if result.diagnostics:
             cells = _point_cells(job, result, scan) | _diagnostic_cells(result.diagnostics)
-            diagnosed.setdefault(result.point, cells)
+            diagnosed.setdefault((result.point, result.scan), cells)
     if diagnosed:
         sections.append(Section("", list(diagnosed.values()), _start_remarks(job, results, scan)))
     if names := dict.fromkeys(curve.name for result in results for curve in result.curves):
@@ -118,12 +123,12 @@ def _start_remarks(job: Job, results: Sequence[Result], scan: bool) -> list[str]
 
 def _tail_remarks(job: Job, results: Sequence[Result]) -> list[str]:
     """The tail of a uniform fluid is the same at every point, so each distinct one is said once."""
-    tails = dict.fromkeys(
-        f"{row.observable} {row.tail:.6g} {unit_of(job, row.observable)}".strip()
-        for row in results
-        if row.tail
-    )
-    return [f"Included for pairs beyond half the box: {'; '.join(tails)}."] if tails else []
+    tails: dict[str, dict[str, None]] = {}
+    for row in results:
+        if row.tail:
+            text = f"{row.observable} {row.tail:.6g} {unit_of(job, row.observable)}".strip()
+            tails.setdefault(f", at {scan_text(row.scan)}" * bool(row.scan), {})[text] = None
+    return [f"Included for pairs beyond half the box{at}: {'; '.join(each)}." for at, each in tails.items()]
 
 
 def fit_sections(job: Job, fits: Sequence[Fit], *, scan: bool) -> list[Section]:
@@ -137,6 +142,7 @@ def fit_sections(job: Job, fits: Sequence[Fit], *, scan: bool) -> list[Section]:
         lines.append(
             {
                 "observable": fit.observable,
+                **_scan_cells(fit.scan),
                 **(temperature_cells(job, fit.time) if scan else {}),
                 "level": str(fit.level),
                 "slices": f"{fit.slices[0]}..{fit.slices[-1]}",
@@ -158,6 +164,7 @@ def progress_sections(job: Job, details: Mapping[str, Any]) -> list[Section]:
     scan = len({*job.times, *(point.get("time") or job.time for point in points)}) > 1
     lines = [
         {
+            **_scan_cells(point.get("scan", {})),
             **(temperature_cells(job, point.get("time")) if scan else {}),
             "level": _count(point["level"]),
             "slices": _count(point["slices"]),
@@ -198,10 +205,15 @@ def _per_particle(job: Job, result: Result) -> str:
 
 
 def _point_cells(job: Job, result: Result, scan: bool) -> Cells:
-    cells = temperature_cells(job, result.time) if scan else {}
+    cells = _scan_cells(result.scan) | (temperature_cells(job, result.time) if scan else {})
     if result.level is None:
         return cells | {"level": "", "slices": "continuum"}
     return cells | {"level": str(result.level), "slices": str(result.slices)}
+
+
+def _scan_cells(scan: Mapping[str, float]) -> Cells:
+    """The space keeps a parameter apart from another column of the same name."""
+    return {f"{name} ": f"{value:.8g}" for name, value in scan.items()}
 
 
 def temperature_cells(job: Job, time: float | None) -> Cells:

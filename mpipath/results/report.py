@@ -12,30 +12,33 @@ from itertools import zip_longest
 from typing import Any, Literal
 
 from mpipath.problem.job import Job
-from mpipath.problem.methods import keeps_its_order
+from mpipath.problem.methods import MARKOV_ACTIONS, keeps_its_order
+from mpipath.problem.scan import NO_SCAN, Scanned
 from mpipath.results.dimensions import argument_unit, unit_of
 from mpipath.results.fit import Fit, fit_levels
 from mpipath.results.layout import Section, as_html, as_text, fit_sections, is_scan, place_of, result_sections
 from mpipath.results.result import ChainDiagnostics, Curve, Density, Diagnostics, Notice, Result
 from mpipath.results.table import one_line
 
-_NESTED = ("warnings", "diagnostics", "density", "curves")
+_NESTED = ("warnings", "diagnostics", "density", "curves", "scan")
 _NUMBERS = tuple(entry.name for entry in fields(Result) if entry.name not in _NESTED)
 _DIAGNOSTICS = tuple(entry.name for entry in fields(Diagnostics))
 _CHAIN_DIAGNOSTICS = tuple(entry.name for entry in fields(ChainDiagnostics))
 _LATER = ("time", "temperature", "unit", "tail")
+_LAST = ("action",)
 COLUMNS = tuple(
     dict.fromkeys(
         [
-            *(name for name in _NUMBERS if name not in _LATER),
+            *(name for name in _NUMBERS if name not in _LATER + _LAST),
             *_DIAGNOSTICS,
             "warnings",
             *_LATER,
             *_CHAIN_DIAGNOSTICS,
+            *_LAST,
         ]
     )
 )
-"""The keys of a flat row. Programs may count columns, so a new one goes last."""
+"""The keys of a flat row. Programs may count columns, so a new one goes last. Those of a scan follow."""
 CURVE_COLUMNS = (
     *("name", "level", "slices", "time", "temperature", "x_unit", "unit", "gap_unit"),
     *("x", "value", "error", "gap", "gap_error"),
@@ -60,6 +63,11 @@ class Report:
         if len(self.job.times) == 1:
             timed = (replace(row, time=self.job.time) if row.time is None else row for row in self.results)
             object.__setattr__(self, "results", tuple(timed))
+        if self.job.sampler == "markov" and self.method != "quadrature":
+            named = (
+                replace(row, action=row.action or MARKOV_ACTIONS.get(row.level or 0)) for row in self.results
+            )
+            object.__setattr__(self, "results", tuple(named))
 
     @property
     def curves(self) -> tuple[Curve, ...]:
@@ -68,8 +76,10 @@ class Report:
 
     @cached_property
     def fits(self) -> tuple[Fit, ...]:
-        """The extrapolation to the continuum of each observable, level and temperature with three or more N."""
-        return fit_levels(self.results) if keeps_its_order(self.job.problem, self.job.sampler) else ()
+        """The extrapolation to the continuum of each observable, level and state with three or more N."""
+        job = self.job
+        fits = fit_levels(self.results)
+        return tuple(fit for fit in fits if keeps_its_order(job.at(job.time, fit.scan).problem, job.sampler))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values, with None for any number that is not finite.
@@ -82,6 +92,16 @@ class Report:
             if getattr(self.job, key) is None
             if (used := sorted({getattr(row, key) for row in self.results} - {None}))
         }
+        with_temperature = is_scan(self.job, self.results)
+
+        def entry(part: Result | Curve | Fit) -> dict[str, Any]:
+            """`scan` is there only in a scan, and then has the temperature too. A row's curves are listed apart."""
+            cells = asdict(replace(part, curves=()) if isinstance(part, Result) else part)
+            scan = {**cells.pop("scan")}
+            if with_temperature and part.time:
+                scan["temperature"] = self.job.temperature_at(part.time)
+            return {key: cells[key] for key in cells if key != "curves"} | ({"scan": scan} if scan else {})
+
         return _plain(
             {
                 "job": self.job.to_dict() | chosen,
@@ -90,9 +110,9 @@ class Report:
                 "complete": self.complete,
                 "ranks": self.ranks,
                 "seconds": self.seconds,
-                "results": [_row_dict(result) for result in self.results],
-                "curves": [asdict(curve) for curve in self.curves],
-                "fits": [asdict(fit) for fit in self.fits],
+                "results": list(map(entry, self.results)),
+                "curves": list(map(entry, self.curves)),
+                "fits": list(map(entry, self.fits)),
                 "details": self.details,
             }
         )
@@ -103,13 +123,22 @@ class Report:
         rest = {
             key: data[key] for key in ("complete", "ranks", "seconds", "method", "details") if key in data
         }
+        job = Job.from_dict({**data["job"], **dict.fromkeys(data.get("chosen", ()))})
+        names = list(job.scan)
+
+        def scan_of(entry: Mapping[str, Any]) -> Scanned:
+            return Scanned({name: float(entry["scan"][name]) for name in names})
+
         curves: dict[Any, list[Curve]] = defaultdict(list)
-        for curve in map(_read_curve, data.get("curves", ())):
-            curves[curve.time, curve.level, curve.slices].append(curve)
-        rows = map(_read_result, data["results"])
-        results = tuple(replace(row, curves=tuple(curves.pop(row.point, ()))) for row in rows)
-        keys = {**data["job"], **dict.fromkeys(data.get("chosen", ()))}
-        return cls(Job.from_dict(keys), results, **rest)
+        for entry in data.get("curves", ()):
+            curve = _read_curve(entry)
+            curves[(curve.time, curve.level, curve.slices), scan_of(entry)].append(curve)
+        rows = ((_read_result(entry), scan_of(entry)) for entry in data["results"])
+        results = (
+            replace(row, curves=tuple(curves.pop((row.point, scan), ()))).scanned_at(scan)
+            for row, scan in rows
+        )
+        return cls(job, tuple(results), **rest)
 
     def to_json(self) -> str:
         return strict_json(self.to_dict())
@@ -128,7 +157,7 @@ class Report:
             else None,
             "unit": unit_of(self.job, result.observable),
         }
-        return _plain({column: cells.get(column) for column in COLUMNS})
+        return _plain({column: cells.get(column) for column in COLUMNS} | scan_cells(result.scan))
 
     def to_csv(self) -> str:
         return csv_text(COLUMNS, self.to_rows())
@@ -136,7 +165,10 @@ class Report:
     def curve_rows(self) -> list[dict[str, Any]]:
         """A flat dictionary for each x of each curve."""
         return [
-            _plain(dict(zip(CURVE_COLUMNS, (*self._curve_cells(curve), *numbers), strict=True)))
+            _plain(
+                dict(zip(CURVE_COLUMNS, (*self._curve_cells(curve), *numbers), strict=True))
+                | scan_cells(curve.scan)
+            )
             for curve in self.curves
             for numbers in zip_longest(curve.x, curve.values, curve.errors, curve.gaps, curve.gap_errors)
         ]
@@ -199,7 +231,13 @@ def strict_json(data: Any) -> str:
 
 
 def csv_text(columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> str:
-    """Rows under a header line. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Rows under a header line, followed by the columns of any scans.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
+    columns = list(
+        dict.fromkeys([*columns, *(name for row in rows for name in row if name.startswith("scan."))])
+    )
 
     def inert(cell: Any) -> Any:
         if not isinstance(cell, str):
@@ -210,7 +248,7 @@ def csv_text(columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
-    writer.writerows([inert(row[column]) for column in columns] for row in rows)
+    writer.writerows([inert(row.get(column)) for column in columns] for row in rows)
     return text.getvalue()
 
 
@@ -224,9 +262,9 @@ def _plain(data: Any) -> Any:
     return None if isinstance(data, float) and not math.isfinite(data) else data
 
 
-def _row_dict(result: Result) -> dict[str, Any]:
-    """Without its curves, which the report lists."""
-    return {key: value for key, value in asdict(replace(result, curves=())).items() if key != "curves"}
+def scan_cells(scan: Mapping[str, float]) -> dict[str, float]:
+    """For a flat row. The prefix keeps a parameter apart from a column of the same name."""
+    return {f"scan.{name}": value for name, value in scan.items()}
 
 
 def _read_curve(entry: Mapping[str, Any]) -> Curve:
@@ -234,7 +272,7 @@ def _read_curve(entry: Mapping[str, Any]) -> Curve:
         key: tuple(math.nan if number is None else number for number in entry.get(key, ()))
         for key in ("x", "values", "errors", "gaps", "gap_errors")
     }
-    return Curve(entry["name"], entry["level"], entry["slices"], entry["time"], **lists)
+    return Curve(entry["name"], entry["level"], entry["slices"], entry["time"], **lists, scan=NO_SCAN)
 
 
 def _read_diagnostics(entry: Mapping[str, Any]) -> Diagnostics | ChainDiagnostics:

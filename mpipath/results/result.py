@@ -1,8 +1,10 @@
 """One computed number, with all that qualifies it."""
 
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import exp, hypot, log
+
+from mpipath.problem.scan import NO_SCAN, Scanned
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class Curve:
     gaps: tuple[float, ...] = ()
     """Of a correlator: the effective gap at each x, or NaN where it has none."""
     gap_errors: tuple[float, ...] = ()
+    scan: Scanned = field(default=NO_SCAN, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,10 @@ class Result:
     """On the first row of a point."""
     tail: float | None = None
     """The part of the value that comes from pairs farther apart than half the box."""
+    action: str | None = None
+    """Of Markov chains: `primitive` or `chin`."""
+    scan: Scanned = NO_SCAN
+    """The value of each key or parameter that is scanned, other than the temperature."""
 
     @property
     def point(self) -> tuple[float | None, int | None, int | None]:
@@ -112,6 +119,10 @@ class Result:
     def total_error(self) -> float | None:
         """The sampling and the discretization error, in quadrature."""
         return None if self.error is None else hypot(self.error, self.discretization_error or 0)
+
+    def scanned_at(self, scan: Scanned) -> "Result":
+        """This row, and its curves, as part of a scan."""
+        return replace(self, scan=scan, curves=tuple(replace(curve, scan=scan) for curve in self.curves))
 
     def from_logarithm(self, log_value: float, relative_error: float) -> "Result":
         """This row with the value exp(log_value): 0 if that underflows, and None if it overflows."""

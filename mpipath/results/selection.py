@@ -10,21 +10,7 @@ from mpipath.problem.problem import correlator_name
 from mpipath.results.result import Result
 
 TYPED_DIGITS = 1e-6
-"""A temperature that is this close, relatively, to a stored one means that one."""
-
-
-def at_temperatures(job: Job, results: Sequence[Result], temperatures: Sequence[float]) -> list[Result]:
-    if not job.problem.closed:
-        raise InputError("an amplitude has none: leave it out")
-    stored = {row.time: job.temperature_at(row.time) for row in results if row.time}
-    times: set[float] = set()
-    for wanted in temperatures:
-        found = {time for time, there in stored.items() if math.isclose(there, wanted, rel_tol=TYPED_DIGITS)}
-        if not found:
-            listing = ", ".join(f"{there:.8g}" for there in sorted(stored.values()))
-            raise InputError(f"there are no results at {wanted:g}: choose from {listing}")
-        times |= found
-    return [row for row in results if row.time in times]
+"""A number that is this close, relatively, to a stored one means that one."""
 
 
 def _bare(name: str) -> str:

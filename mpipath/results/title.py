@@ -10,36 +10,54 @@ LONGEST_FORMULA = 200
 MOST_NUMBERS = 12
 
 
-def problem_line(job: Job, *, with_time: bool = True) -> str:
-    """V = anharmonic, lambda = 10; from 0 to 1; T = 1."""
-    parts = [system_line(job)]
-    if not job.problem.closed:
-        parts.append(f"from {_vector(job.start)} to {_vector(job.end)}")
+def problem_line(job: Job, *others: Job, with_time: bool = True) -> str:
+    """V = anharmonic, lambda = 10; from 0 to 1; T = 1. With `others`, it says only what they all share."""
+    jobs = [job, *others]
+    asked = _shared([_asked(each, with_time) for each in jobs])
+    return "; ".join(filter(None, [system_line(*jobs), *asked]))
+
+
+def system_line(*jobs: Job) -> str:
+    """The Hamiltonian and its geometry, without what is asked of them. Of boxes that differ, it gives the range."""
+    forces = ", ".join(_shared([_forces(job) for job in jobs]))
+    size = _shared([_size(job, with_statistics=True) for job in jobs]) or _shared(
+        [_size(job) for job in jobs]
+    )
+    return "; ".join(
+        filter(None, [forces, *size, *_volume(jobs), *_shared([_geometry(job) for job in jobs])])
+    )
+
+
+def _shared(parts: Sequence[Sequence[str]]) -> list[str]:
+    return [part for part in parts[0] if all(part in other for other in parts)]
+
+
+def _asked(job: Job, with_time: bool) -> list[str]:
+    parts = [] if job.problem.closed else [f"from {_vector(job.start)} to {_vector(job.end)}"]
     if with_time and len(job.times) == 1:
         per_energy = f" per {job.units.energy}" if job.units else ""
         parts.append(
             temperature_text(job, job.time) if job.temperature else f"T = {_short(job.time)}{per_energy}"
         )
-    return "; ".join(parts)
+    return parts
 
 
-def system_line(job: Job, *others: Job) -> str:
-    """The Hamiltonian and its geometry, without what is asked of them. The `others` may have other boxes."""
+def _forces(job: Job) -> list[str]:
     formulas = [
         f"{label} = {text if len(text) <= LONGEST_FORMULA else text[: LONGEST_FORMULA // 2] + ' ...'}"
         for label, text in (("V", job.potential), ("trap", job.trap), ("pair", job.pair))
         if text
     ]
-    parameters = [f"{name} = {_short(value)}" for name, value in job.parameters.items()]
-    parts = [", ".join(formulas + parameters) or "no forces", *_size(job), *_volume([job, *others])]
-    if job.units or set(job.mass) != {1}:
-        parts.append(f"mass {_vector(job.mass)}")
+    values = {**job.parameters, **{name: each for name, each in job.scan.items() if name in job.parameters}}
+    return formulas + [f"{name} = {_short(value)}" for name, value in values.items()] or ["no forces"]
+
+
+def _geometry(job: Job) -> list[str]:
+    parts = [f"mass {_vector(job.mass)}"] if job.units or set(job.mass) != {1} else []
     for label, numbers in (("lower", job.lower), ("upper", job.upper), ("period", job.period)):
         if numbers and any(map(math.isfinite, numbers)):
             parts.append(f"{label} {_vector(numbers)}")
-    if job.units:
-        parts.append(f"in {', '.join(job.units)}")
-    return "; ".join(parts)
+    return [*parts, f"in {', '.join(job.units)}"] if job.units else parts
 
 
 def temperature_text(job: Job, time: float) -> str:
@@ -47,11 +65,11 @@ def temperature_text(job: Job, time: float) -> str:
     return f"{temperature} K" if job.units else f"temperature {temperature}"
 
 
-def _size(job: Job) -> list[str]:
+def _size(job: Job, with_statistics: bool = False) -> list[str]:
     particles = job.problem.particles
     if particles is None:
         return [f"{len(job.coordinates)} coordinates"] * (len(job.coordinates) > 1)
-    kind = {"bose": "boson", "fermi": "fermion"}.get(particles.statistics, "particle")
+    kind = {"bose": "boson", "fermi": "fermion"}.get(particles.statistics * with_statistics, "particle")
     return [f"{particles.count} {kind}{'s' * (particles.count > 1)} in {particles.dimensions}-D"]
 
 
@@ -72,4 +90,6 @@ def _vector(numbers: Sequence[float]) -> str:
 
 
 def _short(number: Any) -> str:
+    if isinstance(number, tuple):  # The values of a scan.
+        return " to ".join(map(_short, dict.fromkeys([min(number), max(number)])))
     return f"{number:.12g}" if isinstance(number, float) else str(number)

@@ -22,7 +22,10 @@ def positions_in(job: Job, state: Configurations) -> tuple[list[list[float]], tu
 
 
 def resolved(job: Job) -> Job:
-    """The job with Markov chains in place of an omitted sampler, if independent paths would lose their weight."""
+    """The job with Markov chains in place of an omitted sampler, if independent paths would lose their weight.
+
+    A scan has one sampler, so any of its points decides for chains.
+    """
     if not (job.sampler_is_default and job.sampler == "guided" and job.problem.closed):
         return job
     try:
@@ -31,4 +34,7 @@ def resolved(job: Job) -> Job:
         return job
     from mpipath.sampling.direct.plan import weights_would_collapse
 
-    return chains if weights_would_collapse(job.at(max(job.times))) else job
+    coldest = (plain.at(max(job.times)) for plain in job.plain_jobs())
+    return (
+        chains if any(each.sampler == "markov" or weights_would_collapse(each) for each in coldest) else job
+    )

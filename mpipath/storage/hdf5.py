@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from mpipath.errors import InputError
 
 FORMAT = b"mpipath"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _LAYOUT = ("v108", "v108")
 """HDF5 1.8's structures: every library in use reads them, and they carry checksums of their own."""

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from mpipath.errors import InputError
 from mpipath.problem.scan import NO_SCAN, Scanned, State
-from mpipath.results.report import Report
+from mpipath.results.report import Report, scan_cells
 from mpipath.results.result import Result
 from mpipath.sampling.protocol import Point
 from mpipath.sampling.samplers import sampler_for
@@ -54,10 +54,12 @@ class Record:
 
     @cached_property
     def groups(self) -> dict[PointKey, str]:
-        """Each point's path, which names its time only where there are several."""
+        """Each point's path, which names its time only where there are several, and its scanned values."""
         scan = len({key.time for key in (*self.plan, *self.points)}) > 1
         return {
-            key: f"points/p{key.level}_N{key.slices}" + (f"_T{key.time!r}" if scan else "")
+            key: f"points/p{key.level}_N{key.slices}"
+            + (f"_T{key.time!r}" if scan else "")
+            + "".join(f"_{name}={value!r}" for name, value in sorted(key.scan.items()))
             for key in self.points
         }
 
@@ -76,12 +78,14 @@ class Record:
             "versions": _json(_versions()),
             "plan": np.array([(key.level, key.slices) for key in self.plan], dtype="<i8").reshape(-1, 2),
             "plan_times": np.array([key.time for key in self.plan], dtype="<f8"),
+            "plan_scans": _json([key.scan for key in self.plan]),
         }
         for key, point in self.points.items():
             entries = {
                 "time": np.array(key.time, dtype="<f8"),
                 "level": np.array(key.level, dtype="<i8"),
                 "slices": np.array(key.slices, dtype="<i8"),
+                "scan": _json(key.scan),
                 "goal": np.array(point.goal, dtype="<i8"),
                 "seeds": np.array(self.seeds[key], dtype="<u8"),
                 "notes": _json(point.notes.to_json()),
@@ -139,7 +143,7 @@ def _updated(record: Record, parts: Sequence[Record]) -> Record:
     """A report's rows and its entries of progress are in the same order, point by point."""
     reports: dict[Any, tuple[list[Result], Any]] = {}
     for each in (record, *parts):
-        by_point = groupby(each.report.results, lambda row: row.point)
+        by_point = groupby(each.report.results, lambda row: (row.point, row.scan))
         for (point, rows), progress in zip(by_point, each.report.details["progress"], strict=True):
             reports[point] = list(rows), progress
         record.points.update(each.points)
@@ -155,7 +159,7 @@ def _updated(record: Record, parts: Sequence[Record]) -> Record:
 
 
 def _record(path: str, contents: Contents) -> tuple[Record, dict[PointKey, str]]:
-    """With each point's group. Version 1 has no times.
+    """With each point's group. Version 1 has no times, and version 2 no other scans.
 
     The job is parsed and checked like any other, so nothing in it is ever run.
     """
@@ -164,13 +168,18 @@ def _record(path: str, contents: Contents) -> tuple[Record, dict[PointKey, str]]
         report = Report.from_dict(_parsed(arrays["report"]) | {"job": _parsed(arrays["job"])})
         job, pairs = report.job, arrays["plan"].tolist()
         times = arrays.get("plan_times", np.full(len(pairs), job.time)).tolist()
-        plan = [PointKey(time, *pair) for time, pair in zip(times, pairs, strict=True)]
+        scans = _parsed(arrays.get("plan_scans", _json([{}] * len(pairs))))
+        plan = [
+            PointKey(time, level, slices, Scanned(scan))
+            for time, (level, slices), scan in zip(times, pairs, scans, strict=True)
+        ]
         record = Record(arrays["kind"].item().decode(), report, plan)
         for group in (
             name.removesuffix("/notes") for name in arrays if re.fullmatch("points/[^/]+/notes", name)
         ):
             level, slices, goal = (int(arrays[f"{group}/{name}"]) for name in ("level", "slices", "goal"))
-            key = PointKey(float(arrays.get(f"{group}/time", job.time)), level, slices)
+            scan = Scanned(_parsed(arrays.get(f"{group}/scan", _json({}))))
+            key = PointKey(float(arrays.get(f"{group}/time", job.time)), level, slices, scan)
             columns = tuple(name.decode() for name in arrays[f"{group}/columns"])
             rows = np.array(arrays[f"{group}/rows"], dtype=np.float64)
             if rows.shape[1:] != (len(columns),):
@@ -217,6 +226,10 @@ def _table(results: Sequence[Result]) -> NDArray[np.void]:
     columns["warnings"] = texts([" ".join(notice.code for notice in row.warnings) for row in results])
     columns["time"] = np.array([row.time for row in results], dtype="<f8")
     columns["discretization_error"] = np.array([row.discretization_error for row in results], dtype="<f8")
+    columns["action"] = texts([row.action or "" for row in results])
+    scans = [scan_cells(row.scan) for row in results]
+    for name in dict.fromkeys(name for scan in scans for name in scan):
+        columns[name] = np.array([scan.get(name) for scan in scans], dtype="<f8")
     fields = [(name, column.dtype) for name, column in columns.items()]
     return np.array(list(zip(*columns.values(), strict=True)), dtype=fields)
 

@@ -36,7 +36,7 @@ def test_plain_h5py_reads_the_file_and_its_checksum_as_documented(job):
     report = mpipath.run(job, overwrite=True)
     digest, names = hashlib.sha256(), []
     with h5py.File(job.output, locking=False) as file:
-        assert (file.attrs["format"], file.attrs["format_version"]) == (b"mpipath", 2)
+        assert (file.attrs["format"], file.attrs["format_version"]) == (b"mpipath", 3)
         assert json.loads(file["job"][()]) == report.job.to_dict()
         assert json.loads(file["versions"][()])["mpipath"] == mpipath.__version__
         assert file["results"]["value"].tolist() == [report.results[0].value]
@@ -69,7 +69,7 @@ DAMAGE = {
     "a dataset": (edited(lambda file: file.__delitem__("plan")), "checksum"),
     "text": (rewritten(lambda data: b"my thesis"), "not an mpipath file"),
     "another program's": (lambda path: h5py.File(path, "w").close(), "not an mpipath file"),
-    "newer": (edited(lambda file: file.attrs.modify("format_version", 3)), "upgrade mpipath"),
+    "newer": (edited(lambda file: file.attrs.modify("format_version", 4)), "upgrade mpipath"),
 }
 
 
