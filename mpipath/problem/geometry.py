@@ -72,9 +72,7 @@ def _flattened(entries: list[Any], dimensions: int, parameters: Any) -> list[Any
 
 def check_bounds(problem: Problem) -> None:
     """Refuse walls, periods and a box that do not fit together."""
-    for x, low, high, period in zip(
-        problem.coordinates, problem.lower, problem.upper, problem.period, strict=True
-    ):
+    for x, low, high, period in zip(problem.names, problem.lower, problem.upper, problem.period, strict=True):
         if low >= high:
             raise InputError(
                 f"lower, {low:g}, must lie below upper, {high:g}, along {x}; "

@@ -31,7 +31,7 @@ def read_particles(keys: Mapping[str, Any], allow: Roughness) -> tuple[Particles
     for key, texts in (formulas | {key: keys[key] for key in ("average", "correlation")}).items():
         with about(key):
             used |= names_in(texts, given)
-    variables = [*particle_coordinates(count, dimensions), *AXES[:dimensions], "r"]
+    variables = [*used.intersection(particle_coordinates(count, dimensions)), *AXES[:dimensions], "r"]
     values = resolve_parameters(given, parameter_names(used, given, variables), model and model.defaults)
 
     trap = pair = None

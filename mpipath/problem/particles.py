@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations
 
 import sympy
@@ -43,6 +44,7 @@ class Particles:
         return algebra.add(terms)
 
 
+@lru_cache(maxsize=8)
 def particle_coordinates(particles: int, dimensions: int) -> tuple[str, ...]:
     """x1, y1, z1, x2, ..."""
     return tuple(f"{axis}{number}" for number in range(1, particles + 1) for axis in AXES[:dimensions])

@@ -14,7 +14,7 @@ from mpipath.formula.reading import about, parse_formula
 from mpipath.limits import MAX_AVERAGES, MAX_COORDINATES
 from mpipath.problem.geometry import FOR_EACH_COORDINATE, check_bounds, for_each_coordinate
 from mpipath.problem.many_body import read_particles
-from mpipath.problem.parameters import Parameters
+from mpipath.problem.parameters import Parameters, names_in
 from mpipath.problem.particles import Particles, particle_coordinates
 from mpipath.problem.potential import coordinate_names, resolve_potential
 from mpipath.problem.problem import Formulas, Problem
@@ -27,7 +27,7 @@ THERMAL_FIX = 'give a temperature, or set observable to "partition"'
 class _System(NamedTuple):
     potential: sympy.Expr | None
     """None where it is a sum over the particles."""
-    coordinates: tuple[sympy.Symbol, ...]
+    coordinates: tuple[sympy.Symbol, ...] | None
     parameters: Parameters
     particles: Particles | None
 
@@ -38,7 +38,7 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
     Each other key has been read alone; here they must fit together.
     """
     system = _system(keys, allow)
-    names = tuple(map(str, system.coordinates))
+    names = tuple(map(str, system.coordinates)) if system.coordinates else _particle_names(keys)
     numbers = {key: for_each_coordinate(key, keys, len(names)) for key in FOR_EACH_COORDINATE}
     mass_factor = keys["units"].mass_factor if keys["units"] else 1
     masses = tuple(mass * mass_factor for mass in numbers["mass"])
@@ -95,7 +95,7 @@ def _system(keys: Mapping[str, Any], allow: Roughness) -> _System:
         names = _particle_names(keys)
     if forces or boxed or (keys["particles"] and keys["potential"] == "free"):
         particles, parameters = read_particles(keys, allow)
-        return _System(None, tuple(map(sympy.Symbol, names)), parameters, particles)
+        return _System(None, None, parameters, particles)
     if keys["particles"] and len(names) > MAX_COORDINATES:
         raise InputError(
             f"particles times dimensions is {len(names)}, and the limit is {MAX_COORDINATES} "
@@ -134,14 +134,17 @@ def _measured(key: str, keys: Mapping[str, Any], names: tuple[str, ...], paramet
     with about(key):
         if len(keys[key]) > MAX_AVERAGES:
             raise InputError(f"there are {len(keys[key])} formulas, and the limit is {MAX_AVERAGES}")
+        if len(names) > MAX_COORDINATES:  # A symbol for each would take too long.
+            held = names_in(keys[key], parameters)
+            names = tuple(name for n, name in enumerate(names) if name in held or n < MAX_COORDINATES)
         return tuple(
             (text, parse_formula(text, names, parameters, allow=Roughness.STEPS)) for text in keys[key]
         )
 
 
 def _density_index(density: Any, names: tuple[str, ...]) -> int:
-    if density is None:
-        return 0
+    if density is None or (isinstance(density, str) and density in names):
+        return names.index(density or names[0])
     name, spellings = spelled(str(density).strip()), [spelled(name) for name in names]
     if name not in spellings:
         fix = suggestion(name, names, f"choose one of {', '.join(names[:12])}{', ...' * (len(names) > 12)}")

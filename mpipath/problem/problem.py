@@ -9,7 +9,7 @@ import sympy
 
 from mpipath.errors import InputError
 from mpipath.limits import MAX_COORDINATES
-from mpipath.problem.particles import Particles
+from mpipath.problem.particles import Particles, particle_coordinates
 
 Formulas = tuple[tuple[str, sympy.Expr], ...]
 """For each formula, its text as typed and its meaning."""
@@ -41,6 +41,20 @@ class _SummedOnFirstUse:
         return vars(problem)["_potential"]
 
 
+class _NamedOnFirstUse:
+    """The field `coordinates`. Given as None, they are the particles', whose thousands of symbols take a second."""
+
+    def __set__(self, problem: "Problem", coordinates: tuple[sympy.Symbol, ...] | None) -> None:
+        vars(problem)["_coordinates"] = coordinates
+
+    def __get__(self, problem: "Problem | None", _: type | None = None) -> tuple[sympy.Symbol, ...]:
+        if problem is None:
+            return ()
+        if vars(problem)["_coordinates"] is None:
+            vars(problem)["_coordinates"] = tuple(map(sympy.Symbol, problem.names))
+        return vars(problem)["_coordinates"]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Problem:
     """H = Σ p_i²/(2 m_i) + V, with the quantity wanted of exp(-TH).
@@ -50,7 +64,7 @@ class Problem:
     """
 
     potential: _SummedOnFirstUse = _SummedOnFirstUse()
-    coordinates: tuple[sympy.Symbol, ...]
+    coordinates: _NamedOnFirstUse = _NamedOnFirstUse()
     mass: tuple[float, ...]
     start: tuple[float, ...]
     end: tuple[float, ...]
@@ -79,7 +93,14 @@ class Problem:
 
     @property
     def dimension(self) -> int:
-        return len(self.coordinates)
+        return len(self.mass)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Those of the coordinates."""
+        if self.particles:
+            return particle_coordinates(self.particles.count, self.particles.dimensions)
+        return tuple(map(str, self.coordinates))
 
     @property
     def closed(self) -> bool:
@@ -137,9 +158,9 @@ class Problem:
         return [correlator_name(text) for text, _ in self.correlations]
 
     def _stated(self) -> dict[str, Any]:
-        """The fields, but for a potential that follows from the particles."""
-        names = [field.name for field in fields(self) if field.name != "potential" or not self.by_particle]
-        return {name: getattr(self, name) for name in names}
+        """The fields, but for those that follow from the particles."""
+        implied = ("potential", "coordinates") if self.by_particle else ()
+        return {field.name: getattr(self, field.name) for field in fields(self) if field.name not in implied}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and self._stated() == other._stated()

@@ -68,6 +68,7 @@ def _typed(value: Any, keys: Mapping[str, Any]) -> list[list[float]]:
         entries = iter(quantities.listed(", ".join(lines), parameters))
         rows = [[next(entries) for _ in line.split(",")] for line in lines]
     else:
+        value = value.tolist() if getattr(value, "dtype", None) in ("f8", "i8") else value
         rows = [quantities.listed(row, parameters, most) for row in values.items(value, most)]
     return [[quantities.number("positions", x, keys) for x in row] for row in rows]
 
@@ -108,7 +109,7 @@ def check_starts(problem: Problem) -> None:
 
 
 def _check_positions(problem: Problem, positions: Sequence[float]) -> None:
-    for x, value, low, high in zip(problem.coordinates, positions, problem.lower, problem.upper, strict=True):
+    for x, value, low, high in zip(problem.names, positions, problem.lower, problem.upper, strict=True):
         if value <= low or value >= high:
             raise InputError(f"{x} = {value:g} is not between the walls, which are at {low:g} and {high:g}")
     particles = problem.particles

@@ -31,8 +31,12 @@ def check_periods(problem: Problem) -> None:
             _require_periods("trap", particles.trap, sides, name, problem)
     else:
         name, periods = "period", problem.period
-    rings = {x: length for x, length in zip(problem.coordinates, periods, strict=True) if length < math.inf}
-    if rings and name == "period":
+    held = {str(x): x for _, formula in problem.averages + problem.correlations for x in formula.free_symbols}
+    if problem.has_rings:
+        held |= {str(x): x for x in problem.representative_potential.free_symbols}
+    lengths = zip(problem.names, periods, strict=True)
+    rings = {held[x]: length for x, length in lengths if x in held and length < math.inf}
+    if problem.has_rings:
         _require_periods("the potential", problem.representative_potential, rings, name, problem)
     for key, formulas in (("average", problem.averages), ("correlation", problem.correlations)):
         for text, formula in formulas:
@@ -79,10 +83,12 @@ def check_exchange(problem: Problem) -> None:
     size, fix = particles.dimensions, f"{particles.statistics} statistics needs identical particles"
     if len(set(problem.mass)) > 1:
         raise InputError(f"{fix}: give one mass")
+    if not particles.typed:
+        return
     # One exchange and one rotation of all the particles generate every permutation.
     names = problem.coordinates
     for order in (names[size : 2 * size] + names[:size] + names[2 * size :], names[size:] + names[:size]):
-        if particles.typed and not _is_unchanged_by(dict(zip(names, order, strict=True)), problem):
+        if not _is_unchanged_by(dict(zip(names, order, strict=True)), problem):
             raise InputError(f"{fix}, and the potential changes when two trade places: use trap and pair")
 
 
@@ -93,12 +99,12 @@ def _is_unchanged_by(renaming: dict[sympy.Symbol, sympy.Symbol], problem: Proble
 
 def _trial_points(formula: sympy.Basic, problem: Problem) -> Iterator[Point]:
     """Unremarkable places between the walls, for the formula's symbols."""
-    walls = dict(zip(problem.coordinates, zip(problem.lower, problem.upper, strict=True), strict=True))
+    walls = dict(zip(problem.names, zip(problem.lower, problem.upper, strict=True), strict=True))
     symbols = sorted(formula.free_symbols, key=str)
     for trial in range(1, TRIALS + 1):
         shares = (trial * (n + 1) ** 2 * _GOLDEN % 1 for n in range(len(symbols)))
         yield {
-            x: _between(*walls.get(x, (-math.inf, math.inf)), share)
+            x: _between(*walls.get(str(x), (-math.inf, math.inf)), share)
             for x, share in zip(symbols, shares, strict=True)
         }
 

@@ -31,8 +31,8 @@ def scalar(value: Any) -> Any:
 
 
 def real(value: Any) -> float:
-    if type(value) is float and 10.0**-MAX_DECADES < abs(value) < 10.0**MAX_DECADES:
-        return value
+    if isinstance(value, float) and 10.0**-MAX_DECADES < abs(value) < 10.0**MAX_DECADES:
+        return float(value)
     if type(value) in (int, float) and abs(value) < 2**53 and value == int(value):
         return float(int(value))
     return float(value_at(parse_constant(scalar(value)), {}))

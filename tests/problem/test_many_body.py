@@ -45,6 +45,19 @@ def test_a_thousand_particles_stay_small():
         job.problem.potential  # noqa: B018
 
 
+def test_twenty_thousand_particles_need_no_symbol_for_each_coordinate():
+    keys = {"particles": 20000, "trap": None, "box": 40, "pair": "lj", "average": "cos(pi (x1 - z20000)/20)"}
+    job = Job(**TRAPPED | keys)
+    copy = Job.from_dict(job.to_dict())
+    assert (copy.problem, copy.differences(job), len(json.dumps(job.to_dict())) < 1500) == (
+        job.problem,
+        [],
+        True,
+    )
+    assert vars(job.problem)["_coordinates"] is None
+    assert (job.problem.dimension, job.problem.coordinates[-1]) == (60000, sympy.Symbol("z20000"))
+
+
 def test_boxes():
     free = Job(particles=8, dimensions=3, number_density=0.125, temperature=1)
     assert free.problem.particles.box == pytest.approx((4, 4, 4))
@@ -102,7 +115,7 @@ def test_the_defaults_follow_the_sampler():
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"particles": 1001}, "limit of 1000"),
+        ({"particles": 20001}, "limit of 20000"),
         ({"sampler": "guided", "statistics": "bose"}, "guided sampler cannot take bose statistics.*markov"),
         ({"sampler": "bridge", "trap": None, "box": 2}, "cannot take a periodic box"),
         ({"sampler": "guided", "trap": "abs(x)"}, "not smooth"),
