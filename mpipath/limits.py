@@ -11,6 +11,7 @@ MAX_SLICES = 65_536
 MAX_COORDINATES = 64
 """For one formula in all the coordinates. Markov chains with a trap and a pair have none."""
 MAX_PARTICLES = 20_000
+MAX_SPECIES = 32
 MAX_PATH_SIZE = 131_072
 """The largest product of slices and coordinates, for independent paths."""
 

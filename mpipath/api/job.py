@@ -32,14 +32,16 @@ def _last_positions(path: str, temperature: float) -> Snapshot:
     chain = int(record.points[key].rows[:, DONE].argmax())
     state = {name: sources[key].read(name, slice(chain, chain + 1))[0] for name in record.configurations[key]}
     rows, box = positions_in(job.at(*key.state), state)
-    return Snapshot(rows, job.units.length if job.units else None, box)
+    labels = [name for name, traits in (job.species or {}).items() for _ in range(traits["count"])]
+    return Snapshot(rows, job.units.length if job.units else None, box, labels)
 
 
-def _first_positions(path: str) -> Snapshot | None:
+def _first_positions(path: str, species: str) -> Snapshot | None:
     from mpipath.storage.record import read_checkpoint
 
     with suppress(InputError):
-        if rows := read_checkpoint(path)[0].report.job.positions:
+        job = read_checkpoint(path)[0].report.job
+        if rows := (job.species or {}).get(species, {}).get("positions") if species else job.positions:
             return Snapshot(rows)
     return None
 

@@ -46,7 +46,7 @@ def options_for(keys: Collection[str], hidden: Collection[str] = ()) -> Callable
     """Gives a command `job_file` and a flag for each of these keys, all to be handed to `build_job`."""
 
     def decorate(command: Command) -> Command:
-        for key in reversed(list(keys)):
+        for key in reversed([key for key in keys if KEYS[key].placeholder != "TABLE"]):
             command = key_option(key, hidden=key in hidden)(command)
         return click.argument("job_file", metavar="[JOB.toml]", nargs=-1)(command)
 

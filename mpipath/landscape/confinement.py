@@ -11,27 +11,63 @@ from mpipath.errors import InputError
 from mpipath.landscape.escape import LEVELS_OFF, Escape, find_escape
 from mpipath.landscape.jumps import require_continuous
 from mpipath.landscape.singularities import require_bounded_below
-from mpipath.landscape.trap_and_pair import pair_alone, particles_escape, trap_alone
+from mpipath.landscape.trap_and_pair import (
+    Leak,
+    moving_pairs,
+    moving_species,
+    pair_alone,
+    particles_escape,
+    trap_alone,
+)
+from mpipath.problem.particles import AXES, particle_coordinates
 from mpipath.problem.problem import Problem
+
+NOT_CONFINED = "the partition function does not exist, because the potential does not confine"
 
 
 @lru_cache(maxsize=64)
 @doing("checking that the potential confines")
 def require_confining(problem: Problem) -> None:
     """Raise InputError, with the direction and the reason, if the partition function does not exist."""
-    if escape := (particles_escape if problem.by_particle else find_escape)(problem):
-        raise InputError(_refusal(problem, escape))
+    if not problem.by_particle:
+        if escape := find_escape(problem):
+            raise InputError(_refusal(problem, escape))
+    elif leak := particles_escape(problem):
+        raise InputError(_particles_refusal(problem, leak))
 
 
 def require_sound_particles(problem: Problem) -> None:
-    """Raise InputError unless the particles are confined, and neither trap nor pair jumps or falls to -∞."""
-    parts = {"the potential": problem}
-    if problem.by_particle:
-        parts = {"the pair potential": pair_alone(problem), "the trap": trap_alone(problem)}
-    for subject, part in parts.items():
+    """Raise InputError unless the particles are confined, and no trap or pair jumps or falls to -∞."""
+    for subject, part in _parts(problem).items():
         require_continuous(part, subject)
         require_bounded_below(part, subject)
     require_confining(problem)
+
+
+def _parts(problem: Problem) -> dict[str, Problem]:
+    """Each pair and each trap alone, under the name that a message gives it."""
+    if problem.particles is None or problem.particles.typed:
+        return {"the potential": problem}
+    parts, particles = {}, problem.particles
+    for two in moving_pairs(problem):
+        parts[f"the pair potential {particles.pair_name(*two)}".strip()] = pair_alone(problem, *two)
+    for a in moving_species(problem):
+        name = particles.species[a].name
+        parts[f"the trap of {name}" if name else "the trap"] = trap_alone(problem, a)
+    return parts
+
+
+def _particles_refusal(problem: Problem, leak: Leak) -> str:
+    assert problem.particles is not None
+    name, d = problem.particles.species[leak.species].name, problem.particles.dimensions
+    direction = leak.escape.direction / np.abs(leak.escape.direction).max()
+    names = particle_coordinates(min(2, problem.particles.count), d)
+    if name:
+        names = tuple(f"{axis} of {who}" for who in (name, "the others") for axis in AXES[:d])
+    return (
+        f"{NOT_CONFINED}: it {leak.escape.reason} {_where(names, direction)}; "
+        "hold the particles with a `trap` such as r^2/2, with walls (`lower`, `upper`), or in a `box`"
+    )
 
 
 def _refusal(problem: Problem, escape: Escape) -> str:
@@ -39,14 +75,9 @@ def _refusal(problem: Problem, escape: Escape) -> str:
     leading = int(np.abs(direction).argmax())
     coordinate, wall = problem.coordinates[leading], "upper" if direction[leading] > 0 else "lower"
     fixes = f"put a wall there with `{wall}`, add a trap such as {coordinate}^2/2, or ask for the amplitude"
-    if problem.by_particle:
-        fixes = "hold the particles with a `trap` such as r^2/2, with walls (`lower`, `upper`), or in a `box`"
-    elif escape.reason == LEVELS_OFF and _in_a_phase(problem.potential, coordinate):
+    if escape.reason == LEVELS_OFF and _in_a_phase(problem.potential, coordinate):
         fixes = f"if {coordinate} is an angle, give its `period`; otherwise {fixes}"
-    return (
-        "the partition function does not exist, because the potential does not confine: "
-        f"it {escape.reason} {_where(problem.coordinates, direction)}; {fixes}"
-    )
+    return f"{NOT_CONFINED}: it {escape.reason} {_where(problem.names, direction)}; {fixes}"
 
 
 def _in_a_phase(formula: sympy.Expr, coordinate: sympy.Symbol) -> bool:
@@ -56,7 +87,7 @@ def _in_a_phase(formula: sympy.Expr, coordinate: sympy.Symbol) -> bool:
     )
 
 
-def _where(names: Sequence[sympy.Symbol], direction: np.ndarray) -> str:
+def _where(names: Sequence[str], direction: np.ndarray) -> str:
     moving = [(name, part) for name, part in zip(names, direction, strict=False) if abs(part) > 0.005]
     if len(names) == 1:
         return f"as {names[0]} goes to {'+' if direction[0] > 0 else '-'}infinity"

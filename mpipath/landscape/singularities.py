@@ -15,7 +15,7 @@ from mpipath.formula.shape import parity
 from mpipath.landscape.natural import Natural, natural_units
 from mpipath.landscape.scan import ray_directions
 from mpipath.landscape.surface import ROUNDING, Array, geometry
-from mpipath.landscape.trap_and_pair import pair_alone, trap_alone
+from mpipath.landscape.trap_and_pair import moving_pairs, moving_species, pair_alone, trap_alone
 from mpipath.landscape.zeros import zeros
 from mpipath.problem.pairs import R
 from mpipath.problem.problem import Problem
@@ -134,8 +134,11 @@ def _anywhere(natural: Natural) -> Iterator[Array]:
 def is_singular(problem: Problem) -> bool:
     """Whether V lacks derivatives anywhere between the walls or on one. A pair that is odd in r has a cusp."""
     if problem.by_particle:
-        pair = pair_alone(problem)
-        return parity(pair.potential, R) != 1 or is_singular(pair) or is_singular(trap_alone(problem))
+        parts = [pair_alone(problem, *two) for two in moving_pairs(problem)]
+        cusp = any(parity(pair.potential, R) != 1 for pair in parts)
+        return cusp or any(
+            map(is_singular, parts + [trap_alone(problem, a) for a in moving_species(problem)])
+        )
     return bool(_guards(problem.potential)) and next(_anywhere(natural_units(problem)), None) is not None
 
 

@@ -1,7 +1,10 @@
-"""What follows for any number of particles from the formulas of their trap and their pair alone."""
+"""What follows for any number of particles from the formulas of their traps and their pairs alone."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from itertools import combinations
 from math import inf
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -9,40 +12,59 @@ import sympy
 from mpipath.formula import algebra
 from mpipath.landscape.escape import FALLS, Escape, find_escape
 from mpipath.problem.pairs import R
-from mpipath.problem.particles import axis_symbols, particle_coordinates
+from mpipath.problem.particles import Particles, axis_symbols, between, in_trap, places
 from mpipath.problem.problem import Problem
 
 
-def trap_alone(problem: Problem) -> Problem:
-    """One particle in the trap, with the most room that the walls and rings leave to any."""
+class Leak(NamedTuple):
+    species: int
+    escape: Escape
+    """Its direction is that of these particles, followed by that of all the others if they move too."""
+
+
+def _particles(problem: Problem) -> Particles:
     assert problem.particles is not None
-    d, trap = problem.particles.dimensions, problem.particles.trap
+    return problem.particles
+
+
+def trap_alone(problem: Problem, species: int = 0) -> Problem:
+    """One particle of a species in its trap, with the most room that the walls and rings leave to any of them."""
+    particles = _particles(problem)
+    d, trap, own = particles.dimensions, particles.species[species].trap, particles.coordinates_of(species)
 
     def each_axis(values: tuple[float, ...], pick: np.ufunc) -> tuple[float, ...]:
-        return tuple(pick.reduce(np.reshape(values, (-1, d))).tolist())
+        return tuple(pick.reduce(np.reshape(values[own], (-1, d))).tolist())
 
     return Problem(
         potential=sympy.S.Zero if trap is None else trap,
         coordinates=axis_symbols(d),
-        mass=problem.mass[:d],
+        mass=problem.mass[own][:d],
         start=(0.0,) * d,
         end=(0.0,) * d,
         time=problem.time,
         observable="partition",
         lower=each_axis(problem.lower, np.minimum),
         upper=each_axis(problem.upper, np.maximum),
-        period=problem.particles.box or each_axis(problem.period, np.maximum),
+        period=particles.box or each_axis(problem.period, np.maximum),
     )
 
 
-def pair_alone(problem: Problem) -> Problem:
-    """The distance r ≥ 0 of two particles, with no trap."""
-    assert problem.particles is not None
-    pair = problem.particles.pair
+def reduced_mass(problem: Problem, a: int, b: int) -> float:
+    """Of two species, of which one may be fixed."""
+    particles = _particles(problem)
+    first, second = (problem.mass[particles.coordinates_of(each).start] for each in (a, b))
+    if particles.species[a].fixed != particles.species[b].fixed:
+        return second if particles.species[a].fixed else first
+    return first / (1 + first / second)
+
+
+def pair_alone(problem: Problem, a: int = 0, b: int = 0) -> Problem:
+    """The distance r ≥ 0 of a particle of species a from one of species b, with no trap."""
+    pair = _particles(problem).pair_of(a, b)
     return Problem(
         potential=sympy.S.Zero if pair is None else pair,
         coordinates=(R,),
-        mass=(problem.mass[0] / 2,),
+        mass=(reduced_mass(problem, a, b),),
         start=(0.0,),
         end=(0.0,),
         time=problem.time,
@@ -52,43 +74,70 @@ def pair_alone(problem: Problem) -> Problem:
     )
 
 
-def particles_escape(problem: Problem) -> Escape | None:
-    """A way for some of the particles to leave, as a direction of the first two.
+def moving_species(problem: Problem) -> list[int]:
+    return [a for a, kind in enumerate(_particles(problem).species) if not kind.fixed]
 
-    A trap that holds each alone holds all, unless their repulsion grows with the distance. Otherwise they are
-    tried as two clusters: one particle against the rest, and half against half.
+
+def moving_pairs(problem: Problem) -> list[tuple[int, int]]:
+    """The species between which there is a force, unless both are fixed."""
+    moving = set(moving_species(problem))
+    return [two for two in _particles(problem).interactions if moving.intersection(two)]
+
+
+def particles_escape(problem: Problem) -> Leak | None:
+    """A way for some of the particles to leave.
+
+    Traps that hold each alone hold all, unless a repulsion grows with the distance. Otherwise they are tried
+    together, and as two clusters: one particle of a species, half of it, or all of it, against the rest.
     """
-    particles, trap = problem.particles, trap_alone(problem)
-    assert particles is not None
-    count, alone = particles.count, find_escape(trap)
-    if particles.pair is None or all(
-        np.isfinite(np.minimum(np.subtract(trap.upper, trap.lower), trap.period))
-    ):
-        return alone
-    if not alone:
-        apart = find_escape(pair_alone(problem))
-        if not (apart and apart.reason == FALLS):
-            return None
-    elif together := find_escape(replace(trap, time=count * problem.time)):
-        return together
-    escapes = (find_escape(_two_clusters(problem, trap, size)) for size in sorted({1, count // 2}))
-    return next(filter(None, escapes), None)
+    particles, pairs = _particles(problem), moving_pairs(problem)
+    traps = {a: trap_alone(problem, a) for a in moving_species(problem)}
+    loose = {a: escape for a, trap in traps.items() if (escape := find_escape(trap))}
+    for a, escape in loose.items():
+        if particles.box or not any(a in two for two in pairs):
+            return Leak(a, escape)
+    if particles.box or all(map(_is_compact, traps.values())):
+        return None
+    apart = (find_escape(pair_alone(problem, *two)) for two in pairs)
+    if not loose and not any(escape and escape.reason == FALLS for escape in apart):
+        return None
+    counts = {a: particles.species[a].count for a in traps}
+    if loose and (together := find_escape(_clusters(problem, [counts]))):
+        return Leak(min(loose), together)
+    for a in sorted(counts, key=lambda a: a not in loose):
+        count = counts[a]
+        for size in sorted({1, count // 2, count} - {0, sum(counts.values())}):
+            if parted := find_escape(_clusters(problem, [{a: size}, counts | {a: count - size}])):
+                return Leak(a, parted)
+    return None
 
 
-def _two_clusters(problem: Problem, trap: Problem, size: int) -> Problem:
-    """`size` particles at the place of the first, and all others at that of the second."""
-    particles = problem.particles
-    assert particles is not None
-    coordinates = tuple(map(sympy.Symbol, particle_coordinates(2, particles.dimensions)))
-    first, second = (
-        algebra.substitute(trap.potential, dict(zip(trap.coordinates, coordinates[at:], strict=False)))
-        for at in (0, particles.dimensions)
-    )
-    rest = particles.count - size
-    terms = [(size, first), (rest, second), (size * rest, replace(particles, trap=None).potential(2))]
+def _is_compact(trap: Problem) -> bool:
+    return all(np.isfinite(np.minimum(np.subtract(trap.upper, trap.lower), trap.period)))
+
+
+def _clusters(problem: Problem, clusters: list[Mapping[int, int]]) -> Problem:
+    """So many particles of each species at one place, or at two. From afar, the fixed ones are at the origin."""
+    particles = _particles(problem)
+    d, species = particles.dimensions, particles.species
+    at, origin = places(len(clusters), d), (sympy.S.Zero,) * d
+    fixed = {a: kind.count for a, kind in enumerate(species) if kind.fixed}
+    groups = [*zip(clusters, at, strict=True), (fixed, origin)]
+    terms = [(n, in_trap(species[a].trap, here)) for cluster, here in groups[:-1] for a, n in cluster.items()]
+    for (one, here), (other, there) in combinations(groups, 2):
+        terms += [
+            (n * m, between(particles.pair_of(a, b), here, there))
+            for a, n in one.items()
+            for b, m in other.items()
+        ]
+    rooms = [trap_alone(problem, next(a for a, n in cluster.items() if n)) for cluster in clusters]
+    joined: dict[str, Any] = {
+        name: sum((getattr(room, name) for room in rooms), ())
+        for name in ("mass", "start", "end", "lower", "upper", "period")
+    }
     return replace(
-        trap,
+        rooms[0],
         potential=algebra.add(algebra.multiply([sympy.Integer(number), term]) for number, term in terms),
-        coordinates=coordinates,
-        **{name: 2 * getattr(trap, name) for name in ("mass", "start", "end", "lower", "upper", "period")},
+        coordinates=tuple(x for position in at for x in position),
+        **joined,
     )

@@ -1,6 +1,7 @@
 """Whether two jobs state the same problem, however each is written."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from mpipath.formula.shape import fingerprint
@@ -19,11 +20,12 @@ def differences(
             return first != second
         meant = "box" if key == "number_density" else key
         alike = KEYS[key].compared == "geometry" and getattr(one, meant) == getattr(other, meant)
-        return mine[key] != theirs[key] and not alike
+        reordered = key == "species" and list(mine[key] or ()) != list(theirs[key] or ())
+        return (mine[key] != theirs[key] or reordered) and not alike
 
     forces = [key for key in KEYS if KEYS[key].compared == "forces" and differs(key)]
     forces = [] if _same_potential(one, other) else forces
-    if mine["coordinates"] != theirs["coordinates"] and {"particles", "dimensions"} & set(forces):
+    if mine["coordinates"] != theirs["coordinates"] and {"particles", "species", "dimensions"} & set(forces):
         return forces  # The rest would only repeat that.
     keys = forces + [key for key in KEYS if KEYS[key].compared not in (None, "forces") and differs(key)]
     # A scan takes up other temperatures, as it does other slices.
@@ -37,6 +39,8 @@ def typed_alike(mine: Mapping[str, Any], theirs: Mapping[str, Any]) -> bool:
 
 
 def _same_potential(one: Problem, other: Problem) -> bool:
+    if _species(one) != _species(other):
+        return False
     if one.by_particle and other.by_particle:
         return _forces(one) == _forces(other)
     if one.dimension != other.dimension or one.box or other.box:
@@ -44,10 +48,22 @@ def _same_potential(one: Problem, other: Problem) -> bool:
     return fingerprint(one.potential) == fingerprint(other.potential)
 
 
+def _species(problem: Problem) -> list[Any] | None:
+    """All that the table `species` may state but the traps."""
+    if problem.particles is None or not problem.particles.named:
+        return None
+    return [
+        problem.mass,
+        problem.positions,
+        *(replace(kind, trap=None) for kind in problem.particles.species),
+    ]
+
+
 def _forces(problem: Problem) -> list[int]:
     particles = problem.particles
     assert particles is not None
-    formulas = (
-        0 if formula is None else fingerprint(formula) for formula in (particles.trap, particles.pair)
-    )
-    return [particles.count, particles.dimensions, *formulas]
+    formulas = [
+        *(kind.trap for kind in particles.species),
+        *(pair for row in particles.pairs for pair in row),
+    ]
+    return [particles.count, particles.dimensions, *(0 if f is None else fingerprint(f) for f in formulas)]

@@ -87,10 +87,18 @@ def check_bounds(problem: Problem) -> None:
         return
     if particles.box and (problem.has_walls or problem.has_rings):
         raise InputError("a box is periodic in every dimension: remove lower, upper and period, or the box")
-    identical = particles.statistics != "distinguishable"
-    for key in BOUNDS if identical else ("period",) if problem.by_particle else ():
-        if not _same_for_all(getattr(problem, key), particles.dimensions):
-            raise InputError(f"{key} must be the same for all these particles: give one for each dimension")
+    shared = {"period": [slice(None)] * problem.by_particle}
+    identical = [
+        particles.coordinates_of(a)
+        for a, kind in enumerate(particles.species)
+        if kind.statistics != "distinguishable"
+    ]
+    for key in BOUNDS:
+        for group in identical + shared.get(key, []):
+            if not _same_for_all(getattr(problem, key)[group], particles.dimensions):
+                raise InputError(
+                    f"{key} must be the same for all these particles: give one for each dimension"
+                )
 
 
 def check_end_points(problem: Problem) -> None:

@@ -13,7 +13,7 @@ from mpipath import limits
 from mpipath.errors import InputError
 from mpipath.formula.functions import Roughness
 from mpipath.formula.reading import about
-from mpipath.problem import comparison, geometry, methods, readers, values
+from mpipath.problem import comparison, geometry, methods, readers, species, values
 from mpipath.problem.job_file import check_parameter_table, read_job_file
 from mpipath.problem.keys import FIRST_KEYS, KEYS, known_keys
 from mpipath.problem.overrides import overridden
@@ -47,7 +47,8 @@ class Job:
     A formula is text or a sympy expression. The attributes hold the values as read, in the job's own units: a
     tuple for each list, an entry for each coordinate in `mass`, `start`, `end`, the walls and `period`, a
     row of `positions` for each particle, and seconds for durations. A key or a parameter that is scanned holds
-    a tuple of its values, and `at` gives the plain job of each.
+    a tuple of its values, and `at` gives the plain job of each. `species` holds what each species was given;
+    `problem` has the masses and positions that result.
     """
 
     potential: str | None
@@ -59,9 +60,11 @@ class Job:
     upper: tuple[float, ...] | None
     period: tuple[float, ...] | None
     particles: int | None
+    species: Mapping[str, Mapping[str, Any]] | None
     dimensions: int | None
     trap: str | None
     pair: str | None
+    pairs: Mapping[str, str] | None
     box: tuple[float, ...] | None
     number_density: float | tuple[float, ...] | None
     statistics: str
@@ -98,6 +101,7 @@ class Job:
             with about(name):
                 value = given.get(name, key.default)
                 state[name] = key.read(value) if name in given and not key.unit else value
+        state.update(species.read_tables(state))
         state.update(readers.read_with_units(state, given))
         chains_possible = self.observable == "partition" and self.sampler in (None, "markov")
         problem, resolved = build_problem(state, Roughness.CORNERS if chains_possible else Roughness.SMOOTH)
@@ -262,7 +266,6 @@ class Job:
     def to_dict(self) -> dict[str, Any]:
         """Every key as strict JSON, with its default filled in unless the run decides it. Infinity is "inf"."""
         keys = {key: getattr(self, key) for key in KEYS}
-        keys["parameters"] = {name: _as_json(value) for name, value in self.parameters.items()}
         if self.temperature:
             keys["time"] = None
         if not self._chooses_samples:
@@ -299,8 +302,8 @@ class Job:
         if key in geometry.FOR_EACH_COORDINATE:
             return self._shortest(key)
         resolved = getattr(self, key)
-        if key == "positions":
-            return resolved
+        if key in ("positions", "species", "pairs"):
+            return copy.deepcopy(resolved) if isinstance(resolved, dict) else resolved
         return resolved[0] if isinstance(resolved, tuple) and len(set(resolved)) == 1 else resolved
 
     def _check_sizes(self) -> None:
@@ -318,7 +321,9 @@ class Job:
             )
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Job) and self.to_dict() == other.to_dict()
+        if not isinstance(other, Job):
+            return False
+        return self.to_dict() == other.to_dict() and list(self.species or ()) == list(other.species or ())
 
     def __hash__(self) -> int:
         return hash(json.dumps(self.to_dict(), sort_keys=True))
@@ -336,6 +341,8 @@ class Job:
 
 
 def _as_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _as_json(entry) for name, entry in value.items()}
     if isinstance(value, tuple):
         return [_as_json(entry) for entry in value]
     return str(value) if isinstance(value, float) and math.isinf(value) else value

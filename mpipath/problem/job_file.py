@@ -43,8 +43,10 @@ def read_job_file(path: str | os.PathLike[str]) -> dict[str, Any]:
                     f"{key}: the comma in {quoted(keys[key])} is ambiguous: "
                     f"write {found[1]}.{found[2]} for one number, or [{found[1]}, {found[2]}] for two"
                 )
-    if "positions" in keys:
-        keys["positions"] = located(keys["positions"], Path(path).expanduser().parent)
+    species = keys["species"].values() if isinstance(keys.get("species"), dict) else ()
+    for table in (table for table in (keys, *species) if isinstance(table, dict)):
+        for key in (key for key in table if key.lower() == "positions"):
+            table[key] = located(table[key], Path(path).expanduser().parent)
     return keys
 
 

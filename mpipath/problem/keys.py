@@ -49,7 +49,7 @@ SYSTEM_KEYS = {
     "units": Key("E,L,M", "Of energy, length and mass, as in eV,angstrom,dalton; or atomic, or si. [default: hbar = 1]",
         ("units:read_units",), compared="value", since=2),
     "mass": Key("NUMBERS", "One mass, or one for each coordinate or particle. [default: 1]",
-        ("values:positive",), 1, unit="mass", compared="value"),
+        ("values:positive",), 1, unit="mass", compared="geometry"),
     "lower": Key("NUMBERS", "A hard wall below each coordinate; -inf for none.",
         ("values:real_or_infinite",), unit="length", compared="geometry", since=2, words="min xmin wall walls"),
     "upper": Key("NUMBERS", "A hard wall above each coordinate; inf for none.",
@@ -58,12 +58,15 @@ SYSTEM_KEYS = {
         ("values:positive_or_infinite",), unit="length", compared="geometry", since=2),
     "particles": Key("COUNT", "The number of particles, with coordinates x1, y1, z1, x2, ...",
         ("values:whole", 1, limits.MAX_PARTICLES), compared="forces", words="n atoms"),
+    "species": Key("TABLE", "Several kinds of particle, each with its count, mass, statistics, trap and positions.",
+        compared="forces", since=3, displaces="particles", chains_only=True, words="kinds types"),
     "dimensions": Key("1|2|3", "The dimensions that the particles move in.",
         ("values:whole", 1, 3), compared="forces", words="dim dims d"),
     "trap": Key("FORMULA", "The potential of each particle, in x, y, z or r.",
         ("values:formula_text",), compared="forces"),
     "pair": Key("FORMULA", "Each pair's potential, in r; or lennard-jones, aziz-1979, aziz-1995, silvera-goldman.",
         ("readers:pair_text",), compared="forces"),
+    "pairs": Key("TABLE", "The potential of each pair of species.", compared="forces", since=3, chains_only=True),
     "box": Key("SIDES", "A periodic box for the particles: its side, or one for each dimension.",
         ("values:positive",), unit="length", compared="geometry", since=2, displaces="number_density",
         chains_only=True),
@@ -157,5 +160,5 @@ def _fix(key: str, value: object) -> str:
     if near := nearest(key, KEYS):
         return f"did you mean {near!r}?"
     if isinstance(value, Mapping):
-        return "the only table is [parameters], so remove this heading"
+        return "the tables are [parameters], [species.NAME] and [pairs], so remove this heading"
     return f"{hint}, and the keys are {', '.join(KEYS)}"

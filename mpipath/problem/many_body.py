@@ -1,6 +1,7 @@
 """From the keys that state particles, their forces and their box to checked Particles."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import sympy
@@ -11,46 +12,108 @@ from mpipath.formula.functions import Roughness
 from mpipath.formula.names import nearest, quoted
 from mpipath.formula.reading import about, parse_formula
 from mpipath.formula.shape import is_smooth
+from mpipath.problem.models import Model
 from mpipath.problem.pairs import PAIRS, has_finite_tail, pair_model
 from mpipath.problem.parameters import Parameters, names_in, parameter_table, resolve_parameters
-from mpipath.problem.particles import AXES, Particles, at_distance, axis_symbols, particle_coordinates
+from mpipath.problem.particles import (
+    AXES,
+    Particles,
+    Species,
+    at_distance,
+    axis_symbols,
+    particle_coordinates,
+)
 from mpipath.problem.potential import is_words, parameter_names
+from mpipath.problem.species import formulas_of, members
 
 
 def read_particles(keys: Mapping[str, Any], allow: Roughness) -> tuple[Particles, Parameters]:
-    """Particles under `trap` and `pair`, and every parameter's value."""
-    count, dimensions = keys["particles"], keys["dimensions"]
-    given = parameter_table(keys["parameters"])
-    with about("pair"):
-        model = pair_model(keys["pair"] or "", keys["units"])
-        if keys["pair"] is not None and model is None and is_words(keys["pair"], given):
-            _refuse_unknown_pair(keys["pair"])
-    pair_text = model.formula if model else keys["pair"]
-    formulas = {"trap": [keys["trap"] or ""], "pair": [pair_text or ""]}
-    used: set[str] = set()
-    for key, texts in (formulas | {key: keys[key] for key in ("average", "correlation")}).items():
-        with about(key):
-            used |= names_in(texts, given)
-    variables = [*used.intersection(particle_coordinates(count, dimensions)), *AXES[:dimensions], "r"]
-    values = resolve_parameters(given, parameter_names(used, given, variables), model and model.defaults)
+    """Particles under their traps and pairs, and every parameter's value."""
+    dimensions = keys["dimensions"]
+    texts = {key: keys[key] for key in ("trap", "pair") if keys[key] is not None} | formulas_of(keys)
+    models = _pair_models(texts, keys)
+    texts |= {subject: model.formula for subject, model in models.items()}
+    values = _parameters(texts, models.values(), keys)
+    if "pair" in texts and keys["particles"] < 2:
+        raise InputError("pair: one particle has no pair: set particles to 2 or more")
 
-    trap = pair = None
-    if keys["trap"] is not None:
-        with about("trap"):
-            trap = _radial(keys["trap"], AXES[:dimensions], dimensions, values, allow)
-            trap = at_distance(trap, axis_symbols(dimensions))
-    if pair_text is not None:
-        with about("pair"):
-            if count < 2:
-                raise InputError("one particle has no pair: set particles to 2 or more")
-            pair = _radial(pair_text, (), dimensions, values, Roughness.CORNERS if model else allow)
-    box = _box(keys)
-    if box and pair is not None and not has_finite_tail(pair, dimensions):
+    box, formulas = _box(keys), {}
+    for subject, text in texts.items():
+        with about(subject):
+            if subject.startswith("pair"):
+                formulas[subject] = _pair(
+                    text, keys, values, Roughness.CORNERS if subject in models else allow, box
+                )
+            else:
+                trap = _radial(text, AXES[:dimensions], dimensions, values, allow)
+                formulas[subject] = at_distance(trap, axis_symbols(dimensions))
+    # In a table, 0 takes away what the job would give.
+    stated = {subject: None if ":" in subject and f == 0 else f for subject, f in formulas.items()}
+    species = tuple(
+        replace(kind, trap=stated.get(f"species: {kind.name}: trap", stated.get("trap")))
+        for kind in species_of(keys)
+    )
+    return Particles(species, dimensions, _pair_matrix(species, stated, keys), box), values
+
+
+def species_of(keys: Mapping[str, Any]) -> tuple[Species, ...]:
+    """Without their traps."""
+    return tuple(
+        Species(name, traits["count"], _statistics(traits, keys), fixed=traits.get("fixed", False))
+        for name, traits in (keys["species"] or {"": {"count": keys["particles"]}}).items()
+    )
+
+
+def _statistics(traits: Mapping[str, Any], keys: Mapping[str, Any]) -> str:
+    return "distinguishable" if traits.get("fixed") else traits.get("statistics", keys["statistics"])
+
+
+def _pair_models(texts: Mapping[str, str], keys: Mapping[str, Any]) -> dict[str, Model]:
+    models = {}
+    for subject in (subject for subject in texts if subject.startswith("pair")):
+        with about(subject):
+            if model := pair_model(texts[subject], keys["units"]):
+                models[subject] = model
+            elif is_words(texts[subject], parameter_table(keys["parameters"])):
+                _refuse_unknown_pair(texts[subject])
+    return models
+
+
+def _parameters(texts: Mapping[str, str], models: Iterable[Model], keys: Mapping[str, Any]) -> Parameters:
+    given, used = parameter_table(keys["parameters"]), set[str]()
+    listed = {subject: [text] for subject, text in texts.items()}
+    for subject, formulas in (listed | {key: keys[key] for key in ("average", "correlation")}).items():
+        with about(subject):
+            used |= names_in(formulas, given)
+    coordinates = particle_coordinates(keys["particles"], keys["dimensions"])
+    variables = [*used.intersection(coordinates), *AXES[: keys["dimensions"]], "r"]
+    defaults = {name: value for model in models for name, value in model.defaults.items()}
+    return resolve_parameters(given, parameter_names(used, given, variables), defaults)
+
+
+def _pair(
+    text: str, keys: Mapping[str, Any], values: Parameters, allow: Roughness, box: tuple[float, ...] | None
+) -> sympy.Expr:
+    dimensions = keys["dimensions"]
+    pair = _radial(text, (), dimensions, values, allow)
+    if box and not has_finite_tail(pair, dimensions):
         raise InputError(
-            f"pair: in a box it must fall to 0 faster than 1/r^{dimensions}, or the far particles add no finite "
+            f"in a box it must fall to 0 faster than 1/r^{dimensions}, or the far particles add no finite "
             "energy: screen it, as in exp(-r/3)/r, or hold the particles in a trap instead"
         )
-    return Particles(count, dimensions, trap, pair, box, keys["statistics"]), values
+    return pair
+
+
+def _pair_matrix(
+    species: tuple[Species, ...], stated: Mapping[str, sympy.Expr | None], keys: Mapping[str, Any]
+) -> tuple[tuple[sympy.Expr | None, ...], ...]:
+    matrix = [[stated.get("pair")] * len(species) for _ in species]
+    for name in keys["pairs"] or ():
+        a, b = members(name, [kind.name for kind in species])
+        matrix[a][b] = matrix[b][a] = stated[f"pairs: {name}"]
+    for a in (a for a, kind in enumerate(species) if kind.count == 1):
+        matrix[a][a] = None
+    return tuple(map(tuple, matrix))
 
 
 def _refuse_unknown_pair(text: str) -> None:

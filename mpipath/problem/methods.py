@@ -23,6 +23,8 @@ def _only_for_chains(problem: Problem) -> tuple[str, str] | None:
     particles = problem.particles
     if particles and particles.box:
         return "a periodic box", "remove box and number_density"
+    if particles and particles.named:
+        return "species", "give particles and a mass for each"
     if particles and particles.statistics != "distinguishable":
         return f"{particles.statistics} statistics", "remove statistics"
     if problem.dimension > limits.MAX_COORDINATES:
@@ -35,14 +37,21 @@ def _only_for_chains(problem: Problem) -> tuple[str, str] | None:
     return None
 
 
-def _contact(problem: Problem) -> int:
-    particles = problem.particles
-    return 0 if particles is None or particles.pair is None else divergence_at_contact(particles.pair)
+def _contacts(problem: Problem) -> dict[str, int]:
+    """The `divergence_at_contact` of each pair that has one, under the name that a message gives it."""
+    if (particles := problem.particles) is None:
+        return {}
+    fixed = [kind.fixed for kind in particles.species]
+    return {
+        f"the pair {particles.pair_name(a, b)}" if particles.named else "pair": sign
+        for (a, b), pair in particles.interactions.items()
+        if not (fixed[a] and fixed[b]) and (sign := divergence_at_contact(pair))
+    }
 
 
 def keeps_its_order(problem: Problem, sampler: str) -> bool:
     """Whether the discretization error is sure to fall as 1/N^p. A wall, a corner or a pole may lower the power."""
-    rough = sampler == "markov" and (_contact(problem) or not is_smooth(problem.representative_potential))
+    rough = sampler == "markov" and (_contacts(problem) or not is_smooth(problem.representative_potential))
     return not (problem.has_walls or rough)
 
 
@@ -82,7 +91,7 @@ def resolve_sampling(problem: Problem, keys: Mapping[str, Any]) -> dict[str, Any
 
 def _default_sampler(problem: Problem, keys: Mapping[str, Any]) -> str:
     """Independent paths can try a singular pair, with warnings, so a job that is set up for them keeps them."""
-    if problem.closed and (_only_for_chains(problem) or (_contact(problem) and not _unfit_for_chains(keys))):
+    if problem.closed and (_only_for_chains(problem) or (_contacts(problem) and not _unfit_for_chains(keys))):
         return "markov"
     return "guided"
 
@@ -103,8 +112,8 @@ def _check_chains(problem: Problem, keys: Mapping[str, Any]) -> None:
     if fault := _unfit_for_chains(keys):
         needed = None if keys["sampler"] else _only_for_chains(problem)
         raise InputError(fault + (f" (this job needs them for {needed[0]})" if needed else ""))
-    if _contact(problem) < 0:
+    if subject := next((name for name, sign in _contacts(problem).items() if sign < 0), None):
         raise InputError(
-            "pair: it falls to -inf at r = 0, where the discretized action has no lower bound and paths would "
-            "collapse: soften it, as -1/sqrt(r^2 + 0.01) does for -1/r, or add a repulsive core"
+            f"{subject}: it falls to -inf at r = 0, where the discretized action has no lower bound and paths "
+            "would collapse: soften it, as -1/sqrt(r^2 + 0.01) does for -1/r, or add a repulsive core"
         )

@@ -10,6 +10,7 @@ from mpipath.problem.keys import CHAIN_KEYS, KEYS
 from mpipath.problem.models import find_model
 from mpipath.problem.pairs import LENNARD_JONES, pair_name
 from mpipath.problem.parameters import names_in, parameter_table
+from mpipath.problem.species import formulas_of
 
 _FORMULA_KEYS = [name for name, key in KEYS.items() if key.placeholder == "FORMULA"]
 
@@ -22,7 +23,7 @@ def overridden(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     merged = {**{key: value for key, value in keys.items() if key not in displaced}, **changes}
     inherited = parameter_table(keys.get("parameters"))
     added = parameter_table(changes.get("parameters"))
-    if any(key in changes for key in _FORMULA_KEYS):
+    if changes.keys() & {*_FORMULA_KEYS, "species", "pairs"}:
         orphans = _names_used(keys, inherited) - _names_used(merged, inherited)
         inherited = {name: value for name, value in inherited.items() if name.lower() not in orphans}
     return {**merged, "parameters": {**inherited, **added} or None}
@@ -30,24 +31,23 @@ def overridden(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
 
 def _displaced(changes: Mapping[str, Any]) -> tuple[str, ...]:
     """The keys that state the potential in the other of its two ways."""
+    forces = ("trap", "pair", "pairs")
     if "potential" in changes:
         with about("potential"):
             names = names_in([formula_text(changes["potential"])])
         keeps_particles = any(re.fullmatch(r"[xyz][0-9]+", name) for name in names)
-        return (
-            "trap",
-            "pair",
-            *(() if keeps_particles else ("particles", "dimensions", "lattice", *CHAIN_KEYS)),
-        )
-    return ("potential", "coordinates") if "trap" in changes or "pair" in changes else ()
+        return forces if keeps_particles else (*forces, "particles", "dimensions", "lattice", *CHAIN_KEYS)
+    if changes.keys() & forces:
+        return "potential", "coordinates"
+    return ("coordinates",) if "species" in changes else ()
 
 
 def _names_used(keys: Mapping[str, Any], known: Mapping[str, Any]) -> set[str]:
     """The names in a job's formulas, in lower case."""
     names: set[str] = set()
-    for key in _FORMULA_KEYS:
-        with about(key):
-            for text in values.formulas(keys.get(key, ())):
+    for subject, texts in ({key: keys.get(key, ()) for key in _FORMULA_KEYS} | formulas_of(keys)).items():
+        with about(subject):
+            for text in values.formulas(texts):
                 model = LENNARD_JONES if pair_name(text) == LENNARD_JONES.name else find_model(text)
                 names |= names_in([model.formula if model else text], known)
     return {name.lower() for name in names}

@@ -1,5 +1,6 @@
 """The named pair potentials, and how a pair behaves at contact and far away."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import sympy
@@ -87,6 +88,7 @@ def _values(pair: sympy.Expr, distances: tuple[float, ...]) -> list[Any]:
     return [unbounded_value_at(pair, {R: distance}) for distance in distances]
 
 
+@lru_cache(maxsize=256)
 def divergence_at_contact(pair: sympy.Expr) -> int:
     """1 if the pair rises without bound as r → 0, -1 if it falls without bound, and otherwise 0.
 

@@ -1,9 +1,10 @@
-"""n particles in d dimensions: V = Σ_i trap(r_i) + Σ_{i<j} pair(|r_i - r_j|)."""
+"""Particles of one or more species: V = Σ_i trap(r_i) + Σ_{i<j} pair(r_i - r_j)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, combinations_with_replacement
+from typing import TypeVar
 
 import sympy
 
@@ -13,35 +14,128 @@ from mpipath.problem.pairs import R
 
 AXES = ("x", "y", "z")
 Position = Sequence[sympy.Expr]
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Species:
+    """Particles that are alike. A job that has `particles` in place of `species` has one, with an empty name."""
+
+    name: str
+    count: int
+    statistics: str = "distinguishable"
+    trap: sympy.Expr | None = None
+    """The potential of each particle, in the symbols x, y and z."""
+    fixed: bool = False
+    """Whether they stay at the problem's `positions`."""
 
 
 @dataclass(frozen=True)
 class Particles:
-    """The particles of a problem, whose coordinates are x1, y1, z1, x2, ..."""
+    """The particles of a problem, species by species, whose coordinates are x1, y1, z1, x2, ..."""
 
-    count: int
+    species: tuple[Species, ...]
     dimensions: int
-    trap: sympy.Expr | None = None
-    """The potential of each particle, in the symbols x, y and z."""
-    pair: sympy.Expr | None = None
-    """The potential of each pair, in the symbol r."""
+    pairs: tuple[tuple[sympy.Expr | None, ...], ...] = ()
+    """What `pair_of` gives."""
     box: tuple[float, ...] | None = None
     """The sides of a periodic box, one for each dimension."""
-    statistics: str = "distinguishable"
     typed: bool = False
     """Whether V is instead one formula in all the coordinates, which the problem holds."""
 
-    def potential(self, count: int) -> sympy.Expr:
-        """V of the first `count` particles, with no box."""
-        coordinates = tuple(map(sympy.Symbol, particle_coordinates(count, self.dimensions)))
-        positions = [coordinates[n * self.dimensions : (n + 1) * self.dimensions] for n in range(count)]
-        terms = []
-        if self.trap is not None:
-            axes = axis_symbols(self.dimensions)
-            terms += [algebra.substitute(self.trap, dict(zip(axes, at, strict=True))) for at in positions]
-        if self.pair is not None:
-            terms += [at_distance(self.pair, _separation(*two)) for two in combinations(positions, 2)]
+    @property
+    def count(self) -> int:
+        return sum(kind.count for kind in self.species)
+
+    @property
+    def named(self) -> bool:
+        """Whether the job has `species`."""
+        return bool(self.species[0].name)
+
+    @property
+    def trap(self) -> sympy.Expr | None:
+        """That of all the particles. Like `pair` and `statistics`, it fails for a mixture that has several."""
+        return _only("trap", (kind.trap for kind in self.species))
+
+    @property
+    def pair(self) -> sympy.Expr | None:
+        return _only("pair", [self.pair_of(a, b) for a, b in self.kinds_of_pair] or [None])
+
+    @property
+    def statistics(self) -> str:
+        if len(self.species) > 1 and any(kind.statistics != "distinguishable" for kind in self.species):
+            raise ValueError("each of these species has its own statistics")
+        return self.species[0].statistics
+
+    def pair_of(self, a: int, b: int) -> sympy.Expr | None:
+        """The potential between two species, in r. None if they have none, as a lone particle has with its kind."""
+        return self.pairs[a][b] if self.pairs else None
+
+    @property
+    def kinds_of_pair(self) -> list[tuple[int, int]]:
+        """Each a ≤ b for which there are two such particles."""
+        both = combinations_with_replacement(range(len(self.species)), 2)
+        return [(a, b) for a, b in both if a != b or self.species[a].count > 1]
+
+    @property
+    def interactions(self) -> dict[tuple[int, int], sympy.Expr]:
+        """The potentials of those `kinds_of_pair` that have one."""
+        return {two: pair for two in self.kinds_of_pair if (pair := self.pair_of(*two)) is not None}
+
+    def pair_name(self, a: int, b: int) -> str:
+        return f"{self.species[a].name}-{self.species[b].name}" if self.named else ""
+
+    @property
+    def kinds(self) -> list[int]:
+        """For each particle, the index of its species."""
+        return [index for index, kind in enumerate(self.species) for _ in range(kind.count)]
+
+    def coordinates_of(self, a: int) -> slice:
+        """Where a species stands in whatever has a number for each coordinate."""
+        first = sum(kind.count for kind in self.species[:a])
+        return slice(first * self.dimensions, (first + self.species[a].count) * self.dimensions)
+
+    def potential(self) -> sympy.Expr:
+        """V of all the particles, with no box."""
+        placed = list(zip(self.kinds, places(self.count, self.dimensions), strict=True))
+        terms = [in_trap(self.species[a].trap, at) for a, at in placed]
+        terms += [
+            between(self.pair_of(a, b), here, there) for (a, here), (b, there) in combinations(placed, 2)
+        ]
         return algebra.add(terms)
+
+    def sample_potential(self) -> sympy.Expr:
+        """Every kind of trap and pair, put on the first two particles."""
+        two = places(min(2, self.count), self.dimensions)
+        terms = [
+            in_trap(trap, at) for trap in dict.fromkeys(kind.trap for kind in self.species) for at in two
+        ]
+        return algebra.add(
+            terms + [between(pair, *two) for pair in dict.fromkeys(self.interactions.values())]
+        )
+
+
+def _only(what: str, values: Iterable[Value]) -> Value:
+    first, *others = dict.fromkeys(values)
+    if others:
+        raise ValueError(f"these species have more than one {what}")
+    return first
+
+
+def places(count: int, dimensions: int) -> list[Position]:
+    """The symbols of each particle's position."""
+    coordinates = tuple(map(sympy.Symbol, particle_coordinates(count, dimensions)))
+    return [coordinates[n * dimensions : (n + 1) * dimensions] for n in range(count)]
+
+
+def in_trap(trap: sympy.Expr | None, at: Position) -> sympy.Expr:
+    if trap is None:
+        return sympy.S.Zero
+    return algebra.substitute(trap, dict(zip(axis_symbols(len(at)), at, strict=True)))
+
+
+def between(pair: sympy.Expr | None, here: Position, there: Position) -> sympy.Expr:
+    return sympy.S.Zero if pair is None else at_distance(pair, _separation(here, there))
 
 
 @lru_cache(maxsize=8)

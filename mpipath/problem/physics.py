@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from itertools import chain
 from typing import Any, NamedTuple
 
 import sympy
@@ -12,8 +11,9 @@ from mpipath.formula.functions import Roughness
 from mpipath.formula.names import quoted, spelled, suggestion
 from mpipath.formula.reading import about, parse_formula
 from mpipath.limits import MAX_AVERAGES, MAX_COORDINATES
+from mpipath.problem import species
 from mpipath.problem.geometry import FOR_EACH_COORDINATE, check_bounds, for_each_coordinate
-from mpipath.problem.many_body import read_particles
+from mpipath.problem.many_body import read_particles, species_of
 from mpipath.problem.parameters import Parameters, names_in
 from mpipath.problem.particles import Particles, particle_coordinates
 from mpipath.problem.potential import coordinate_names, resolve_potential
@@ -41,10 +41,10 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
     names = tuple(map(str, system.coordinates)) if system.coordinates else _particle_names(keys)
     numbers = {key: for_each_coordinate(key, keys, len(names)) for key in FOR_EACH_COORDINATE}
     mass_factor = keys["units"].mass_factor if keys["units"] else 1
-    masses = tuple(mass * mass_factor for mass in numbers["mass"])
+    masses = tuple(mass * mass_factor for mass in species.masses(keys, numbers["mass"]))
     if not 0 < min(masses) <= max(masses) < math.inf:
         raise InputError("mass: in these units it is beyond the range of a float: check mass and units")
-    positions = read_positions(keys, names, system.particles.box if system.particles else None)
+    positions, placed = read_positions(keys, names, system.particles)
     problem = Problem(
         potential=system.potential,
         coordinates=system.coordinates,
@@ -59,9 +59,9 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
         observable=keys["observable"],
         averages=_measured("average", keys, names, system.parameters),
         correlations=_measured("correlation", keys, names, system.parameters),
-        density=_density_index(keys["density"], names),
+        density=_density_index(keys["density"], names, system.particles),
         lattice=keys["lattice"],
-        positions=tuple(chain.from_iterable(positions)) if positions else None,
+        positions=positions,
     )
     if problem.closed and any(problem.start + problem.end):
         raise InputError("partition sums over all closed paths, so it has no start or end: remove them")
@@ -76,13 +76,13 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
         **{key: entries or None for key, entries in numbers.items()},
         "parameters": system.parameters,
         "coordinates": names,
-        "positions": positions,
+        **placed,
         "density": names[problem.density] if problem.closed else None,
     }
 
 
 def _system(keys: Mapping[str, Any], allow: Roughness) -> _System:
-    forces = keys["trap"] is not None or keys["pair"] is not None
+    forces = keys["trap"] is not None or keys["pair"] is not None or bool(species.formulas_of(keys))
     boxed = bool(keys["box"] or keys["number_density"])
     if forces and keys["potential"] is not None:
         raise InputError("trap and pair stand in for potential: give either them or it")
@@ -112,11 +112,12 @@ def _system(keys: Mapping[str, Any], allow: Roughness) -> _System:
     )
     if not keys["particles"]:
         return _System(*typed, None)
-    count, dimensions = keys["particles"], keys["dimensions"]
-    return _System(*typed, Particles(count, dimensions, statistics=keys["statistics"], typed=True))
+    return _System(*typed, Particles(species_of(keys), keys["dimensions"], typed=True))
 
 
 def _particle_names(keys: Mapping[str, Any]) -> tuple[str, ...]:
+    if keys["species"] and not keys["dimensions"]:
+        raise InputError("species need the dimensions that they move in: give dimensions, such as 3")
     if not (keys["particles"] and keys["dimensions"]):
         raise InputError(
             "trap, pair, a box and statistics are for particles: "
@@ -142,9 +143,24 @@ def _measured(key: str, keys: Mapping[str, Any], names: tuple[str, ...], paramet
         )
 
 
-def _density_index(density: Any, names: tuple[str, ...]) -> int:
-    if density is None or (isinstance(density, str) and density in names):
-        return names.index(density or names[0])
+def _density_index(density: Any, names: tuple[str, ...], particles: Particles | None) -> int:
+    """By default, the first coordinate that moves."""
+    fixed = (
+        [particles.species[a].fixed for a in particles.kinds for _ in range(particles.dimensions)]
+        if particles
+        else []
+    )
+    if density is None:
+        return fixed.index(False) if fixed else 0
+    index = (
+        names.index(density) if isinstance(density, str) and density in names else _index_of(density, names)
+    )
+    if fixed and fixed[index]:
+        raise InputError(f"density: {names[index]} belongs to a fixed particle: choose one that moves")
+    return index
+
+
+def _index_of(density: Any, names: tuple[str, ...]) -> int:
     name, spellings = spelled(str(density).strip()), [spelled(name) for name in names]
     if name not in spellings:
         fix = suggestion(name, names, f"choose one of {', '.join(names[:12])}{', ...' * (len(names) > 12)}")

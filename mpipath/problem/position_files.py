@@ -29,8 +29,8 @@ class ResultFiles(NamedTuple):
 
     last_positions: Callable[[str, float], Snapshot]
     """From a file's name and the temperature that is wanted."""
-    first_positions: Callable[[str], Snapshot | None]
-    """Those that the job in a file began with."""
+    first_positions: Callable[[str, str], Snapshot | None]
+    """Those that the job in a file was given or, if one is named, one of its species."""
 
 
 result_files: ResultFiles | None = None
@@ -47,11 +47,11 @@ def located(value: Any, folder: Path = Path()) -> Any:
     return folder / os.path.expanduser(value) if isinstance(value, str | os.PathLike) else value
 
 
-def read_snapshot(path: Path, axes: Sequence[str], keys: Mapping[str, Any]) -> Snapshot:
+def read_snapshot(path: Path, axes: Sequence[str], keys: Mapping[str, Any], species: str) -> Snapshot:
     """`axes` names the columns. If the file has gone, a run that is resumed keeps the positions that it had."""
     if not os.path.isfile(path):
         resumed = keys["output"] and os.path.isfile(keys["output"])
-        if resumed and result_files and (kept := result_files.first_positions(keys["output"])):
+        if resumed and result_files and (kept := result_files.first_positions(keys["output"], species)):
             return kept
         raise InputError(f"there is no file {str(path)!r}: check the path")
     try:

@@ -37,7 +37,7 @@ class _SummedOnFirstUse:
                     f"particles in a box, or with over {MAX_COORDINATES} coordinates, have no single formula "
                     "for V: only the Markov chains of `mpipath run` take them"
                 )
-            vars(problem)["_potential"] = problem.particles.potential(problem.particles.count)
+            vars(problem)["_potential"] = problem.particles.potential()
         return vars(problem)["_potential"]
 
 
@@ -85,7 +85,10 @@ class Problem:
     lattice: str | None = None
     """The crystal that Markov chains start from."""
     positions: tuple[float, ...] | None = None
-    """For each coordinate, where Markov chains start. It may lie outside the box, or beyond the period."""
+    """For each coordinate, where Markov chains start, which may be outside the box or beyond the period.
+
+    It is NaN for a species that was given none. A fixed particle stays there.
+    """
 
     def __post_init__(self) -> None:
         for name, none in (("lower", -math.inf), ("upper", math.inf), ("period", math.inf)):
@@ -131,7 +134,8 @@ class Problem:
 
     @property
     def exchanges(self) -> bool:
-        return self.statistics != "distinguishable" and self.count > 1
+        species = self.particles.species if self.particles else ()
+        return any(kind.statistics != "distinguishable" and kind.count > 1 for kind in species)
 
     @property
     def by_particle(self) -> bool:
@@ -143,7 +147,7 @@ class Problem:
         """V, or that of two of its particles, which has a term of each kind and so shows its shape."""
         if self.particles is None or self.particles.typed:
             return self.potential
-        return self.particles.potential(min(2, self.particles.count))
+        return self.particles.sample_potential()
 
     @property
     def observables(self) -> list[str]:

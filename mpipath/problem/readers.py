@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 from mpipath.errors import InputError
@@ -12,6 +13,7 @@ from mpipath.problem import quantities, values
 from mpipath.problem.models import find_model, named
 from mpipath.problem.pairs import WITH_UNITS, pair_model, pair_name
 from mpipath.problem.particles import AXES
+from mpipath.problem.species import members
 from mpipath.problem.units import Units
 
 _STATISTICS = {
@@ -102,17 +104,32 @@ def read_with_units(keys: Mapping[str, Any], given: Mapping[str, Any]) -> dict[s
         read["parameters"] = {
             name: parameter(name, value, keys) for name, value in keys["parameters"].items()
         }
-    if units and keys["pair"] in WITH_UNITS and "mass" not in given:
-        raise InputError(
-            f"{keys['pair']} serves every isotope: give mass, in dalton 4.0026 for helium-4 and 2.016 for H2"
-        )
+    if units and "mass" not in given:
+        _require_isotopes(keys)
     return read
+
+
+def _require_isotopes(keys: Mapping[str, Any]) -> None:
+    species = keys["species"] or {"": {}}
+    listed = {frozenset(members(name, list(species))): pair for name, pair in (keys["pairs"] or {}).items()}
+    for (a, traits), b in product(enumerate(species.values()), range(len(species))):
+        pair = listed.get(frozenset((a, b)), keys["pair"])
+        if (
+            pair in WITH_UNITS
+            and "mass" not in traits
+            and not traits.get("fixed")
+            and (a != b or traits.get("count") != 1)
+        ):
+            raise InputError(
+                f"{pair} serves every isotope: give mass, in dalton 4.0026 for helium-4 and 2.016 for H2"
+            )
 
 
 def parameter(name: Any, value: Any, keys: Mapping[str, Any]) -> Any:
     """One value of a parameter, in the job's units if it has a unit."""
     units, plain = keys["units"], spelled(str(name)).lower()
-    models = [find_model(keys["potential"] or ""), pair_model(keys["pair"] or "", units) if units else None]
+    pairs = [keys["pair"] or "", *(keys["pairs"] or {}).values()] if units else []
+    models = [find_model(keys["potential"] or ""), *(pair_model(pair, units) for pair in pairs)]
     with about(f"parameter {name}"):
         wanted = [model.dimensions[plain] for model in models if model and plain in model.dimensions]
         return quantities.parameter(value, units, keys["parameters"], wanted)

@@ -112,10 +112,17 @@ def value_of(job: Mapping[str, Any], name: str) -> Any:
 def changes(job: Mapping[str, Any], scan: Mapping[str, Any]) -> dict[str, Any]:
     """The keys that give a job these values, or lists of them. Its `positions` grow and shrink with its box."""
     keys = {name: value for name, value in scan.items() if name not in job["parameters"]}
-    if job["positions"] and "number_density" in keys:
+    if "number_density" in keys:
         old, new = (values.items(each["number_density"])[0] for each in (job, keys))
         factor = (old / new) ** (1 / job["dimensions"])
-        keys["positions"] = [[x * factor for x in row] for row in job["positions"]]
+
+        def scaled(table: Mapping[str, Any]) -> dict[str, Any]:
+            rows = table.get("positions")
+            return {"positions": [[x * factor for x in row] for row in rows]} if rows else {}
+
+        keys |= scaled(job)
+        if job["species"]:
+            keys["species"] = {name: traits | scaled(traits) for name, traits in job["species"].items()}
     return keys | {"parameters": {name: value for name, value in scan.items() if name not in keys}}
 
 

@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,7 @@ from mpipath.limits import MAX_PARTICLES
 from mpipath.problem import quantities, values
 from mpipath.problem.models import named
 from mpipath.problem.pairs import divergence_at_contact
-from mpipath.problem.particles import AXES
+from mpipath.problem.particles import AXES, Particles, Species
 from mpipath.problem.position_files import Snapshot, located, read_snapshot
 from mpipath.problem.problem import Problem
 
@@ -33,27 +35,74 @@ def read_lattice(value: Any) -> str:
     return _SPELLED_OUT[word] if word else values.choice(value, tuple(LATTICES))
 
 
-def read_positions(keys: Mapping[str, Any], names: Sequence[str], box: Sequence[float] | None) -> Rows | None:
-    """A row for each particle, in the job's units. Coordinates that belong to no particles make one row."""
-    if keys["positions"] is None:
-        return None
-    axes = AXES[: keys["dimensions"]] if keys["particles"] else names
-    count, width = len(names) // len(axes), len(axes)
+def read_positions(
+    keys: Mapping[str, Any], names: Sequence[str], particles: Particles | None
+) -> tuple[tuple[float, ...] | None, dict[str, Any]]:
+    """A number for each coordinate, in the job's units, and the keys `positions` and `species` as they are kept.
+
+    They have a row for each particle. Coordinates that belong to no particles make one row.
+    """
+    axes = AXES[: particles.dimensions] if particles else names
+    species, box = (particles.species, particles.box) if particles else ((Species("", 1),), None)
     with about("positions"):
-        if isinstance(source := located(keys["positions"]), Path):
-            rows = _converted(read_snapshot(source, axes, keys), keys, box)
-        else:
-            rows = _typed(source, keys)
-        if keys["particles"] and len(rows) == count and not any(any(row[width:]) for row in rows):
-            rows = [row[:width] for row in rows]  # A flat structure may come with a column of zeros.
-        widths, numbers = {len(row) for row in rows}, [number for row in rows for number in row]
-        if len(numbers) != len(names) or not (len(rows) == 1 or widths in ({1}, {width})):
-            wanted = (
-                f"{count} of {width} each, one for each particle" if keys["particles"] else f"one of {width}"
-            )
-            found = " or ".join(map(str, sorted(widths)))
-            raise InputError(f"there are {len(rows)} rows of {found} numbers, and the job needs {wanted}")
+        rows = None if keys["positions"] is None else _rows(keys["positions"], "", species, axes, keys, box)
+    numbers = list(chain.from_iterable(rows)) if rows else [math.nan] * len(names)
+    table = keys["species"] and {name: dict(traits) for name, traits in keys["species"].items()}
+    for a, kind in enumerate(species):
+        with about(f"species: {kind.name}: positions"):
+            if particles and table and "positions" in (traits := table[kind.name]):
+                traits["positions"] = _rows(traits["positions"], kind.name, [kind], axes, keys, box)
+                numbers[particles.coordinates_of(a)] = chain.from_iterable(traits["positions"])
+            elif kind.fixed and not rows:
+                raise InputError("fixed particles need them: give one for each, such as [[0, 0, 0]]")
+    return None if all(map(math.isnan, numbers)) else tuple(numbers), {"positions": rows, "species": table}
+
+
+def _rows(
+    value: Any,
+    owner: str,
+    species: Sequence[Species],
+    axes: Sequence[str],
+    keys: Mapping[str, Any],
+    box: Sequence[float] | None,
+) -> Rows:
+    """The positions that the job, or the species that is their `owner`, gives to some species."""
+    count, width = sum(kind.count for kind in species), len(axes)
+    if isinstance(source := located(value), Path):
+        snapshot = read_snapshot(source, axes, keys, owner)
+        rows = _in_order(_converted(snapshot, keys, box), snapshot.labels, species)
+    else:
+        rows = _typed(source, keys)
+    if keys["particles"] and len(rows) == count and not any(any(row[width:]) for row in rows):
+        rows = [row[:width] for row in rows]  # A flat structure may come with a column of zeros.
+    widths, numbers = {len(row) for row in rows}, [number for row in rows for number in row]
+    if len(numbers) != count * width or not (len(rows) == 1 or widths in ({1}, {width})):
+        wanted = f"{count} of {width} each, one for each particle" if keys["particles"] else f"one of {width}"
+        found = " or ".join(map(str, sorted(widths)))
+        raise InputError(f"there are {len(rows)} rows of {found} numbers, and the job needs {wanted}")
     return tuple(tuple(numbers[n : n + width]) for n in range(0, len(numbers), width))
+
+
+def _in_order(
+    rows: list[list[float]], labels: Sequence[str], species: Sequence[Species]
+) -> list[list[float]]:
+    """Each species takes the rows that bear its name. Rows with other names must stand in the species' order."""
+    if len(labels) != len(rows) or not species[0].name:
+        return rows
+    counts = Counter(labels)
+    if all(counts[kind.name] == kind.count for kind in species) and (
+        len(species) == 1 or len(counts) == len(species)
+    ):
+        return [
+            row for kind in species for row, label in zip(rows, labels, strict=True) if label == kind.name
+        ]
+    remaining = iter(labels)
+    for kind in species:
+        if (found := set(islice(remaining, kind.count))) != {kind.name} and found and kind.name in counts:
+            raise InputError(
+                f"the rows of {kind.name} are named {', '.join(sorted(found)[:4])}: name each row after its species"
+            )
+    return rows
 
 
 def _typed(value: Any, keys: Mapping[str, Any]) -> list[list[float]]:
@@ -89,7 +138,7 @@ def _converted(snapshot: Snapshot, keys: Mapping[str, Any], box: Sequence[float]
 def check_starts(problem: Problem) -> None:
     """Refuse a lattice or positions that the particles cannot take."""
     particles = problem.particles
-    if problem.lattice and problem.positions:
+    if problem.lattice and problem.positions and not any(map(math.isnan, problem.positions)):
         raise InputError("lattice and positions each say where the chains start: give one of them")
     if problem.lattice:
         if particles is None:
@@ -113,16 +162,19 @@ def _check_positions(problem: Problem, positions: Sequence[float]) -> None:
         if value <= low or value >= high:
             raise InputError(f"{x} = {value:g} is not between the walls, which are at {low:g} and {high:g}")
     particles = problem.particles
-    if particles is None or particles.pair is None or not divergence_at_contact(particles.pair):
+    if particles is None:
         return
-    size, seen = particles.dimensions, dict[tuple[float, ...], int]()
+    poles = {two for two, pair in particles.interactions.items() if divergence_at_contact(pair)}
+    size, kinds, seen = particles.dimensions, particles.kinds, dict[tuple[float, ...], dict[int, int]]()
     periods = particles.box * particles.count if particles.box else problem.period
     places = [
         x if math.isinf(side) else round(x / side % 1, 9) % 1
         for x, side in zip(positions, periods, strict=True)
     ]
-    for n in range(particles.count):
-        if (first := seen.setdefault(tuple(places[n * size : (n + 1) * size]), n)) != n:
+    for n in (n for n in range(particles.count) if poles and not math.isnan(places[n * size])):
+        there = seen.setdefault(tuple(places[n * size : (n + 1) * size]), {})
+        if first := next((m + 1 for a, m in there.items() if (a, kinds[n]) in poles), None):
             raise InputError(
-                f"particles {first + 1} and {n + 1} are at the same place, where their pair is infinite: move one"
+                f"particles {first} and {n + 1} are at the same place, where their pair is infinite: move one"
             )
+        there.setdefault(kinds[n], n)

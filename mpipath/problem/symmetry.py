@@ -27,8 +27,10 @@ def check_periods(problem: Problem) -> None:
     if particles and particles.box:
         name, periods = "box", particles.box * particles.count
         sides = dict(zip(axis_symbols(particles.dimensions), particles.box, strict=True))
-        if particles.trap is not None:
-            _require_periods("trap", particles.trap, sides, name, problem)
+        for kind in (kind for kind in particles.species if kind.trap is not None):
+            _require_periods(
+                f"the trap of {kind.name}" if kind.name else "trap", kind.trap, sides, name, problem
+            )
     else:
         name, periods = "period", problem.period
     held = {str(x): x for _, formula in problem.averages + problem.correlations for x in formula.free_symbols}
@@ -78,23 +80,27 @@ def _has_period(formula: sympy.Expr, x: sympy.Symbol, length: float, problem: Pr
 def check_exchange(problem: Problem) -> None:
     """Refuse identical particles that the problem tells apart."""
     particles = problem.particles
-    if particles is None or particles.statistics == "distinguishable":
-        return
-    size, fix = particles.dimensions, f"{particles.statistics} statistics needs identical particles"
-    if len(set(problem.mass)) > 1:
-        raise InputError(f"{fix}: give one mass")
-    if not particles.typed:
-        return
-    # One exchange and one rotation of all the particles generate every permutation.
-    names = problem.coordinates
-    for order in (names[size : 2 * size] + names[:size] + names[2 * size :], names[size:] + names[:size]):
-        if not _is_unchanged_by(dict(zip(names, order, strict=True)), problem):
-            raise InputError(f"{fix}, and the potential changes when two trade places: use trap and pair")
+    for a, kind in enumerate(particles.species if particles else ()):
+        if particles is None or kind.statistics == "distinguishable":
+            continue
+        size, own = particles.dimensions, particles.coordinates_of(a)
+        fix = f"{kind.statistics} statistics needs identical particles"
+        if len(set(problem.mass[own])) > 1:
+            raise InputError(f"{fix}: give one mass")
+        if not particles.typed:
+            continue
+        # One exchange and one rotation of all the particles generate every permutation.
+        names = problem.coordinates[own]
+        for order in (names[size : 2 * size] + names[:size] + names[2 * size :], names[size:] + names[:size]):
+            if not _is_unchanged_by(dict(zip(names, order, strict=True)), problem):
+                raise InputError(f"{fix}, and the potential changes when two trade places: use trap and pair")
 
 
 def _is_unchanged_by(renaming: dict[sympy.Symbol, sympy.Symbol], problem: Problem) -> bool:
     points = list(_trial_points(sympy.Tuple(*problem.coordinates), problem))
-    return _is_invariant(problem.potential, points, lambda point: {x: point[renaming[x]] for x in point})
+    return _is_invariant(
+        problem.potential, points, lambda point: {x: point[renaming.get(x, x)] for x in point}
+    )
 
 
 def _trial_points(formula: sympy.Basic, problem: Problem) -> Iterator[Point]:

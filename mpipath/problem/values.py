@@ -22,6 +22,7 @@ _SECONDS = {
     **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 3600),
     **dict.fromkeys(["d", "day", "days"], 86400),
 }
+TRUTHS = dict.fromkeys(["true", "yes", "on", "1"], True) | dict.fromkeys(["false", "no", "off", "0"], False)
 _AMOUNT = r"((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?)"
 
 
@@ -125,6 +126,12 @@ def choice(value: Any, choices: Sequence[str]) -> str:
         listing = f"choose {', '.join(choices[:-1])} or {choices[-1]}"
         raise InputError(f"unknown value {quoted(value)}: {suggestion(word, choices, listing)}")
     return word
+
+
+def boolean(value: Any) -> bool:
+    if (word := str(scalar(value)).strip().lower()) not in TRUTHS:
+        raise InputError(f"must be true or false, not {quoted(value)}")
+    return TRUTHS[word]
 
 
 def file_name(value: Any) -> str:

@@ -48,9 +48,14 @@ def _filled_in(job: Job, template: str) -> str:
 
 
 def sharing_particles(job: Job, name: str) -> int:
-    """What to divide a row by to show it for each particle: 1 unless it is a total over Markov chains' particles."""
-    shared = job.sampler == "markov" and observable(name).extensive and not split_name(name)[1]
-    return (job.particles or 1) if shared else 1
+    """What to divide a row by to show it for each particle: 1 unless it is a total over Markov chains' particles.
+
+    Fixed particles do not count, and the row of one species is shared among its own.
+    """
+    particles, owner = job.problem.particles, split_name(name)[1]
+    if not (particles and job.sampler == "markov" and observable(name).extensive):
+        return 1
+    return sum(kind.count for kind in particles.species if not kind.fixed and owner in ("", kind.name)) or 1
 
 
 def _power(unit: str, exponent: Fraction | int) -> str:

@@ -19,7 +19,8 @@ def _bare(name: str) -> str:
 
 def _matching(names: Iterable[str], asked: str) -> str | None:
     """A formula is named as typed, with or without its angle brackets; a word in any case, and with - or _."""
-    word = asked.strip().lower().replace("-", "_").replace(" ", "_")
+    quantity, bracket, species = asked.strip().partition("[")
+    word = quantity.strip().lower().replace("-", "_").replace(" ", "_") + bracket + species
     return next((name for name in names if _bare(name) == _bare(asked) or name == word), None)
 
 
@@ -58,7 +59,7 @@ def default_curve(job: Job, results: Sequence[Result]) -> str | None:
     if len({result.point for result in results if result.level is not None}) > 1:
         return None
     names = curve_names(results)
-    fluid = ["pair_distribution"] if job.problem.box else []
+    fluid = [name for name in names if name.startswith("pair_distribution") and job.problem.box]
     preferred = [*(name for name in names if name.startswith("<")), *fluid, "density", *names]
     return next((name for name in preferred if name in names), None)
 

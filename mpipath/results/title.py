@@ -45,7 +45,7 @@ def _asked(job: Job, with_time: bool) -> list[str]:
 def _forces(job: Job) -> list[str]:
     formulas = [
         f"{label} = {text if len(text) <= LONGEST_FORMULA else text[: LONGEST_FORMULA // 2] + ' ...'}"
-        for label, text in (("V", job.potential), ("trap", job.trap), ("pair", job.pair))
+        for label, text in (("V", job.potential), ("trap", job.trap), ("pair", job.pair), *_own_forces(job))
         if text
     ]
     values = {**job.parameters, **{name: each for name, each in job.scan.items() if name in job.parameters}}
@@ -53,7 +53,8 @@ def _forces(job: Job) -> list[str]:
 
 
 def _geometry(job: Job) -> list[str]:
-    parts = [f"mass {_vector(job.mass)}"] if job.units or set(job.mass) != {1} else []
+    masses = [traits.get("mass", job.mass[0]) for traits in job.species.values()] if job.species else job.mass
+    parts = [f"mass {_vector(masses)}"] if job.units or set(masses) != {1} else []
     for label, numbers in (("lower", job.lower), ("upper", job.upper), ("period", job.period)):
         if numbers and any(map(math.isfinite, numbers)):
             parts.append(f"{label} {_vector(numbers)}")
@@ -65,12 +66,23 @@ def temperature_text(job: Job, time: float) -> str:
     return f"{temperature} K" if job.units else f"temperature {temperature}"
 
 
+def _own_forces(job: Job) -> list[tuple[str, str | None]]:
+    traps = [(f"trap of {name}", traits.get("trap")) for name, traits in (job.species or {}).items()]
+    return [*traps, *(job.pairs or {}).items()]
+
+
 def _size(job: Job, with_statistics: bool = False) -> list[str]:
     particles = job.problem.particles
     if particles is None:
         return [f"{len(job.coordinates)} coordinates"] * (len(job.coordinates) > 1)
-    kind = {"bose": "boson", "fermi": "fermion"}.get(particles.statistics * with_statistics, "particle")
-    return [f"{particles.count} {kind}{'s' * (particles.count > 1)} in {particles.dimensions}-D"]
+    counts = []
+    for kind in particles.species:
+        word = {"bose": "boson", "fermi": "fermion"}.get(
+            kind.statistics * with_statistics, "" if kind.name else "particle"
+        )
+        words = [str(kind.count), "fixed" * kind.fixed, kind.name, word and word + "s" * (kind.count > 1)]
+        counts.append(" ".join(filter(None, words)))
+    return [f"{', '.join(counts)} in {particles.dimensions}-D"]
 
 
 def _volume(jobs: Sequence[Job]) -> list[str]:

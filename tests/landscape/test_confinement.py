@@ -71,3 +71,28 @@ def test_a_valley_along_a_ring_is_found(depth, refusal):
 )
 def test_a_thousand_particles_are_judged_from_their_trap_and_pair(keys, refusal):
     judge(require_sound_particles, CROWD | keys, refusal)
+
+
+HELD = {"count": 10, "trap": "r^2/2"}
+PINNED = {"count": 1, "fixed": True, "positions": [[0, 0]]}
+
+
+@pytest.mark.parametrize(
+    ("species", "pairs", "refusal"),
+    [
+        ({"A": HELD, "B": HELD}, {"A-B": "1/r"}, None),
+        ({"A": HELD, "B": 2}, {"A-A": "1/r"}, f"{LEVELS}.* of B"),
+        ({"A": HELD, "B": 2}, {"A-B": "1/r"}, f"{LEVELS}.* of B"),
+        ({"A": HELD, "B": 2}, {"A-B": "r^2"}, None),
+        ({"A": PINNED, "B": 2}, {"A-B": "r^2", "B-B": "1/r"}, None),
+        ({"A": PINNED, "B": 2}, {"B-B": "r^2"}, LEVELS),
+        # All of A against all of B has ω² = 1 - 40 g for the pair -g r².
+        ({"A": HELD, "B": HELD}, {"A-B": "-r^2/41"}, None),
+        ({"A": HELD, "B": HELD}, {"A-B": "-r^2/39"}, FALLS),
+        ({"A": HELD, "B": HELD | {"trap": "r^2 - 1/r"}}, None, "the trap of B falls to -infinity"),
+        ({"A": HELD, "B": HELD}, {"B-A": "1/(r - 1)"}, "the pair potential A-B falls to -infinity at r = 1"),
+    ],
+    ids=str,
+)
+def test_each_species_and_each_pair_is_judged(species, pairs, refusal):
+    judge(require_sound_particles, {"species": species, "pairs": pairs, "dimensions": 2}, refusal)
