@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import combinations
-from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +10,8 @@ import sympy
 
 from mpipath.formula import algebra
 from mpipath.landscape.escape import FALLS, Escape, find_escape
-from mpipath.problem.pairs import R
-from mpipath.problem.particles import Particles, axis_symbols, between, in_trap, places
+from mpipath.problem.pairs import R, falling_direction, is_directional
+from mpipath.problem.particles import Particles, at_distance, axis_symbols, between, in_trap, places
 from mpipath.problem.problem import Problem
 
 
@@ -59,18 +58,23 @@ def reduced_mass(problem: Problem, a: int, b: int) -> float:
 
 
 def pair_alone(problem: Problem, a: int = 0, b: int = 0) -> Problem:
-    """The distance r ≥ 0 of a particle of species a from one of species b, with no trap."""
-    pair = _particles(problem).pair_of(a, b)
+    """A particle of species a seen from one of species b, with no trap.
+
+    Its coordinate is the distance r ≥ 0 or, if the pair depends on direction, the separation's components.
+    """
+    particles = _particles(problem)
+    pair = particles.pair_of(a, b) or sympy.S.Zero
+    axes = axis_symbols(particles.dimensions) if is_directional(pair) else ()
+    size = len(axes) or 1
     return Problem(
-        potential=sympy.S.Zero if pair is None else pair,
-        coordinates=(R,),
-        mass=(reduced_mass(problem, a, b),),
-        start=(0.0,),
-        end=(0.0,),
+        potential=at_distance(pair, axes) if axes else pair,
+        coordinates=axes or (R,),
+        mass=(reduced_mass(problem, a, b),) * size,
+        start=(0.0,) * size,
+        end=(0.0,) * size,
         time=problem.time,
         observable="partition",
-        lower=(0.0,),
-        upper=(inf,),
+        lower=() if axes else (0.0,),
     )
 
 
@@ -98,8 +102,7 @@ def particles_escape(problem: Problem) -> Leak | None:
             return Leak(a, escape)
     if particles.box or all(map(_is_compact, traps.values())):
         return None
-    apart = (find_escape(pair_alone(problem, *two)) for two in pairs)
-    if not loose and not any(escape and escape.reason == FALLS for escape in apart):
+    if not loose and not any(_falls_apart(problem, *two) for two in pairs):
         return None
     counts = {a: particles.species[a].count for a in traps}
     if loose and (together := find_escape(_clusters(problem, [counts]))):
@@ -110,6 +113,17 @@ def particles_escape(problem: Problem) -> Leak | None:
             if parted := find_escape(_clusters(problem, [{a: size}, counts | {a: count - size}])):
                 return Leak(a, parted)
     return None
+
+
+def _falls_apart(problem: Problem, a: int, b: int) -> Escape | None:
+    """A direction in which a pair falls without bound. Another in which it levels off must not hide it."""
+    particles = _particles(problem)
+    pair = particles.pair_of(a, b)
+    if pair is not None and is_directional(pair):
+        direction = falling_direction(pair, particles.dimensions)
+        return Escape(np.array(direction), FALLS) if direction else None
+    escape = find_escape(pair_alone(problem, a, b))
+    return escape if escape and escape.reason == FALLS else None
 
 
 def _is_compact(trap: Problem) -> bool:

@@ -13,7 +13,7 @@ from mpipath.formula.names import nearest, quoted
 from mpipath.formula.reading import about, parse_formula
 from mpipath.formula.shape import is_smooth
 from mpipath.problem.models import Model
-from mpipath.problem.pairs import PAIRS, has_finite_tail, pair_model
+from mpipath.problem.pairs import PAIRS, has_finite_tail, inverted, is_even, pair_model
 from mpipath.problem.parameters import Parameters, names_in, parameter_table, resolve_parameters
 from mpipath.problem.particles import (
     AXES,
@@ -95,8 +95,8 @@ def _pair(
     text: str, keys: Mapping[str, Any], values: Parameters, allow: Roughness, box: tuple[float, ...] | None
 ) -> sympy.Expr:
     dimensions = keys["dimensions"]
-    pair = _radial(text, (), dimensions, values, allow)
-    if box and not has_finite_tail(pair, dimensions):
+    pair = _radial(text, tuple(x for x in AXES[:dimensions] if x not in values), dimensions, values, allow)
+    if box and not has_finite_tail(pair, dimensions, dimensions):
         raise InputError(
             f"in a box it must fall to 0 faster than 1/r^{dimensions}, or the far particles add no finite "
             "energy: screen it, as in exp(-r/3)/r, or hold the particles in a trap instead"
@@ -107,10 +107,22 @@ def _pair(
 def _pair_matrix(
     species: tuple[Species, ...], stated: Mapping[str, sympy.Expr | None], keys: Mapping[str, Any]
 ) -> tuple[tuple[sympy.Expr | None, ...], ...]:
+    def require_even(subject: str) -> None:
+        if (pair := stated.get(subject)) is not None and not is_even(pair, keys["dimensions"]):
+            raise InputError(
+                f"{subject}: it changes when the two particles trade places, which reverses x, y and z: "
+                "make it even, or give it to two different species under [pairs]"
+            )
+
+    require_even("pair")
     matrix = [[stated.get("pair")] * len(species) for _ in species]
     for name in keys["pairs"] or ():
         a, b = members(name, [kind.name for kind in species])
-        matrix[a][b] = matrix[b][a] = stated[f"pairs: {name}"]
+        if a == b:
+            require_even(f"pairs: {name}")
+        pair = stated[f"pairs: {name}"]
+        matrix[b][a] = None if pair is None else inverted(pair)
+        matrix[a][b] = pair
     for a in (a for a, kind in enumerate(species) if kind.count == 1):
         matrix[a][a] = None
     return tuple(map(tuple, matrix))

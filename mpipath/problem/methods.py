@@ -45,7 +45,7 @@ def _contacts(problem: Problem) -> dict[str, int]:
     return {
         f"the pair {particles.pair_name(a, b)}" if particles.named else "pair": sign
         for (a, b), pair in particles.interactions.items()
-        if not (fixed[a] and fixed[b]) and (sign := divergence_at_contact(pair))
+        if not (fixed[a] and fixed[b]) and (sign := divergence_at_contact(pair, particles.dimensions))
     }
 
 

@@ -1,12 +1,17 @@
 """The named pair potentials, and how a pair behaves at contact and far away."""
 
+from contextlib import suppress
 from functools import lru_cache
+from itertools import permutations, product
+from operator import mul
 from typing import Any, NamedTuple
 
 import sympy
 
 from mpipath.errors import InputError
+from mpipath.formula import algebra
 from mpipath.formula.numeric import unbounded_value_at
+from mpipath.formula.shape import fingerprint
 from mpipath.problem.models import ENERGY, LENGTH, Model, named
 from mpipath.problem.quantities import measure
 from mpipath.problem.units import Units
@@ -84,18 +89,75 @@ _NEAR, _FAR = (1e-100, 1e-150, 1e-200), (1e100, 1e200)
 """Distances beyond every scale that a formula's numbers can set, in any units in use."""
 
 
-def _values(pair: sympy.Expr, distances: tuple[float, ...]) -> list[Any]:
-    return [unbounded_value_at(pair, {R: distance}) for distance in distances]
+AXES = ("x", "y", "z")
+_SLANTS = {1: (1,), 2: (3 / 5, 4 / 5), 3: (2 / 7, 3 / 7, 6 / 7)}
+
+
+def axis_symbols(dimensions: int) -> tuple[sympy.Symbol, ...]:
+    return tuple(map(sympy.Symbol, AXES[:dimensions]))
+
+
+def is_directional(pair: sympy.Expr) -> bool:
+    return not pair.free_symbols <= {R}
+
+
+def directions(pair: sympy.Expr, dimensions: int) -> list[tuple[float, ...]]:
+    """Unit vectors that show what the pair does: along the axes, and between them with every sign."""
+    if not is_directional(pair):
+        return [_SLANTS[dimensions]]
+    axes = [
+        tuple(sign * float(n == m) for n in range(dimensions)) for m in range(dimensions) for sign in (1, -1)
+    ]
+    signs = list(product((1, -1), repeat=dimensions))
+    return axes + [
+        tuple(map(mul, slant, each)) for slant in permutations(_SLANTS[dimensions]) for each in signs
+    ]
+
+
+def _values(pair: sympy.Expr, distances: tuple[float, ...], direction: tuple[float, ...]) -> list[Any]:
+    axes = dict(zip(axis_symbols(len(direction)), direction, strict=True))
+    return [
+        unbounded_value_at(pair, {R: distance} | {x: share * distance for x, share in axes.items()})
+        for distance in distances
+    ]
+
+
+def inverted(pair: sympy.Expr) -> sympy.Expr:
+    """The pair as the other particle sees it."""
+    opposite = {x: algebra.negate(x) for x in axis_symbols(len(AXES))}
+    return algebra.substitute(pair, opposite) if is_directional(pair) else pair
+
+
+def is_even(pair: sympy.Expr, dimensions: int) -> bool:
+    """Whether it stays the same if the two particles trade places, at distances on every scale in use."""
+    other = inverted(pair)
+    if fingerprint(other) == fingerprint(pair):
+        return True
+    for direction, decade in product(directions(pair, dimensions), range(-12, 7)):
+        with suppress(InputError):
+            (here,), (there,) = (_values(each, (1.3 * 10.0**decade,), direction) for each in (pair, other))
+            if abs(here - there) > 1e-30 * (abs(here) + abs(there)):
+                return False
+    return True
 
 
 @lru_cache(maxsize=256)
-def divergence_at_contact(pair: sympy.Expr) -> int:
-    """1 if the pair rises without bound as r → 0, -1 if it falls without bound, and otherwise 0.
+def divergence_at_contact(pair: sympy.Expr, dimensions: int = 3) -> int:
+    """-1 if the pair falls without bound as r → 0 in some direction, else 1 if it rises so, and otherwise 0."""
+    signs = {_divergence(pair, _NEAR, direction) for direction in directions(pair, dimensions)}
+    return -1 if -1 in signs else max(signs)
 
-    Even a logarithm, the slowest, changes as much over the last fifty decades as over those before.
-    """
+
+def falling_direction(pair: sympy.Expr, dimensions: int) -> tuple[float, ...] | None:
+    """One along which the pair falls without bound far away, if there is one."""
+    outward = tuple(1 / distance for distance in _NEAR)
+    return next((way for way in directions(pair, dimensions) if _divergence(pair, outward, way) < 0), None)
+
+
+def _divergence(pair: sympy.Expr, distances: tuple[float, ...], direction: tuple[float, ...]) -> int:
+    """Even a logarithm, the slowest, changes as much over the last fifty decades as over those before."""
     try:
-        first, second, last = _values(pair, _NEAR)
+        first, second, last = _values(pair, distances, direction)
     except InputError:  # It is not real there, which the samplers report if paths get so close.
         return 0
     if 2 * abs(last - second) <= abs(second - first):
@@ -103,10 +165,10 @@ def divergence_at_contact(pair: sympy.Expr) -> int:
     return 1 if last > second else -1
 
 
-def has_finite_tail(pair: sympy.Expr, dimensions: int) -> bool:
-    """Whether ∫ pair(r) r^(d-1) dr converges far away, as it does if pair(r) r^d → 0."""
-    try:
-        nearer, farther = (abs(value) for value in _values(pair * R**dimensions, _FAR))
-    except InputError:
-        return False
-    return bool(1000 * farther <= nearer)
+def has_finite_tail(pair: sympy.Expr, dimensions: int, power: int) -> bool:
+    """Whether ∫ pair(r) r^(power-1) dr converges far away in every direction, as it does if pair(r) r^power → 0."""
+    tails = []
+    for direction in directions(pair, dimensions):
+        with suppress(InputError):  # A corner may lie along an axis.
+            tails.append([abs(value) for value in _values(pair * R**power, _FAR, direction)])
+    return bool(tails) and all(1000 * farther <= nearer for nearer, farther in tails)

@@ -10,9 +10,8 @@ import sympy
 
 from mpipath.formula import algebra
 from mpipath.formula.shape import parity
-from mpipath.problem.pairs import R
+from mpipath.problem.pairs import AXES, R, axis_symbols, is_directional
 
-AXES = ("x", "y", "z")
 Position = Sequence[sympy.Expr]
 Value = TypeVar("Value")
 
@@ -68,7 +67,10 @@ class Particles:
         return self.species[0].statistics
 
     def pair_of(self, a: int, b: int) -> sympy.Expr | None:
-        """The potential between two species, in r. None if they have none, as a lone particle has with its kind."""
+        """The potential between two species, in r and in the components x, y and z of r_a - r_b.
+
+        It is None if they have none, as a lone particle has with its own kind.
+        """
         return self.pairs[a][b] if self.pairs else None
 
     @property
@@ -81,6 +83,11 @@ class Particles:
     def interactions(self) -> dict[tuple[int, int], sympy.Expr]:
         """The potentials of those `kinds_of_pair` that have one."""
         return {two: pair for two in self.kinds_of_pair if (pair := self.pair_of(*two)) is not None}
+
+    @property
+    def directional(self) -> bool:
+        """Whether any pair depends on more than the distance."""
+        return any(map(is_directional, self.interactions.values()))
 
     def pair_name(self, a: int, b: int) -> str:
         return f"{self.species[a].name}-{self.species[b].name}" if self.named else ""
@@ -144,18 +151,16 @@ def particle_coordinates(particles: int, dimensions: int) -> tuple[str, ...]:
     return tuple(f"{axis}{number}" for number in range(1, particles + 1) for axis in AXES[:dimensions])
 
 
-def axis_symbols(dimensions: int) -> tuple[sympy.Symbol, ...]:
-    return tuple(map(sympy.Symbol, AXES[:dimensions]))
-
-
 def at_distance(formula: sympy.Expr, vector: Position) -> sympy.Expr:
-    """The formula with the vector's length for r. On a line, one that is even in r needs no absolute value."""
+    """The formula at a vector, whose length is r. On a line, one that is even in r needs no absolute value."""
     if len(vector) > 1:
         squares = algebra.add(algebra.power(component, sympy.Integer(2)) for component in vector)
         length = algebra.power(squares, sympy.S.Half)
     else:
         length = vector[0] if parity(formula, R) == 1 else algebra.piecewise(sympy.Abs, vector[0])
-    return algebra.substitute(formula, {R: length})
+    return algebra.substitute(
+        formula, {R: length} | dict(zip(axis_symbols(len(vector)), vector, strict=True))
+    )
 
 
 def _separation(first: Position, second: Position) -> Position:

@@ -164,7 +164,11 @@ def _check_positions(problem: Problem, positions: Sequence[float]) -> None:
     particles = problem.particles
     if particles is None:
         return
-    poles = {two for two, pair in particles.interactions.items() if divergence_at_contact(pair)}
+    poles = {
+        two
+        for two, pair in particles.interactions.items()
+        if divergence_at_contact(pair, particles.dimensions)
+    }
     size, kinds, seen = particles.dimensions, particles.kinds, dict[tuple[float, ...], dict[int, int]]()
     periods = particles.box * particles.count if particles.box else problem.period
     places = [

@@ -1,0 +1,66 @@
+"""Pairs that depend on direction, open sides, and the keys that change the ensemble."""
+
+import json
+
+import pytest
+import sympy
+
+from mpipath import InputError, Job
+from mpipath.formula.numeric import value_at
+
+x, y, z, r = sympy.symbols("x y z r")
+TRAPPED = {"particles": 2, "dimensions": 3, "trap": "r^2/2", "temperature": 1}
+FLUID = {"particles": 8, "dimensions": 3, "pair": "lennard-jones", "box": 6, "temperature": 1}
+
+
+def stored(job):
+    """The job's problem, which must come back the same from JSON."""
+    copy = Job.from_dict(json.loads(json.dumps(job.to_dict(), allow_nan=False)))
+    assert (copy, copy.problem, copy.differences(job)) == (job, job.problem, [])
+    return job.problem
+
+
+def refused(keys, cause):
+    with pytest.raises(InputError, match=cause):
+        Job(**keys)
+
+
+def test_a_pair_may_use_the_components_of_the_separation():
+    job = Job(**TRAPPED | {"trap": None}, pair="r^2 + 3 x z")
+    point = dict(zip(job.problem.coordinates, (1, 2, 3, 0, 0, 1), strict=True))
+    assert value_at(stored(job).potential, point) == pytest.approx(9 + 6)
+    assert job.problem.particles.directional
+    assert Job(**TRAPPED, pair="x^2 + 2 y^2").sampler == "guided"
+    assert Job(**TRAPPED, pair="(1 - 3 z^2/r^2)/r^3 + 1/r^12").sampler == "markov"
+
+
+def test_the_separation_of_a_pair_runs_from_the_second_species_to_the_first():
+    keys = {"species": {"A": 1, "B": 1}, "dimensions": 1, "temperature": 1}
+    job = Job(**keys, pairs={"B-A": "(x - 3)^2"})
+    assert (job.problem.particles.pair_of(1, 0), job.problem.particles.pair_of(0, 1).subs(x, -3)) == (
+        (x - 3) ** 2,
+        0,
+    )
+    assert value_at(job.problem.potential, dict(zip(job.problem.coordinates, (1, 4), strict=True))) == 0
+    assert job.differences(Job(**keys, pairs={"A-B": "(x + 3)^2"})) == []
+    assert job.differences(Job(**keys, pairs={"A-B": "(x - 3)^2"})) == ["pairs"]
+
+
+def test_a_parameter_named_like_an_axis_stays_a_parameter():
+    assert Job(**FLUID | {"pair": "z/r^6"}, parameters={"z": 2}).problem.particles.pair == 2 / r**6
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        (TRAPPED | {"pair": "1/r^12 + 1e-9 z"}, "changes when the two particles trade places"),
+        (TRAPPED | {"pair": "max(x - y, 0)^2"}, "trade places"),
+        (TRAPPED | {"particles": None, "species": {"A": 2}, "pairs": {"A-A": "x"}}, "A-A: .*trade places"),
+        (TRAPPED | {"pair": "(1 - 3 z^2/r^2)/r^3"}, "falls to -inf at r = 0"),
+        (TRAPPED | {"pair": "x y/r^4"}, "falls to -inf at r = 0"),
+        (TRAPPED | {"dimensions": 2, "pair": "z^2"}, "'z'"),
+        (FLUID | {"pair": "exp(-x^2 - y^2)"}, "faster than 1/r.3"),
+    ],
+)
+def test_a_pair_that_fails_in_some_direction(keys, cause):
+    refused(keys, cause)
