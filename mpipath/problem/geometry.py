@@ -85,8 +85,13 @@ def check_bounds(problem: Problem) -> None:
     particles = problem.particles
     if particles is None:
         return
-    if particles.box and (problem.has_walls or problem.has_rings):
-        raise InputError("a box is periodic in every dimension: remove lower, upper and period, or the box")
+    walls = zip(problem.lower, problem.upper, (particles.box or ()) * particles.count, strict=False)
+    if particles.box and (
+        problem.has_rings or any(side < math.inf and min(-low, high) < math.inf for low, high, side in walls)
+    ):
+        raise InputError(
+            "a box takes no period, and a wall only where its side is inf: remove lower, upper and period, or the box"
+        )
     shared = {"period": [slice(None)] * problem.by_particle}
     identical = [
         particles.coordinates_of(a)

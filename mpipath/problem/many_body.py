@@ -1,5 +1,6 @@
 """From the keys that state particles, their forces and their box to checked Particles."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -96,9 +97,10 @@ def _pair(
 ) -> sympy.Expr:
     dimensions = keys["dimensions"]
     pair = _radial(text, tuple(x for x in AXES[:dimensions] if x not in values), dimensions, values, allow)
-    if box and not has_finite_tail(pair, dimensions, dimensions):
+    periodic = sum(map(math.isfinite, box or ()))
+    if periodic and not has_finite_tail(pair, dimensions, periodic):
         raise InputError(
-            f"in a box it must fall to 0 faster than 1/r^{dimensions}, or the far particles add no finite "
+            f"in a box it must fall to 0 faster than 1/r^{periodic}, or the far particles add no finite "
             "energy: screen it, as in exp(-r/3)/r, or hold the particles in a trap instead"
         )
     return pair

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations, combinations_with_replacement
+from math import inf
 from typing import TypeVar
 
 import sympy
@@ -38,7 +39,7 @@ class Particles:
     pairs: tuple[tuple[sympy.Expr | None, ...], ...] = ()
     """What `pair_of` gives."""
     box: tuple[float, ...] | None = None
-    """The sides of a periodic box, one for each dimension."""
+    """The sides of a periodic box, one for each dimension, with inf where it is open. At least one is finite."""
     typed: bool = False
     """Whether V is instead one formula in all the coordinates, which the problem holds."""
 
@@ -50,6 +51,11 @@ class Particles:
     def named(self) -> bool:
         """Whether the job has `species`."""
         return bool(self.species[0].name)
+
+    @property
+    def periodic_axes(self) -> tuple[int, ...]:
+        """Those along which the box has a finite side."""
+        return tuple(axis for axis, side in enumerate(self.box or ()) if side < inf)
 
     @property
     def trap(self) -> sympy.Expr | None:

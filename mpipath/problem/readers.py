@@ -1,5 +1,6 @@
 """The keys of a job whose reading takes more than a plain value: names, and numbers that may have units."""
 
+import math
 import re
 from collections.abc import Mapping
 from itertools import product
@@ -97,6 +98,7 @@ def read_with_units(keys: Mapping[str, Any], given: Mapping[str, Any]) -> dict[s
         with about("box"):
             sides = quantities.sides(keys["box"], keys["dimensions"] or len(AXES), keys["parameters"])
             read["box"] = tuple(quantities.number("box", side, keys) for side in sides)
+        read["box"] = read["box"] if min(read["box"]) < math.inf else None
     if keys["number_density"] is not None:
         with about("number_density"):
             read["number_density"] = quantities.number("number_density", keys["number_density"], keys)

@@ -26,7 +26,7 @@ def check_periods(problem: Problem) -> None:
     particles = problem.particles
     if particles and particles.box:
         name, periods = "box", particles.box * particles.count
-        sides = dict(zip(axis_symbols(particles.dimensions), particles.box, strict=True))
+        sides = {axis_symbols(particles.dimensions)[n]: particles.box[n] for n in particles.periodic_axes}
         for kind in (kind for kind in particles.species if kind.trap is not None):
             _require_periods(
                 f"the trap of {kind.name}" if kind.name else "trap", kind.trap, sides, name, problem

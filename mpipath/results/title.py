@@ -88,6 +88,8 @@ def _size(job: Job, with_statistics: bool = False) -> list[str]:
 def _volume(jobs: Sequence[Job]) -> list[str]:
     job, boxes = jobs[0], {each.problem.box for each in jobs}
     densities = sorted((job.particles or 0) / math.prod(box) for box in boxes if box)
+    if len(densities) > 1 and not densities[0]:
+        return ["several boxes"]
     if len(densities) > 1:
         return [f"number density {densities[0]:.6g} to {densities[-1]:.6g}"]
     if job.number_density:

@@ -67,6 +67,8 @@ def test_a_valley_along_a_ring_is_found(depth, refusal):
         ({"trap": "r^2/2", "pair": "x^2 - z^2/2100"}, None),
         ({"trap": "r^2/2", "pair": "x^2 - z^2/1900"}, FALLS),
         ({"trap": "r^2/2", "pair": "(1 - 3 z^2/r^2)/r^3 + 1/r^12"}, None),
+        ({"trap": "x^2 + y^2", "pair": "lennard-jones", "box": "inf, inf, 20"}, None),
+        ({"trap": "x^2", "pair": "lennard-jones", "box": "inf, inf, 20"}, f"{LEVELS}.*y1"),
         ({"trap": "r^2 - 1/r"}, "the trap falls to -infinity at x = 0, y = 0, z = 0"),
         ({"trap": "r^2", "pair": "1/(r - 1)"}, "the pair potential falls to -infinity at r = 1"),
     ],

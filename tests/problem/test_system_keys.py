@@ -1,6 +1,7 @@
 """Pairs that depend on direction, open sides, and the keys that change the ensemble."""
 
 import json
+from math import inf
 
 import pytest
 import sympy
@@ -64,3 +65,28 @@ def test_a_parameter_named_like_an_axis_stays_a_parameter():
 )
 def test_a_pair_that_fails_in_some_direction(keys, cause):
     refused(keys, cause)
+
+
+def test_a_side_may_be_open():
+    film = Job(**FLUID | {"box": "6, 6, inf", "pair": "1/r^3", "trap": "cos(pi x/3) + z^2"}, average="z1^2")
+    assert (stored(film).box, film.problem.particles.periodic_axes) == ((6, 6, inf), (0, 1))
+    assert stored(film.replace(lower="-inf, -inf, 0")).has_walls
+    assert film.differences(film.replace(box="6×6×9", trap=None, average=None, pair="lj"))[-2:] == [
+        "box",
+        "average",
+    ]
+    assert Job(**TRAPPED, box=inf) == Job(**TRAPPED)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"trap": "x^2 + z^2"}, "does not repeat when x grows"),
+        ({"lower": 0}, "only where its side is inf"),
+        ({"period": "inf, inf, 3"}, "remove lower, upper and period"),
+        ({"pair": "1/r^2"}, "faster than 1/r.2"),
+        ({"box": [6, 6, -inf]}, "must be positive"),
+    ],
+)
+def test_what_an_open_side_does_not_allow(keys, cause):
+    refused(FLUID | {"box": [6, 6, inf]} | keys, cause)
