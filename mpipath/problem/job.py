@@ -67,6 +67,7 @@ class Job:
     pairs: Mapping[str, str] | None
     box: tuple[float, ...] | None
     number_density: float | tuple[float, ...] | None
+    cutoff: float | None
     statistics: str
     observable: str
     temperature: tuple[float, ...] | None

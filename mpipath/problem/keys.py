@@ -74,6 +74,8 @@ SYSTEM_KEYS = {
     "number_density": Key("NUMBERS", "A periodic box with so many particles in each unit of volume; a list is a scan.",
         ("values:positive",), unit="density", compared="geometry", since=2, displaces="box", chains_only=True,
         scanned=True, words="rho"),
+    "cutoff": Key("LENGTH", "The range of the pairs in a box. [default: half the shortest side]",
+        ("values:positive",), unit="length", compared="value", since=3, chains_only=True, words="rc rcut"),
     "statistics": Key("NAME", "distinguishable, bose or fermi. [default: distinguishable]",
         ("readers:statistics",), "distinguishable", compared="value", since=2, chains_only=True),
 }

@@ -54,7 +54,9 @@ def read_particles(keys: Mapping[str, Any], allow: Roughness) -> tuple[Particles
         replace(kind, trap=stated.get(f"species: {kind.name}: trap", stated.get("trap")))
         for kind in species_of(keys)
     )
-    return Particles(species, dimensions, _pair_matrix(species, stated, keys), box), values
+    return Particles(
+        species, dimensions, _pair_matrix(species, stated, keys), box, _cutoff(keys, box)
+    ), values
 
 
 def species_of(keys: Mapping[str, Any]) -> tuple[Species, ...]:
@@ -152,6 +154,19 @@ def _radial(
             "not smooth: round it off, with sqrt(r^2 + 0.01) in place of r, or use Markov chains, at a temperature"
         )
     return formula
+
+
+def _cutoff(keys: Mapping[str, Any], box: tuple[float, ...] | None) -> float | None:
+    if keys["cutoff"] is None or box is None:
+        return None
+    if keys["pair"] is None and keys["pairs"] is None:
+        raise InputError("cutoff: there is no pair to cut: give pair, or remove cutoff")
+    if keys["cutoff"] > (half := min(box) / 2) * (1 + 1e-9):
+        raise InputError(
+            f"cutoff: {keys['cutoff']:g} is over half the shortest side of the box, which is {half:g}, so a particle "
+            "would meet two images of another: lower cutoff, or take a larger box with more particles"
+        )
+    return min(keys["cutoff"], half)
 
 
 def _box(keys: Mapping[str, Any]) -> tuple[float, ...] | None:

@@ -40,6 +40,8 @@ class Particles:
     """What `pair_of` gives."""
     box: tuple[float, ...] | None = None
     """The sides of a periodic box, one for each dimension, with inf where it is open. At least one is finite."""
+    cutoff: float | None = None
+    """The range of the pairs in a box, if the job sets one. It is at most half the shortest side."""
     typed: bool = False
     """Whether V is instead one formula in all the coordinates, which the problem holds."""
 

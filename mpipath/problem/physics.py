@@ -90,6 +90,10 @@ def _system(keys: Mapping[str, Any], allow: Roughness) -> _System:
         raise InputError('the potential is missing: give a job file, or a formula as in --potential "q^2/2"')
     if boxed and keys["potential"] not in (None, "free", "0"):
         raise InputError("a box holds particles with a pair or a trap: for a typed potential, set period")
+    if keys["cutoff"] and not boxed:
+        raise InputError(
+            "cutoff is the range of the pairs in a box: give box or number_density, or remove cutoff"
+        )
     names = keys["coordinates"]
     if forces or boxed or keys["particles"] or keys["dimensions"] or keys["statistics"] != "distinguishable":
         names = _particle_names(keys)

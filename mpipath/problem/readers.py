@@ -99,9 +99,9 @@ def read_with_units(keys: Mapping[str, Any], given: Mapping[str, Any]) -> dict[s
             sides = quantities.sides(keys["box"], keys["dimensions"] or len(AXES), keys["parameters"])
             read["box"] = tuple(quantities.number("box", side, keys) for side in sides)
         read["box"] = read["box"] if min(read["box"]) < math.inf else None
-    if keys["number_density"] is not None:
-        with about("number_density"):
-            read["number_density"] = quantities.number("number_density", keys["number_density"], keys)
+    for key in (key for key in ("number_density", "cutoff") if keys[key] is not None):
+        with about(key):
+            read[key] = quantities.number(key, keys[key], keys)
     if isinstance(keys["parameters"], Mapping):
         read["parameters"] = {
             name: parameter(name, value, keys) for name, value in keys["parameters"].items()

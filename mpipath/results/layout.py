@@ -128,7 +128,8 @@ def _tail_remarks(job: Job, results: Sequence[Result]) -> list[str]:
         if row.tail:
             text = f"{row.observable} {row.tail:.6g} {unit_of(job, row.observable)}".strip()
             tails.setdefault(f", at {scan_text(row.scan)}" * bool(row.scan), {})[text] = None
-    return [f"Included for pairs beyond half the box{at}: {'; '.join(each)}." for at, each in tails.items()]
+    reach = "the cutoff" if job.cutoff else "half the box"
+    return [f"Included for pairs beyond {reach}{at}: {'; '.join(each)}." for at, each in tails.items()]
 
 
 def fit_sections(job: Job, fits: Sequence[Fit], *, scan: bool) -> list[Section]:

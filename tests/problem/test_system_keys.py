@@ -90,3 +90,24 @@ def test_a_side_may_be_open():
 )
 def test_what_an_open_side_does_not_allow(keys, cause):
     refused(FLUID | {"box": [6, 6, inf]} | keys, cause)
+
+
+def test_a_cutoff():
+    keys = FLUID | {"units": "K,angstrom,dalton", "pair": "1/r^6"}
+    job = Job(**keys, cutoff="0.25 nm")
+    assert (stored(job).particles.cutoff, Job(**keys).problem.particles.cutoff) == (pytest.approx(2.5), None)
+    assert job.differences(Job(**keys)) == ["cutoff"]
+    assert Job(**FLUID | {"box": None, "number_density": 0.125}, cutoff=2).problem.particles.cutoff <= 2
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"cutoff": 3.01}, "over half the shortest side of the box, which is 3"),
+        ({"cutoff": 0}, "must be positive"),
+        ({"cutoff": 2, "box": None, "trap": "r^2"}, "pairs in a box"),
+        ({"cutoff": 2, "pair": None}, "no pair"),
+    ],
+)
+def test_a_cutoff_that_cannot_work(keys, cause):
+    refused(FLUID | keys, cause)
