@@ -8,6 +8,7 @@ import sympy
 
 from mpipath.activity import doing
 from mpipath.errors import InputError
+from mpipath.landscape.attraction import attracts
 from mpipath.landscape.escape import LEVELS_OFF, Escape, find_escape
 from mpipath.landscape.jumps import require_continuous
 from mpipath.landscape.singularities import require_bounded_below
@@ -41,6 +42,10 @@ def require_sound_particles(problem: Problem) -> None:
     for subject, part in _parts(problem).items():
         require_continuous(part, subject)
         require_bounded_below(part, subject)
+    particles = problem.particles
+    slack = particles and particles.pressure is not None and particles.pressure <= 0
+    if particles and slack and not any(attracts(problem, *two) for two in particles.interactions):
+        raise InputError("pressure: no pair attracts, so the box would grow without end: make it positive")
     require_confining(problem)
 
 

@@ -68,6 +68,7 @@ class Job:
     box: tuple[float, ...] | None
     number_density: float | tuple[float, ...] | None
     cutoff: float | None
+    pressure: float | tuple[float, ...] | None
     statistics: str
     observable: str
     temperature: tuple[float, ...] | None

@@ -18,7 +18,7 @@ class Key(NamedTuple):
     reader: tuple[Any, ...] = ()
     """A function of this package, by name, and its arguments after the value. Without one, `physics` reads it."""
     default: Any = None
-    unit: Literal["length", "mass", "temperature", "density"] | None = None
+    unit: Literal["length", "mass", "temperature", "density", "pressure"] | None = None
     """Such a key is read after `units`, and its reader then gets one number at a time."""
     compared: Literal["value", "forces", "geometry", "formulas"] | None = None
     """How `comparison` tells that it makes another problem. None if it never does."""
@@ -76,6 +76,8 @@ SYSTEM_KEYS = {
         scanned=True, words="rho"),
     "cutoff": Key("LENGTH", "The range of the pairs in a box. [default: half the shortest side]",
         ("values:positive",), unit="length", compared="value", since=3, chains_only=True, words="rc rcut"),
+    "pressure": Key("NUMBERS", "A constant pressure, such as 0.1 or 25bar, or a list. The box is where it starts.",
+        ("values:real",), unit="pressure", compared="value", since=3, chains_only=True, scanned=True),
     "statistics": Key("NAME", "distinguishable, bose or fermi. [default: distinguishable]",
         ("readers:statistics",), "distinguishable", compared="value", since=2, chains_only=True),
 }

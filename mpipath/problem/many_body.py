@@ -25,6 +25,7 @@ from mpipath.problem.particles import (
     particle_coordinates,
 )
 from mpipath.problem.potential import is_words, parameter_names
+from mpipath.problem.problem import Problem
 from mpipath.problem.species import formulas_of, members
 
 
@@ -54,9 +55,8 @@ def read_particles(keys: Mapping[str, Any], allow: Roughness) -> tuple[Particles
         replace(kind, trap=stated.get(f"species: {kind.name}: trap", stated.get("trap")))
         for kind in species_of(keys)
     )
-    return Particles(
-        species, dimensions, _pair_matrix(species, stated, keys), box, _cutoff(keys, box)
-    ), values
+    pairs = _pair_matrix(species, stated, keys)
+    return Particles(species, dimensions, pairs, box, _cutoff(keys, box), keys["pressure"]), values
 
 
 def species_of(keys: Mapping[str, Any]) -> tuple[Species, ...]:
@@ -167,6 +167,26 @@ def _cutoff(keys: Mapping[str, Any], box: tuple[float, ...] | None) -> float | N
             "would meet two images of another: lower cutoff, or take a larger box with more particles"
         )
     return min(keys["cutoff"], half)
+
+
+def check_pressure(problem: Problem) -> None:
+    """Refuse what cannot follow a box that changes its size."""
+    if (particles := problem.particles) is None or particles.pressure is None:
+        return
+    if len(particles.periodic_axes) < particles.dimensions:
+        raise InputError(
+            "pressure: a box with an open side has no volume: give every side, or remove pressure"
+        )
+    rigid = {
+        "a trap": any(kind.trap is not None and kind.trap.free_symbols for kind in particles.species),
+        "a fixed particle": any(kind.fixed for kind in particles.species),
+        "an average": any(formula.free_symbols for _, formula in problem.averages),
+        "a correlation": any(formula.free_symbols for _, formula in problem.correlations),
+    }
+    if found := next(filter(rigid.get, rigid), None):
+        raise InputError(
+            f"pressure: the box changes its size, and {found} cannot follow it: remove one of the two"
+        )
 
 
 def _box(keys: Mapping[str, Any]) -> tuple[float, ...] | None:

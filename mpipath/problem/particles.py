@@ -42,6 +42,8 @@ class Particles:
     """The sides of a periodic box, one for each dimension, with inf where it is open. At least one is finite."""
     cutoff: float | None = None
     """The range of the pairs in a box, if the job sets one. It is at most half the shortest side."""
+    pressure: float | None = None
+    """A constant pressure, which may be 0 or negative. The box is then only where the chains start."""
     typed: bool = False
     """Whether V is instead one formula in all the coordinates, which the problem holds."""
 

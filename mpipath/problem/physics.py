@@ -13,7 +13,7 @@ from mpipath.formula.reading import about, parse_formula
 from mpipath.limits import MAX_AVERAGES, MAX_COORDINATES
 from mpipath.problem import species
 from mpipath.problem.geometry import FOR_EACH_COORDINATE, check_bounds, for_each_coordinate
-from mpipath.problem.many_body import read_particles, species_of
+from mpipath.problem.many_body import check_pressure, read_particles, species_of
 from mpipath.problem.parameters import Parameters, names_in
 from mpipath.problem.particles import Particles, particle_coordinates
 from mpipath.problem.potential import coordinate_names, resolve_potential
@@ -69,6 +69,7 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
         if keys[key]:
             raise InputError(f"{key} is a thermal quantity: {THERMAL_FIX}, or remove {key}")
     check_bounds(problem)
+    check_pressure(problem)
     check_periods(problem)
     check_exchange(problem)
     check_starts(problem)
@@ -93,6 +94,10 @@ def _system(keys: Mapping[str, Any], allow: Roughness) -> _System:
     if keys["cutoff"] and not boxed:
         raise InputError(
             "cutoff is the range of the pairs in a box: give box or number_density, or remove cutoff"
+        )
+    if keys["pressure"] is not None and not boxed:
+        raise InputError(
+            "pressure needs a box for the starting size and the shape: give box or number_density"
         )
     names = keys["coordinates"]
     if forces or boxed or keys["particles"] or keys["dimensions"] or keys["statistics"] != "distinguishable":

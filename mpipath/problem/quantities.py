@@ -24,6 +24,8 @@ _WITH_LENGTH = re.compile(
 )
 _TIMES = re.compile(r"(?<=\S)\s*(?:[×✕⨯xX]|by)\s*(?!10(?:\^|\*\*|[⁻⁰¹²³⁴-⁹]))(?=[-+−]?(?:[0-9.]|inf|∞))")
 """Between two lengths, and so not in 2×pi or 5×10^-9."""
+_PASCALS = {"Pa": 1, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9, "mbar": 100, "bar": 1e5, "kbar": 1e8, "Mbar": 1e11}
+_PASCALS |= {"atm": 101325, "torr": 101325 / 760}
 _KELVIN = re.compile(r"°?\s*(m|milli|u|μ|micro|n|nano|)(?i:k|kelvins?)")
 _PARTS_OF_A_KELVIN = {"": 1, "m": 1e3, "milli": 1e3, "u": 1e6, "μ": 1e6, "micro": 1e6, "n": 1e9, "nano": 1e9}
 
@@ -32,6 +34,8 @@ def number(key: str, value: Any, keys: Mapping[str, Any]) -> float:
     """One number of a key, in the units of the job whose `keys` these are."""
     if (unit := KEYS[key].unit) is None:
         return KEYS[key].read(value)
+    if unit == "pressure":
+        return KEYS[key].read(_pressure(value, keys["units"], keys["parameters"], keys["dimensions"] or 3))
     kind, power = ("length", -(keys["dimensions"] or 3)) if unit == "density" else (unit, 1)
     return KEYS[key].read(measure(value, kind, keys["units"], keys["parameters"], power))
 
@@ -74,6 +78,25 @@ def parameter(value: Any, units: Units | None, parameters: Any, models: Iterable
                 + (f"give the number in {' '.join(parts)}" if parts else "it is a pure number")
             )
     return _in_units(quantity[0], factors, own)
+
+
+def _pressure(value: Any, units: Units | None, parameters: Any, dimensions: int) -> Any:
+    """An energy for each unit of volume. Pascals and their kin serve in three dimensions."""
+    if (quantity := _quantity(value, parameters)) is None:
+        return value
+    (amount, unit), own = quantity, _required(units, value)
+    if dimensions == 3 and (
+        pascals := _PASCALS.get(unit.lower() if unit.lower() in ("bar", "atm", "torr") else unit)
+    ):
+        return pascals * _in_units(amount, {"J": 1, "m": -3}, own)
+    factors = _factors(unit)
+    if {KINDS[name]: power for name, power in factors.items()} != {"energy": 1, "length": -dimensions}:
+        others = f", or in {', '.join(_PASCALS)}" * (dimensions == 3)
+        raise InputError(
+            f"{quoted(unit)} is not a known unit of pressure: "
+            f"give the number in {own.energy} {own.length}^-{dimensions}{others}"
+        )
+    return _in_units(amount, factors, own)
 
 
 def kelvin(value: Any, units: Units | None) -> Any:

@@ -42,6 +42,7 @@ def _filled_in(job: Job, template: str) -> str:
     return template.format(
         **job.units._asdict(),
         time=f"1/({energy})" if "/" in energy else f"1/{energy}",
+        volume=_power(length, job.dimensions or count),
         per_volume=_power(length, -(job.dimensions or count)),
         per_coordinates=_power(length, -count),
     )

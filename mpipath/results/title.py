@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mpipath.problem.job import Job
+from mpipath.problem.values import items
 
 LONGEST_FORMULA = 200
 MOST_NUMBERS = 12
@@ -23,8 +24,9 @@ def system_line(*jobs: Job) -> str:
     size = _shared([_size(job, with_statistics=True) for job in jobs]) or _shared(
         [_size(job) for job in jobs]
     )
+    geometry = _shared([_geometry(job) for job in jobs])
     return "; ".join(
-        filter(None, [forces, *size, *_volume(jobs), *_shared([_geometry(job) for job in jobs])])
+        filter(None, [forces, *size, *(_pressure(jobs) + box for box in _volume(jobs)), *geometry])
     )
 
 
@@ -85,6 +87,13 @@ def _size(job: Job, with_statistics: bool = False) -> list[str]:
         words = [str(kind.count), "fixed" * kind.fixed, kind.name, word and word + "s" * (kind.count > 1)]
         counts.append(" ".join(filter(None, words)))
     return [f"{', '.join(counts)} in {particles.dimensions}-D"]
+
+
+def _pressure(jobs: Sequence[Job]) -> str:
+    """What precedes the box, if that is only where the chains start."""
+    if any(job.pressure is None for job in jobs):
+        return ""
+    return f"pressure {_short(tuple(each for job in jobs for each in items(job.pressure)))}, from "
 
 
 def _volume(jobs: Sequence[Job]) -> list[str]:

@@ -8,6 +8,9 @@ import sympy
 
 from mpipath import InputError, Job
 from mpipath.formula.numeric import value_at
+from mpipath.landscape.confinement import require_sound_particles
+from mpipath.results.dimensions import sharing_particles, unit_of
+from mpipath.results.title import system_line
 
 x, y, z, r = sympy.symbols("x y z r")
 TRAPPED = {"particles": 2, "dimensions": 3, "trap": "r^2/2", "temperature": 1}
@@ -111,3 +114,69 @@ def test_a_cutoff():
 )
 def test_a_cutoff_that_cannot_work(keys, cause):
     refused(FLUID | keys, cause)
+
+
+ARGON = FLUID | {"units": "K,angstrom,dalton", "parameters": {"epsilon": 120, "sigma": 3.4}}
+BAR = 1e5 * 1e-30 / 1.380649e-23
+
+
+@pytest.mark.parametrize(
+    ("keys", "pressure"),
+    [
+        (FLUID | {"pressure": 0.5}, 0.5),
+        (FLUID | {"pressure": 0}, 0),
+        (ARGON | {"pressure": "1 bar"}, BAR),
+        (ARGON | {"pressure": "2 GPa"}, 2e4 * BAR),
+        (ARGON | {"pressure": "-1 atm"}, -1.01325 * BAR),
+        (ARGON | {"pressure": "760 Torr"}, 1.01325 * BAR),
+        (ARGON | {"pressure": "2000 K/nm^3"}, 2),
+        (ARGON | {"pressure": "200 K/nm²", "dimensions": 2}, 2),
+    ],
+)
+def test_a_pressure(keys, pressure):
+    job = Job(**keys)
+    assert stored(job).particles.pressure == pytest.approx(pressure, rel=1e-12)
+    assert job.differences(job.replace(pressure=None)) == ["pressure"]
+
+
+def test_a_scan_of_the_pressure():
+    job = Job(**ARGON, pressure="0, 10, 25 bar")
+    pressures = [job.at(*state).problem.particles.pressure for state in job.states]
+    assert pressures == pytest.approx([0, 10 * BAR, 25 * BAR])
+    assert Job.from_dict(job.to_dict()) == job
+    assert "; pressure 0 to 0.181" in system_line(job)
+
+
+def test_the_rows_of_a_constant_pressure():
+    job = Job(**ARGON, pressure=0)
+    rows = {
+        name: (unit_of(job, name), sharing_particles(job, name))
+        for name in ("volume", "number_density", "enthalpy")
+    }
+    assert rows == {"volume": ("angstrom^3", 8), "number_density": ("angstrom^-3", 1), "enthalpy": ("K", 8)}
+    assert "; pressure 0, from box 6;" in system_line(job)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        (TRAPPED, "starting size"),
+        (FLUID | {"box": [6, 6, inf]}, "no volume"),
+        (FLUID | {"trap": "cos(pi x/3)"}, "a trap"),
+        (FLUID | {"average": "cos(pi x1/3)"}, "an average"),
+        (
+            FLUID
+            | {"particles": None, "species": {"A": 1, "B": {"count": 1, "fixed": 1, "positions": [0, 0, 0]}}},
+            "fixed",
+        ),
+        (FLUID | {"pair": None, "pressure": 0}, "grow without end"),
+        (FLUID | {"pair": "1/r^12", "pressure": -1}, "grow without end"),
+        (FLUID | {"pressure": "1 bar"}, "set units"),
+        (ARGON | {"pressure": "1 bar", "dimensions": 2}, "give the number in K angstrom.-2"),
+        (ARGON | {"pressure": "1 K"}, "not a known unit of pressure"),
+        (ARGON | {"pressure": "1 mpa"}, "not a known unit of pressure"),
+    ],
+)
+def test_a_pressure_that_cannot_work(keys, cause):
+    with pytest.raises(InputError, match=cause):
+        require_sound_particles(Job(**{"pressure": 1} | keys).problem)
