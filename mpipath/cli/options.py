@@ -10,7 +10,7 @@ import click
 
 from mpipath.errors import InputError
 from mpipath.formula.names import nearest, quoted
-from mpipath.problem.keys import KEYS, flag_of
+from mpipath.problem.keys import KEYS, SWITCH, flag_of
 
 if TYPE_CHECKING:
     from mpipath.problem.job import Job
@@ -33,8 +33,10 @@ def _parameters(_context: click.Context, _flag: click.Parameter, pairs: tuple[st
 def key_option(key: str, *, hidden: bool = False) -> Callable[[Command], Command]:
     """The flag for a job key. The command gets its text under the key's name, or None."""
     placeholder, meaning, repeated = KEYS[key].placeholder, KEYS[key].meaning, KEYS[key].repeated
-    several: dict[str, Any] = {"multiple": repeated, "callback": _parameters if key == "parameters" else None}
-    return click.option(flag_of(key), key, metavar=placeholder, help=meaning, hidden=hidden, **several)
+    manner: dict[str, Any] = {"multiple": repeated, "callback": _parameters if key == "parameters" else None}
+    if placeholder == SWITCH:
+        manner |= {"is_flag": False, "flag_value": "true"}
+    return click.option(flag_of(key), key, metavar=placeholder, help=meaning, hidden=hidden, **manner)
 
 
 param_option = key_option("parameters")
@@ -63,12 +65,20 @@ def build_job(job_file: Sequence[str] = (), **flags: Any) -> "Job":
     from mpipath.api.job import Job
 
     keys = {key: value for key, value in flags.items() if value not in (None, (), {})}
+    for key in (
+        key for key in keys if key in KEYS and KEYS[key].placeholder == SWITCH and _is_file(str(keys[key]))
+    ):
+        job_file, keys[key] = [*job_file, keys[key]], True  # A switch that stands alone takes the next word.
     return Job.from_file(_job_file(job_file), **keys) if job_file else Job(**keys)
+
+
+def _is_file(word: str) -> bool:
+    return word.lower().endswith(".toml") or os.sep in word or os.path.exists(word)
 
 
 def _job_file(words: Sequence[str]) -> str:
     """Stray words are most often the rest of a value that the shell has split, as in --temperature 300 K."""
-    is_file = [word.lower().endswith(".toml") or os.sep in word or os.path.exists(word) for word in words]
+    is_file = list(map(_is_file, words))
     if len(words) > 1 and all(is_file):
         raise InputError(f"{quoted(' '.join(words))} names several files: give one job file at a time")
     if stray := [word for word, found in zip(words, is_file, strict=True) if not found]:

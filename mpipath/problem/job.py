@@ -70,6 +70,7 @@ class Job:
     cutoff: float | None
     pressure: float | tuple[float, ...] | None
     statistics: str
+    classical: bool
     observable: str
     temperature: tuple[float, ...] | None
     time: float
@@ -107,8 +108,11 @@ class Job:
         state.update(readers.read_with_units(state, given))
         chains_possible = self.observable == "partition" and self.sampler in (None, "markov")
         problem, resolved = build_problem(state, Roughness.CORNERS if chains_possible else Roughness.SMOOTH)
-        state.update(resolved, _problem=problem, **methods.resolve_sampling(problem, state))
+        state.update(resolved, _problem=problem)
         state["_given"] = {key: self._as_given(key, given[key]) for key in given}
+        if self.classical:  # Its paths are points.
+            state.update(level=None, slices=None)
+        state.update(methods.resolve_sampling(problem, state))
         state["_plain_jobs"] = {}
         lists.put_in(state)
         # With walls and no end point, the job may be meant for `spectrum`; `check_for` has the last word.

@@ -9,6 +9,9 @@ from mpipath import limits
 from mpipath.errors import InputError
 from mpipath.formula.names import nearest, quoted
 
+SWITCH = "[true|false]"
+"""The placeholder of a flag that is true if it stands alone."""
+
 
 class Key(NamedTuple):
     """All that is known of one key. Its flag, help, reading, overriding and comparison follow from this."""
@@ -80,6 +83,8 @@ SYSTEM_KEYS = {
         ("values:real",), unit="pressure", compared="value", since=3, chains_only=True, scanned=True),
     "statistics": Key("NAME", "distinguishable, bose or fermi. [default: distinguishable]",
         ("readers:statistics",), "distinguishable", compared="value", since=2, chains_only=True),
+    "classical": Key(SWITCH, "The classical limit of the same job.",
+        ("values:boolean",), False, compared="value", since=3, chains_only=True),
 }
 """Those that state the Hamiltonian."""
 KEYS = SYSTEM_KEYS | {

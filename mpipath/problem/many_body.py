@@ -68,7 +68,11 @@ def species_of(keys: Mapping[str, Any]) -> tuple[Species, ...]:
 
 
 def _statistics(traits: Mapping[str, Any], keys: Mapping[str, Any]) -> str:
-    return "distinguishable" if traits.get("fixed") else traits.get("statistics", keys["statistics"])
+    return (
+        "distinguishable"
+        if traits.get("fixed") or keys["classical"]
+        else traits.get("statistics", keys["statistics"])
+    )
 
 
 def _pair_models(texts: Mapping[str, str], keys: Mapping[str, Any]) -> dict[str, Model]:

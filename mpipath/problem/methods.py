@@ -21,6 +21,8 @@ DEFAULT_CHAINS = 32
 def _only_for_chains(problem: Problem) -> tuple[str, str] | None:
     """What the problem has that only Markov chains honour, and how to do without it."""
     particles = problem.particles
+    if problem.classical:
+        return "the classical limit", "remove classical"
     if particles and particles.box:
         return "a periodic box", "remove box and number_density"
     if particles and particles.named:

@@ -36,7 +36,11 @@ def _displaced(changes: Mapping[str, Any]) -> tuple[str, ...]:
         with about("potential"):
             names = names_in([formula_text(changes["potential"])])
         keeps_particles = any(re.fullmatch(r"[xyz][0-9]+", name) for name in names)
-        return forces if keeps_particles else (*forces, "particles", "dimensions", "lattice", *CHAIN_KEYS)
+        return (
+            forces
+            if keeps_particles
+            else (*forces, "particles", "dimensions", "lattice", *set(CHAIN_KEYS) - {"classical"})
+        )
     if changes.keys() & forces:
         return "potential", "coordinates"
     return ("coordinates",) if "species" in changes else ()

@@ -60,6 +60,7 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
         averages=_measured("average", keys, names, system.parameters),
         correlations=_measured("correlation", keys, names, system.parameters),
         density=_density_index(keys["density"], names, system.particles),
+        classical=keys["classical"],
         lattice=keys["lattice"],
         positions=positions,
     )
@@ -68,6 +69,10 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
     for key in () if problem.closed else ("average", "correlation", "density"):
         if keys[key]:
             raise InputError(f"{key} is a thermal quantity: {THERMAL_FIX}, or remove {key}")
+    if problem.classical and problem.correlations:
+        raise InputError(
+            "correlation: in the classical limit it does not depend on τ: ask for the average of its square"
+        )
     check_bounds(problem)
     check_pressure(problem)
     check_periods(problem)

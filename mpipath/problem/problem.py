@@ -82,6 +82,8 @@ class Problem:
     period: tuple[float, ...] = ()
     """For each coordinate, the length of its ring, or inf. Every formula has these periods."""
     particles: Particles | None = None
+    classical: bool = False
+    """Whether the limit ħ → 0 is wanted. Its particles are distinguishable."""
     lattice: str | None = None
     """The crystal that Markov chains start from."""
     positions: tuple[float, ...] | None = None

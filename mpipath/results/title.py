@@ -60,6 +60,8 @@ def _geometry(job: Job) -> list[str]:
     for label, numbers in (("lower", job.lower), ("upper", job.upper), ("period", job.period)):
         if numbers and any(map(math.isfinite, numbers)):
             parts.append(f"{label} {_vector(numbers)}")
+    if job.classical:
+        parts.append("classical")
     if job.cutoff:
         parts.append(f"cutoff {_short(job.cutoff)}")
     return [*parts, f"in {', '.join(job.units)}"] if job.units else parts

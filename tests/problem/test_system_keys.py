@@ -7,6 +7,8 @@ import pytest
 import sympy
 
 from mpipath import InputError, Job
+from mpipath.cli.main import main
+from mpipath.cli.options import build_job
 from mpipath.formula.numeric import value_at
 from mpipath.landscape.confinement import require_sound_particles
 from mpipath.results.dimensions import sharing_particles, unit_of
@@ -180,3 +182,47 @@ def test_the_rows_of_a_constant_pressure():
 def test_a_pressure_that_cannot_work(keys, cause):
     with pytest.raises(InputError, match=cause):
         require_sound_particles(Job(**{"pressure": 1} | keys).problem)
+
+
+def test_the_classical_limit_of_the_same_job():
+    quantum = Job(**TRAPPED, statistics="bose", slices=16, level=4)
+    job = quantum.replace(classical="True")
+    assert (stored(job).classical, job.problem.particles.statistics) == (True, "distinguishable")
+    assert (job.sampler, job.slices, job.level) == ("markov", None, None)
+    assert (job.differences(quantum), job.replace(seed=1).replace(classical=False, seed=None)) == (
+        ["classical"],
+        quantum,
+    )
+    assert "; classical" in system_line(job)
+    assert Job(potential="q^4", temperature=1, classical=True).sampler == "markov"
+    for command in ("exact", "spectrum"):
+        with pytest.raises(InputError, match=f"{command} cannot take the classical limit"):
+            Job(potential="q^4", temperature=1, classical=True).check_for(command)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"sampler": "guided"}, "guided sampler cannot take the classical limit"),
+        ({"temperature": None}, "with a temperature"),
+        ({"correlation": "x1"}, "does not depend on τ"),
+        ({"classical": 2}, "true or false"),
+    ],
+)
+def test_what_has_no_classical_limit(keys, cause):
+    refused(TRAPPED | {"classical": True} | keys, cause)
+
+
+def from_flags(*words):
+    flags = main.get_command(None, "run").make_context("run", list(words)).params
+    return build_job(
+        **{name: flags[name] for name in flags.keys() - {"overwrite", "writer", "silence_limit", "as_json"}}
+    )
+
+
+def test_a_switch_takes_a_value_or_none(tmp_path):
+    path = str(tmp_path / "job.toml")
+    (tmp_path / "job.toml").write_text('potential = "q^2"\ntemperature = 1\n')
+    commands = [[path], [path, "--classical"], ["--classical", path], [path, "--classical", "false"]]
+    commands += [["--classical", "--seed", "1", path], ["--classical=yes", path]]
+    assert [from_flags(*words).classical for words in commands] == [False, True, True, False, True, True]
