@@ -91,6 +91,7 @@ class Job:
     scrambles: int
     lattice: str | None
     positions: tuple[tuple[float, ...], ...] | None
+    tempering: bool
     output: str | None
     checkpoint_every: float
     wall_time: float | None
@@ -224,6 +225,10 @@ class Job:
         """Refuse what this job asks and the command cannot honour."""
         if command == "spectrum":
             self.refuse_scan(command)
+        if command == "run" and self.tempering and len(self.times) < 2:
+            raise InputError(
+                "tempering exchanges between temperatures: list two or more, or remove tempering"
+            )
         for job in self.plain_jobs():
             if command != "run":
                 methods.refuse_what_only_chains_do(job.problem, command)

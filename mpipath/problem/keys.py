@@ -124,6 +124,8 @@ KEYS = SYSTEM_KEYS | {
         ("starts:read_lattice",), compared="value", since=3, displaces="positions", words="crystal"),
     "positions": Key("FILE|NUMBERS", "Where chains start: a table, an XYZ file, an earlier result, or 0,0;1,0;...",
         ("values:real",), unit="length", compared="value", since=3, displaces="lattice", words="xyz"),
+    "tempering": Key(SWITCH, "Let the temperatures of a scan exchange the chains' configurations.",
+        ("values:boolean",), False, compared="value", since=3),
     "output": Key("FILE.h5", "The HDF5 file: checkpoint and result in one.", ("values:file_name",)),
     "checkpoint_every": Key("DURATION", "Such as 90s, 15m or 2h. [default: 60s]", ("values:duration",), 60.0),
     "wall_time": Key("DURATION", "Save and stop after this long, such as 2h or 1-12:00:00.", ("values:duration",)),

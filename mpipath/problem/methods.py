@@ -67,14 +67,14 @@ def refuse_what_only_chains_do(problem: Problem, method: str | None) -> None:
 
 def resolve_sampling(problem: Problem, keys: Mapping[str, Any]) -> dict[str, Any]:
     """`sampler` and `streams`, as given or as the problem needs them, checked against the other keys."""
-    start = next((key for key in ("lattice", "positions") if getattr(problem, key)), None)
-    if start and keys["sampler"] not in (None, "markov"):
-        raise InputError(f"{start} tells Markov chains where to start: remove it, or remove sampler")
-    if start and not problem.closed:
+    asked = next((key for key in ("lattice", "positions", "tempering") if keys[key]), None)
+    if asked and keys["sampler"] not in (None, "markov"):
+        raise InputError(f"{asked} is for Markov chains: remove it, or remove sampler")
+    if asked and not problem.closed:
         raise InputError(
-            f"{start} is for Markov chains, which give no amplitude: {THERMAL_FIX}, or use start and end"
+            f"{asked} is for Markov chains, which give no amplitude: {THERMAL_FIX}, or remove {asked}"
         )
-    sampler = "markov" if start else keys["sampler"] or _default_sampler(problem, keys)
+    sampler = "markov" if asked else keys["sampler"] or _default_sampler(problem, keys)
     if sampler == "markov":
         _check_chains(problem, keys)
         return {"sampler": sampler, "streams": keys["streams"] or DEFAULT_CHAINS}

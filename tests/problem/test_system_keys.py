@@ -11,6 +11,7 @@ from mpipath.cli.main import main
 from mpipath.cli.options import build_job
 from mpipath.formula.numeric import value_at
 from mpipath.landscape.confinement import require_sound_particles
+from mpipath.problem.keys import KEYS
 from mpipath.results.dimensions import sharing_particles, unit_of
 from mpipath.results.title import system_line
 
@@ -226,3 +227,26 @@ def test_a_switch_takes_a_value_or_none(tmp_path):
     commands = [[path], [path, "--classical"], ["--classical", path], [path, "--classical", "false"]]
     commands += [["--classical", "--seed", "1", path], ["--classical=yes", path]]
     assert [from_flags(*words).classical for words in commands] == [False, True, True, False, True, True]
+
+
+def test_tempering():
+    scan = Job(potential="q^4", temperature=[1, 2])
+    job = scan.replace(tempering=True)
+    assert (stored(job), job.sampler, job.tempering, scan.tempering) == (scan.problem, "markov", True, False)
+    assert job.differences(scan.replace(sampler="markov")) == ["tempering"]
+    job.check_for("run")
+    job.check_for("exact")
+    with pytest.raises(InputError, match="two or more"):
+        job.at(1).replace(seed=1).check_for("run")
+    refused(
+        {"potential": "q^4", "temperature": [1, 2], "tempering": True, "sampler": "guided"}, "remove sampler"
+    )
+    refused({"potential": "q^4", "tempering": True}, "no amplitude")
+
+
+@pytest.mark.parametrize("name", [name for name, key in KEYS.items() if key.since == 3])
+def test_a_parameter_may_have_the_name_of_a_new_key(tmp_path, name):
+    (tmp_path / "job.toml").write_text(f'potential = "{name} q^2"\n[parameters]\n{name} = 3\n')
+    job = Job.from_file(tmp_path / "job.toml")
+    assert (job.differences(Job(potential="3 q^2")), job.sampler) == ([], "guided")
+    assert Job.from_dict(job.to_dict()) == job
