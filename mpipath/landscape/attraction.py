@@ -5,8 +5,9 @@ from functools import lru_cache
 import numpy as np
 
 from mpipath.compiler.translate import formula_program
+from mpipath.landscape.escape import find_escape
 from mpipath.landscape.natural import natural_units
-from mpipath.landscape.trap_and_pair import pair_alone
+from mpipath.landscape.trap_and_pair import moving_species, pair_alone, trap_alone
 from mpipath.problem.pairs import directions
 from mpipath.problem.problem import Problem
 
@@ -37,3 +38,23 @@ def attracts(problem: Problem, a: int, b: int) -> bool:
         return True
     natural = natural_units(alone)  # A narrow well slips between those distances.
     return rises(natural.positions(natural.wells.positions)[:, None] * np.geomspace(1, 10, 100)[:, None])
+
+
+@lru_cache(maxsize=64)
+def bound_species(problem: Problem) -> frozenset[int]:
+    """Those that have no trap, box or walls to hold them, and that attraction holds instead.
+
+    It ties them, directly or through others, to a fixed or a trapped species or, in a free cluster, to each other.
+    Strictly they would leave at any temperature, so their results are those of the bound state.
+    """
+    assert problem.particles is not None
+    species = problem.particles.species
+    loose = {
+        a for a in moving_species(problem) if species[a].trap is None and find_escape(trap_alone(problem, a))
+    }
+    held = set(range(len(species))) - loose
+    if not held and problem.free_cluster:
+        held = {next((a for a, b in problem.particles.interactions if attracts(problem, a, b)), -1)} & loose
+    while caught := {a for a in loose - held if any(attracts(problem, a, b) for b in held)}:
+        held |= caught
+    return frozenset(loose & held)

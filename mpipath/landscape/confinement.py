@@ -8,8 +8,8 @@ import sympy
 
 from mpipath.activity import doing
 from mpipath.errors import InputError
-from mpipath.landscape.attraction import attracts
-from mpipath.landscape.escape import LEVELS_OFF, Escape, find_escape
+from mpipath.landscape.attraction import attracts, bound_species
+from mpipath.landscape.escape import FALLS, LEVELS_OFF, Escape, find_escape
 from mpipath.landscape.jumps import require_continuous
 from mpipath.landscape.singularities import require_bounded_below
 from mpipath.landscape.trap_and_pair import (
@@ -28,17 +28,20 @@ NOT_CONFINED = "the partition function does not exist, because the potential doe
 
 @lru_cache(maxsize=64)
 @doing("checking that the potential confines")
-def require_confining(problem: Problem) -> None:
-    """Raise InputError, with the direction and the reason, if the partition function does not exist."""
+def require_confining(problem: Problem, *, or_bound: bool = False) -> None:
+    """Raise InputError, with the direction and the reason, if the partition function does not exist.
+
+    With `or_bound`, particles may instead be held by attraction alone.
+    """
     if not problem.by_particle:
         if escape := find_escape(problem):
             raise InputError(_refusal(problem, escape))
-    elif leak := particles_escape(problem):
-        raise InputError(_particles_refusal(problem, leak))
+    elif leak := particles_escape(problem, bound_species(problem) if or_bound else ()):
+        raise InputError(_particles_refusal(problem, leak, or_bound))
 
 
 def require_sound_particles(problem: Problem) -> None:
-    """Raise InputError unless the particles are confined, and no trap or pair jumps or falls to -∞."""
+    """Raise InputError unless the particles are confined or bound, and no trap or pair jumps or falls to -∞."""
     for subject, part in _parts(problem).items():
         require_continuous(part, subject)
         require_bounded_below(part, subject)
@@ -46,7 +49,7 @@ def require_sound_particles(problem: Problem) -> None:
     slack = particles and particles.pressure is not None and particles.pressure <= 0
     if particles and slack and not any(attracts(problem, *two) for two in particles.interactions):
         raise InputError("pressure: no pair attracts, so the box would grow without end: make it positive")
-    require_confining(problem)
+    require_confining(problem, or_bound=True)
 
 
 def _parts(problem: Problem) -> dict[str, Problem]:
@@ -62,16 +65,21 @@ def _parts(problem: Problem) -> dict[str, Problem]:
     return parts
 
 
-def _particles_refusal(problem: Problem, leak: Leak) -> str:
+def _particles_refusal(problem: Problem, leak: Leak, or_bound: bool) -> str:
     assert problem.particles is not None
     name, d = problem.particles.species[leak.species].name, problem.particles.dimensions
     direction = leak.escape.direction / np.abs(leak.escape.direction).max()
     names = particle_coordinates(min(2, problem.particles.count), d)
     if name:
         names = tuple(f"{axis} of {who}" for who in (name, "the others") for axis in AXES[:d])
+    cluster = ""
+    if problem.free_cluster and leak.escape.reason != FALLS:
+        cluster = "; in a free cluster every species needs a pair that attracts it to the rest"
+        cluster = cluster if or_bound else '; for the bound state of a free cluster, use sampler = "markov"'
     return (
         f"{NOT_CONFINED}: it {leak.escape.reason} {_where(names, direction)}; "
         "hold the particles with a `trap` such as r^2/2, with walls (`lower`, `upper`), or in a `box`"
+        + cluster
     )
 
 

@@ -1,6 +1,6 @@
 """What follows for any number of particles from the formulas of their traps and their pairs alone."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -88,23 +88,27 @@ def moving_pairs(problem: Problem) -> list[tuple[int, int]]:
     return [two for two in _particles(problem).interactions if moving.intersection(two)]
 
 
-def particles_escape(problem: Problem) -> Leak | None:
-    """A way for some of the particles to leave.
+def particles_escape(problem: Problem, bound: Collection[int] = ()) -> Leak | None:
+    """A way for some of the particles to leave. The species that are `bound` need only not be driven away.
 
     Traps that hold each alone hold all, unless a repulsion grows with the distance. Otherwise they are tried
     together, and as two clusters: one particle of a species, half of it, or all of it, against the rest.
     """
     particles, pairs = _particles(problem), moving_pairs(problem)
     traps = {a: trap_alone(problem, a) for a in moving_species(problem)}
-    loose = {a: escape for a, trap in traps.items() if (escape := find_escape(trap))}
+    loose = {a: escape for a, trap in traps.items() if a not in bound and (escape := find_escape(trap))}
     for a, escape in loose.items():
-        if particles.box or not any(a in two for two in pairs):
+        if particles.box or bound or not any(a in two for two in pairs):
             return Leak(a, escape)
     if particles.box or all(map(_is_compact, traps.values())):
         return None
-    if not loose and not any(_falls_apart(problem, *two) for two in pairs):
+    falling = {two: escape for two in pairs if (escape := _falls_apart(problem, *two))}
+    for two, escape in falling.items():
+        if driven := set(two).intersection(bound):
+            return Leak(min(driven), escape)
+    if not (loose or falling):
         return None
-    counts = {a: particles.species[a].count for a in traps}
+    counts = {a: particles.species[a].count for a in traps if a not in bound}
     if loose and (together := find_escape(_clusters(problem, [counts]))):
         return Leak(min(loose), together)
     for a in sorted(counts, key=lambda a: a not in loose):

@@ -93,7 +93,8 @@ def resolve_sampling(problem: Problem, keys: Mapping[str, Any]) -> dict[str, Any
 
 def _default_sampler(problem: Problem, keys: Mapping[str, Any]) -> str:
     """Independent paths can try a singular pair, with warnings, so a job that is set up for them keeps them."""
-    if problem.closed and (_only_for_chains(problem) or (_contacts(problem) and not _unfit_for_chains(keys))):
+    preferred = (_contacts(problem) or problem.free_cluster) and not _unfit_for_chains(keys)
+    if problem.closed and (_only_for_chains(problem) or preferred):
         return "markov"
     return "guided"
 

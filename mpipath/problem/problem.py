@@ -145,6 +145,14 @@ class Problem:
         return self.particles is not None and not self.particles.typed
 
     @property
+    def free_cluster(self) -> bool:
+        """Whether the particles have pairs and nothing else to hold them: no trap, box, wall or ring."""
+        if self.particles is None or self.box or self.has_walls or self.has_rings:
+            return False
+        untrapped = all(kind.trap is None or kind.fixed for kind in self.particles.species)
+        return untrapped and bool(self.particles.interactions)
+
+    @property
     def representative_potential(self) -> sympy.Expr:
         """V, or that of two of its particles, which has a term of each kind and so shows its shape."""
         if self.particles is None or self.particles.typed:

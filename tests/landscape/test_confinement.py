@@ -3,6 +3,7 @@ from hypothesis import given
 from restating import changes, seeded
 
 from mpipath import InputError, Job
+from mpipath.landscape.attraction import bound_species
 from mpipath.landscape.confinement import require_confining, require_sound_particles
 
 PLANE = {"coordinates": "x,y"}
@@ -59,7 +60,14 @@ def test_a_valley_along_a_ring_is_found(depth, refusal):
         ({"trap": "r^2/2", "pair": "1/r"}, None),
         ({"pair": "lennard-jones", "lower": 0, "upper": 20}, None),
         ({"pair": "lennard-jones", "box": 20}, None),
-        ({"pair": "lennard-jones"}, f"{LEVELS}.*`trap`.*`box`"),
+        ({"pair": "1/r^12"}, f"{LEVELS}.*`trap`.*`box`.*a pair that attracts"),
+        ({"pair": "lennard-jones"}, None),
+        ({"pair": "(1 - exp(-r))/r"}, LEVELS),
+        ({"pair": "1/r^2 - 9 exp(-1e12 (r - 2)^2)"}, None),
+        ({"pair": "(1 - 3 z^2/r^2)/r^3 + 1/r^12"}, None),
+        ({"pair": "1/r^12 - 9/r^6 - r^2"}, FALLS),
+        ({"pair": "lennard-jones", "lower": 0}, LEVELS),
+        ({"pair": "lennard-jones", "box": "20, 20, inf"}, LEVELS),
         ({"trap": "-9 exp(-r^2)", "pair": "r^2"}, LEVELS),
         # The relative motion has ω² = 1 - 2 n g for the pair -g r².
         ({"trap": "r^2/2", "pair": "-r^2/2100"}, None),
@@ -91,6 +99,11 @@ PINNED = {"count": 1, "fixed": True, "positions": [[0, 0]]}
         ({"A": HELD, "B": 2}, {"A-B": "r^2"}, None),
         ({"A": PINNED, "B": 2}, {"A-B": "r^2", "B-B": "1/r"}, None),
         ({"A": PINNED, "B": 2}, {"B-B": "r^2"}, LEVELS),
+        ({"A": HELD, "B": 2}, {"A-B": "lj"}, None),
+        ({"A": PINNED, "B": 2, "C": 1}, {"A-B": "lj", "B-B": "1/r", "C-B": "lj"}, None),
+        ({"A": 1, "B": 2}, {"A-B": "lj", "B-B": "1/r"}, None),
+        ({"A": 1, "B": 2}, {"A-B": "1/r", "B-B": "lj"}, f"{LEVELS}.* of A"),
+        ({"A": 2, "B": 2}, {"A-A": "lj", "B-B": "lj"}, f"{LEVELS}.* of B"),
         # All of A against all of B has ω² = 1 - 40 g for the pair -g r².
         ({"A": HELD, "B": HELD}, {"A-B": "-r^2/41"}, None),
         ({"A": HELD, "B": HELD}, {"A-B": "-r^2/39"}, FALLS),
@@ -101,3 +114,19 @@ PINNED = {"count": 1, "fixed": True, "positions": [[0, 0]]}
 )
 def test_each_species_and_each_pair_is_judged(species, pairs, refusal):
     judge(require_sound_particles, {"species": species, "pairs": pairs, "dimensions": 2}, refusal)
+
+
+@pytest.mark.parametrize("units", ["K,angstrom,dalton", "si"])
+def test_a_free_cluster_is_for_chains_alone(units):
+    parameters = {"D": "4.75 eV", "a": "1.94 Å^-1", "b": "0.741 Å"}
+    keys = {
+        "pair": "D (1 - exp(-a (r - b)))^2",
+        "parameters": parameters,
+        "mass": "1 amu",
+        "temperature": 300,
+    }
+    job = Job(particles=2, dimensions=3, units=units, **keys)
+    assert (job.sampler, job.problem.free_cluster, bound_species(job.problem)) == ("markov", True, {0})
+    require_sound_particles(job.problem)
+    with pytest.raises(InputError, match=f"{LEVELS}.*`trap`.*`box`.*markov"):
+        require_confining(job.problem)
