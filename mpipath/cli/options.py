@@ -10,7 +10,7 @@ import click
 
 from mpipath.errors import InputError
 from mpipath.formula.names import nearest, quoted
-from mpipath.problem.keys import KEYS, SWITCH, flag_of
+from mpipath.problem.keys import KEYS, SWITCH, TABLE, flag_of, known_keys, plain_key
 
 if TYPE_CHECKING:
     from mpipath.problem.job import Job
@@ -48,7 +48,9 @@ def options_for(keys: Collection[str], hidden: Collection[str] = ()) -> Callable
     """Gives a command `job_file` and a flag for each of these keys, all to be handed to `build_job`."""
 
     def decorate(command: Command) -> Command:
-        for key in reversed([key for key in keys if KEYS[key].placeholder != "TABLE"]):
+        meaning = "Any key or entry of a table, as in species.He.count=20 or pairs.A-B=1/r; repeat for each."
+        command = click.option("--set", "settings", metavar=TABLE, multiple=True, help=meaning)(command)
+        for key in reversed([key for key in keys if KEYS[key].placeholder != TABLE]):
             command = key_option(key, hidden=key in hidden)(command)
         return click.argument("job_file", metavar="[JOB.toml]", nargs=-1)(command)
 
@@ -60,7 +62,7 @@ def job_options(command: Command) -> Command:
     return options_for(list(KEYS))(command)
 
 
-def build_job(job_file: Sequence[str] = (), **flags: Any) -> "Job":
+def build_job(job_file: Sequence[str] = (), settings: Sequence[str] = (), **flags: Any) -> "Job":
     """The job in the file, if there is one, with the flags on top."""
     from mpipath.api.job import Job
 
@@ -69,6 +71,14 @@ def build_job(job_file: Sequence[str] = (), **flags: Any) -> "Job":
         key for key in keys if key in KEYS and KEYS[key].placeholder == SWITCH and _is_file(str(keys[key]))
     ):
         job_file, keys[key] = [*job_file, keys[key]], True  # A switch that stands alone takes the next word.
+    for setting in settings:
+        path, equals, value = (part.strip() for part in setting.partition("="))
+        if not equals or not (value or "." in path):
+            raise InputError(f"--set needs KEY=VALUE, as in --set species.He.count=20, not {quoted(setting)}")
+        known_keys({path.partition(".")[0]: value})
+        if plain_key(path) in keys:
+            raise InputError(f"{path} is given twice: keep one")
+        keys[path] = value or None
     return Job.from_file(_job_file(job_file), **keys) if job_file else Job(**keys)
 
 

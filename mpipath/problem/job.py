@@ -14,6 +14,7 @@ from mpipath.errors import InputError
 from mpipath.formula.functions import Roughness
 from mpipath.formula.reading import about
 from mpipath.problem import comparison, geometry, methods, readers, species, values
+from mpipath.problem.entries import with_whole_tables
 from mpipath.problem.job_file import check_parameter_table, read_job_file
 from mpipath.problem.keys import FIRST_KEYS, KEYS, known_keys
 from mpipath.problem.overrides import overridden
@@ -97,7 +98,7 @@ class Job:
     wall_time: float | None
 
     def __init__(self, /, **keys: Any) -> None:
-        given = known_keys(keys)
+        given = with_whole_tables({}, keys)
         lists = Lists.of(given)
         given = lists.at_first(given)
         state = vars(self)
@@ -130,16 +131,19 @@ class Job:
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str], **overrides: Any) -> Self:
-        """The job in a TOML file. Keywords override its keys, and `parameters` adds to its table."""
+        """The job in a TOML file. Keywords override its keys, and `parameters` adds to its table.
+
+        A path changes one entry of a table, as in `**{"species.He.count": 20}`.
+        """
         in_file = read_job_file(path)
-        keys = overridden(in_file, known_keys(overrides))
+        keys = overridden(in_file, with_whole_tables(in_file, overrides))
         check_parameter_table(in_file, keys)
         return cls(**keys)
 
     def replace(self, **keys: Any) -> Self:
         """A job with these keys changed, as in `from_file`. None restores a key's default."""
         kept = {key: value for key, value in vars(self)["_given"].items() if keys.get(key, True) is not None}
-        return type(self)(**overridden(kept, known_keys(keys)))
+        return type(self)(**overridden(kept, with_whole_tables(kept, keys)))
 
     @property
     def problem(self) -> Problem:

@@ -9,6 +9,8 @@ from mpipath import limits
 from mpipath.errors import InputError
 from mpipath.formula.names import nearest, quoted
 
+TABLE = "KEY=VALUE"
+"""The placeholder of the keys that share the flag --set."""
 SWITCH = "[true|false]"
 """The placeholder of a flag that is true if it stands alone."""
 
@@ -61,7 +63,7 @@ SYSTEM_KEYS = {
         ("values:positive_or_infinite",), unit="length", compared="geometry", since=2),
     "particles": Key("COUNT", "The number of particles, with coordinates x1, y1, z1, x2, ...",
         ("values:whole", 1, limits.MAX_PARTICLES), compared="forces", words="n atoms"),
-    "species": Key("TABLE", "Several kinds of particle, each with its count, mass, statistics, trap and positions.",
+    "species": Key(TABLE, "Several kinds of particle, each with its count, mass, statistics, trap and positions.",
         compared="forces", since=3, displaces="particles", chains_only=True, words="kinds types"),
     "dimensions": Key("1|2|3", "The dimensions that the particles move in.",
         ("values:whole", 1, 3), compared="forces", words="dim dims d"),
@@ -70,7 +72,7 @@ SYSTEM_KEYS = {
     "pair": Key("FORMULA",
         "Each pair's potential, in r, x, y, z; or lennard-jones, aziz-1979, aziz-1995, silvera-goldman.",
         ("readers:pair_text",), compared="forces"),
-    "pairs": Key("TABLE", "The potential of each pair of species.", compared="forces", since=3, chains_only=True),
+    "pairs": Key(TABLE, "The potential of each pair of species.", compared="forces", since=3, chains_only=True),
     "box": Key("SIDES", "A periodic box for the particles: its side, or one for each dimension; inf leaves one open.",
         ("values:positive_or_infinite",), unit="length", compared="geometry", since=2, displaces="number_density",
         chains_only=True),
@@ -143,6 +145,8 @@ def keys_meant_by(word: str) -> list[str]:
 
 
 def flag_of(key: str) -> str:
+    if KEYS[key].placeholder == TABLE:
+        return "--set"
     return "--param" if key == "parameters" else f"--{key.replace('_', '-')}"
 
 

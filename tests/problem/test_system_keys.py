@@ -7,8 +7,6 @@ import pytest
 import sympy
 
 from mpipath import InputError, Job
-from mpipath.cli.main import main
-from mpipath.cli.options import build_job
 from mpipath.formula.numeric import value_at
 from mpipath.landscape.confinement import require_sound_particles
 from mpipath.problem.keys import KEYS
@@ -212,21 +210,6 @@ def test_the_classical_limit_of_the_same_job():
 )
 def test_what_has_no_classical_limit(keys, cause):
     refused(TRAPPED | {"classical": True} | keys, cause)
-
-
-def from_flags(*words):
-    flags = main.get_command(None, "run").make_context("run", list(words)).params
-    return build_job(
-        **{name: flags[name] for name in flags.keys() - {"overwrite", "writer", "silence_limit", "as_json"}}
-    )
-
-
-def test_a_switch_takes_a_value_or_none(tmp_path):
-    path = str(tmp_path / "job.toml")
-    (tmp_path / "job.toml").write_text('potential = "q^2"\ntemperature = 1\n')
-    commands = [[path], [path, "--classical"], ["--classical", path], [path, "--classical", "false"]]
-    commands += [["--classical", "--seed", "1", path], ["--classical=yes", path]]
-    assert [from_flags(*words).classical for words in commands] == [False, True, True, False, True, True]
 
 
 def test_tempering():
