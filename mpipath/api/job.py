@@ -31,7 +31,7 @@ def _last_positions(path: str, temperature: float) -> Snapshot:
     key = min(begun, key=lambda key: (abs(log(job.temperature_at(key.time) / temperature)), -key.slices))
     chain = int(record.points[key].rows[:, DONE].argmax())
     state = {name: sources[key].read(name, slice(chain, chain + 1))[0] for name in record.configurations[key]}
-    rows, box = positions_in(job.at(*key.state), state)
+    rows, box = positions_in(job.at(*key.state), record.points[key].notes, state)
     labels = [name for name, traits in (job.species or {}).items() for _ in range(traits["count"])]
     return Snapshot(rows, job.units.length if job.units else None, box, labels)
 

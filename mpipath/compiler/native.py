@@ -74,7 +74,7 @@ class _Attributes(AttributeTemplate):
     key = _Pointer
 
     def generic_resolve(self, pointer: _Pointer, name: str) -> types.Type | None:
-        kinds = pointer.structure.kinds()
+        kinds = pointer.structure.annotations()
         return _numba_type(kinds[name]) if name in kinds else types.int64 if name == "address" else None
 
 
@@ -84,7 +84,7 @@ def _attribute(
 ) -> ir.Value:
     if name == "address":
         return address
-    at, kind = pointer.structure.fields().index(name), _numba_type(pointer.structure.kinds()[name])
+    at, kind = pointer.structure.fields().index(name), _numba_type(pointer.structure.annotations()[name])
     if isinstance(kind, _Table):
         return builder.add(address, WORD(8 * at))
     value = _word(builder, address, at, REAL if kind == types.float64 else WORD)

@@ -53,20 +53,20 @@ class Structure:
 
     @classmethod
     @cache
-    def kinds(cls) -> dict[str, Any]:
+    def annotations(cls) -> dict[str, Any]:
         return kinds_of(cls)
 
     @classmethod
     @cache
     def fields(cls) -> tuple[str, ...]:
         """The name of each word."""
-        sizes = {name: 1 + getattr(kind, "ndim", 0) for name, kind in cls.kinds().items()}
+        sizes = {name: 1 + getattr(kind, "ndim", 0) for name, kind in cls.annotations().items()}
         return tuple(f"{name}.{i}" if i else name for name, size in sizes.items() for i in range(size))
 
     def update(self, **values: Any) -> None:
         vars(self).update(values)  # Which also keeps the arrays alive.
         for name, value in values.items():
-            at, kind = self.fields().index(name), self.kinds()[name]
+            at, kind = self.fields().index(name), self.annotations()[name]
             if isinstance(kind, Table):
                 scattered = value.shape[-1] > 1 and value.size and value.strides[-1] != 8
                 if Table(value.dtype.name, value.ndim) != kind or scattered:

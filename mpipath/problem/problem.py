@@ -9,6 +9,7 @@ import sympy
 
 from mpipath.errors import InputError
 from mpipath.limits import MAX_COORDINATES
+from mpipath.problem.composition import Composition
 from mpipath.problem.particles import Particles, particle_coordinates
 
 Formulas = tuple[tuple[str, sympy.Expr], ...]
@@ -56,7 +57,7 @@ class _NamedOnFirstUse:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Problem:
+class Problem(Composition):
     """H = Σ p_i²/(2 m_i) + V, with the quantity wanted of exp(-TH).
 
     Energies and lengths are in the user's units, and masses and the time are such that ħ = k_B = 1.
@@ -119,25 +120,6 @@ class Problem:
     @property
     def has_rings(self) -> bool:
         return any(map(math.isfinite, self.period))
-
-    @property
-    def box(self) -> tuple[float, ...] | None:
-        """The sides of the particles' periodic box, if they have one."""
-        return self.particles.box if self.particles else None
-
-    @property
-    def count(self) -> int:
-        """The number of particles; 1 for coordinates that belong to none."""
-        return self.particles.count if self.particles else 1
-
-    @property
-    def statistics(self) -> str:
-        return self.particles.statistics if self.particles else "distinguishable"
-
-    @property
-    def exchanges(self) -> bool:
-        species = self.particles.species if self.particles else ()
-        return any(kind.statistics != "distinguishable" and kind.count > 1 for kind in species)
 
     @property
     def by_particle(self) -> bool:

@@ -1,5 +1,7 @@
 """The samplers, by the names that a job gives them."""
 
+from typing import Any
+
 from mpipath.errors import InputError
 from mpipath.problem.job import Job
 from mpipath.sampling.direct.sampler import DirectSampler
@@ -14,11 +16,13 @@ def sampler_for(job: Job) -> Sampler:
     return MarkovSampler(job)
 
 
-def positions_in(job: Job, state: Configurations) -> tuple[list[list[float]], tuple[float, ...] | None]:
+def positions_in(
+    job: Job, notes: Any, state: Configurations
+) -> tuple[list[list[float]], tuple[float, ...] | None]:
     """The particles' positions in one stream's configuration, and their box. Only chains have configurations."""
     from mpipath.sampling.markov.snapshot import snapshot
 
-    return snapshot(job.problem, state)
+    return snapshot(job.problem, notes, state)
 
 
 def resolved(job: Job) -> Job:

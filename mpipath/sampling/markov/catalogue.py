@@ -10,17 +10,22 @@ from mpipath.sampling.markov.estimators import (
     controls,
     core_controls,
     correlators,
+    cut,
     density,
     energy,
+    escape,
     exchange,
     gradient,
+    kinetic,
     location,
     pair_distribution,
     points,
     pressure,
     superfluid,
+    volume,
 )
-from mpipath.sampling.markov.moves import relabel, shifts, staging, swap, worm
+from mpipath.sampling.markov.moves import centre, relabel, shifts, staging, swap, worm
+from mpipath.sampling.markov.moves.volume import VolumeMove
 from mpipath.sampling.markov.parts import Estimator, Part
 
 PARTS: list[type[Part]] = [
@@ -31,14 +36,20 @@ PARTS: list[type[Part]] = [
     shifts.Shift,
     shifts.Jump,
     worm.Worm,
+    centre.Centre,
     relabel.Relabel,
     shifts.ShiftAll,
     swap.Swap,
+    VolumeMove,
     gradient.ActionGradient,
     controls.Filters,
     controls.Scaling,
     energy.Energy,
+    kinetic.SpeciesKinetic,
+    cut.Cut,
+    volume.Volume,
     core_controls.CoreControls,
+    escape.Escape,
     location.Location,
     pressure.Pressure,
     exchange.Exchange,

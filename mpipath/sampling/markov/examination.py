@@ -8,12 +8,12 @@ from mpipath.landscape.confinement import require_sound_particles
 from mpipath.problem.job import Job
 from mpipath.problem.problem import Problem
 from mpipath.results.result import Notice
+from mpipath.sampling.markov.assembly import system_of
 from mpipath.sampling.markov.checks.correlators import altered_correlators
 from mpipath.sampling.markov.checks.cut import cut_doubt
 from mpipath.sampling.markov.checks.scales import require_sane_forces, require_sane_room
 from mpipath.sampling.markov.notes import MarkovNotes
 from mpipath.sampling.markov.pilot import FEWEST_SLICES, MOST_SLICES, pilot_of
-from mpipath.sampling.markov.system import system_of
 
 DISTORTED = Notice(
     "distorted-pair",
@@ -25,17 +25,19 @@ DISTORTED = Notice(
 def require_sound(job: Job) -> None:
     """Raise InputError if a new point could not be sampled, or would mean nothing."""
     problem = job.problem
+    if problem.classical or job.tempering:
+        raise InputError("the chains take neither classical nor tempering")
     require_sane_room(problem)
     require_sound_particles(problem)
     system = system_of(problem)
-    require_sane_forces(problem, system, max([MOST_SLICES, *(job.slices or ())]))
+    require_sane_forces(system, max([MOST_SLICES, *(job.slices or ())]))
     for notice in altered_correlators(problem, system):
         raise InputError(notice.message)
 
 
 def _was_distorted(problem: Problem, notes: MarkovNotes) -> bool:
     particles = problem.particles
-    if notes.examined or particles is None or particles.pair is None:
+    if notes.examined or particles is None or not particles.interactions:
         return False
     return len(set(problem.mass[: particles.dimensions])) > 1
 

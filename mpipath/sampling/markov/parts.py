@@ -10,7 +10,7 @@ from mpipath.problem.problem import Problem
 from mpipath.sampling.markov.paths import Paths
 
 if TYPE_CHECKING:
-    from mpipath.results.result import Curve, Result
+    from mpipath.results.result import Curve, Notice, Result
     from mpipath.sampling.markov.replica import Replica
     from mpipath.sampling.markov.statistics.records import Records, Sums
     from mpipath.sampling.protocol import Rows
@@ -58,6 +58,7 @@ class Part:
     hooks: ClassVar[Mapping[int, Callable[..., None]]] = {}
     """The compiled function to call in each phase, with the part's state and these whole numbers:
 
+    LOAD: when a chain takes its turn, before its forces are evaluated.
     START: before a sweep's first move.
     PASS: in each of its passes over the beads.
     PATH (slot): for each slot, after each pass.
@@ -67,14 +68,20 @@ class Part:
     ON_ROWS (layer, first row, end row): the same for whole rows, with their times multiplied by `now[DILATION]`.
     ON_GRADIENT (row): add that action's gradient to the layer TRIAL + GRADIENT.
     """
-    settings: ClassVar[tuple[str, ...]] = ()
-    counters: ClassVar[tuple[str, ...]] = ()
     uses: ClassVar[Use] = Use.OWN | Use.COMPANION | Use.TRIAL
 
     @property
     def wanted(self) -> bool:
         """Whether the problem needs this part. One that it does not need has no columns, and is never compiled."""
         return True
+
+    @property
+    def settings(self) -> Sequence[str]:
+        return ()
+
+    @property
+    def counters(self) -> Sequence[str]:
+        return ()
 
     @property
     def columns(self) -> Sequence[Column]:
@@ -117,6 +124,10 @@ class Estimator(Part):
     def qualify(self, row: "Result", records: "Records") -> "Result":
         """One of its finished rows, with any warning or remark that only this estimator can give."""
         return row
+
+    def cautions(self, records: "Records") -> Sequence["Notice"]:
+        """The warnings that its measurements give for every row."""
+        return ()
 
     def curves(self, records: "Records") -> Sequence["Curve"]:
         return ()

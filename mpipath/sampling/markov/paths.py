@@ -37,12 +37,16 @@ NEXT, PREVIOUS, SPARE = range(3)
 CUT = -1
 """In place of a slot, beyond an end of the worm."""
 
-POTENTIAL, CORRECTION, STALE, GAIN, UNDEFINED, LINKS, DILATION = range(7)
+POTENTIAL, CORRECTION, STALE, GAIN, UNDEFINED, LINKS, DILATION, SCALE, WORK, REACH, SHIFTS = range(11)
 """The entries of `now`: U's terms in V and in |∇V|²; whether a bead has moved since those were summed; the gain of
 the tuning, which is 0 once the chain is in equilibrium; the proposals at which V had no value; the sum to which the
-actions on links add; and the factor by which they are to stretch all times."""
+actions on links add; and the factor by which they are to stretch all times.
 
-START, PASS, PATH, SWEEP, MEASURE, ON_PIECE, ON_ROWS, ON_GRADIENT, PHASES = range(9)
+The rest describe the box. At a constant pressure all positions are in units of a box that has grown by the factor
+SCALE, and WORK is the part of the action that depends on its volume alone. REACH is the pairs' cut in those units, and
+from SHIFTS on stands each pair's energy there."""
+
+LOAD, START, PASS, PATH, SWEEP, MEASURE, ON_PIECE, ON_ROWS, ON_GRADIENT, PHASES = range(10)
 """The moments at which a part can be called. `parts.Part.hooks` explains them."""
 
 LINE = 8
@@ -55,7 +59,12 @@ BUFFERED = 256
 
 class Paths(Structure):
     particles: int
+    """Those that move, which is the number of slots."""
     dimensions: int
+    kinds: Integers1
+    """For each particle, the index of its kind. Those that are fixed come after the slots, and never move."""
+    bounds: Integers1
+    """The first particle of each kind, and then the number of all."""
     length: int
     """The beads in a slot."""
     beads_per_step: int
@@ -130,19 +139,19 @@ def onward_row(p: Paths, row: int) -> int:
 
 
 @compiled
-def winding(p: Paths, axis: int) -> float:
-    """The paths' summed displacement along an axis: a whole number of periods."""
+def winding(p: Paths, kind: int, axis: int) -> float:
+    """The summed displacement of a kind's paths along an axis: a whole number of periods."""
     total, period = 0.0, p.axes[PERIOD, axis]
-    for row in range(axis, p.particles * p.dimensions if period else 0, p.dimensions):
+    for slot in range(p.bounds[kind], p.bounds[kind + 1] if period else 0):
         for bead in range(p.length):
-            total += p.beads[LINK, row, bead]
+            total += p.beads[LINK, slot * p.dimensions + axis, bead]
     return period * math.floor(total / period + 0.5) if period else 0.0
 
 
 @compiled
-def winding_mark(p: Paths) -> float:
+def winding_mark(p: Paths, kind: int) -> float:
     """A number that changes with the winding along any axis."""
     mark = 0.0
     for axis in range(p.dimensions):
-        mark += winding(p, axis) * math.pi**axis
+        mark += winding(p, kind, axis) * math.pi**axis
     return mark

@@ -18,15 +18,16 @@ from mpipath.landscape.singularities import is_singular
 from mpipath.problem.job import Job
 from mpipath.problem.pairs import R
 from mpipath.problem.problem import Problem
+from mpipath.sampling.markov.assembly import system_of
 from mpipath.sampling.markov.catalogue import parts_for
 from mpipath.sampling.markov.checks.narrow import Finding, Survey
 from mpipath.sampling.markov.checks.scales import stiffest_quantum
-from mpipath.sampling.markov.paths import POSITION
+from mpipath.sampling.markov.cores import core_order
+from mpipath.sampling.markov.paths import POSITION, SCALE
 from mpipath.sampling.markov.replica import Replica
 from mpipath.sampling.markov.stages import energy_target
 from mpipath.sampling.markov.starts.choice import start_bounds, typical_starts
-from mpipath.sampling.markov.system import Array, System, system_of
-from mpipath.sampling.markov.tail_and_core import core_order
+from mpipath.sampling.markov.system import Array, System
 
 LADDER = (5, 8, 16, *(rung << doubling for doubling in range(7) for rung in (24, 32)))
 """The slices that are chosen from. At three beads each, they fill whole vectors."""
@@ -70,9 +71,11 @@ class Pilot:
         A singularity that paths keep clear of, as they do of the zero of a bond's length, counts as a hard core.
         """
         system = self.system
-        if system.external.free_symbols and _is_singular(system):
+        if any(kind.external.free_symbols and _is_singular(kind) for kind in system.apart):
             return min(core_order(system), 0.5 if self.survey.reaches_marks(self.slices) else 2)
-        smooth = is_smooth(system.external) and (system.pair is None or is_smooth(system.pair))
+        smooth = all(
+            map(is_smooth, [*(kind.trap for kind in system.kinds), *(pair.formula for pair in system.pairs)])
+        )
         return min(core_order(system), 4 if smooth else 2)
 
     def least_order(self, level: int) -> float:
@@ -119,7 +122,7 @@ def _run(problem: Problem, slices: int) -> Pilot:
             recording = sweep >= SNAPSHOTS * length
             replica.sweep(state, 0, range(sweep, sweep + 1), record, tuning=True, recording=recording)
             if (sweep + 1) % length == 0:
-                positions.append(state["beads"][POSITION].copy())
+                positions.append(state["beads"][POSITION] * replica.paths.now[SCALE])
     mean = dict(zip(replica.record.entries, record[1].sum(axis=0) / (SNAPSHOTS * length), strict=True))
     kinetic = max(mean["slope"] - mean["potential"], system.rows / 2)
     if not np.isfinite([mean["slope"], mean["correction"]]).all():
@@ -129,7 +132,7 @@ def _run(problem: Problem, slices: int) -> Pilot:
         )
     energy = mean["slope"] / problem.time + system.units.offset
     return Pilot(
-        system,
+        system.resized(replica.paths.now[SCALE]),
         slices,
         mean["correction"] / kinetic,
         kinetic / problem.time,
@@ -146,7 +149,7 @@ def _wanted(pilot: Pilot, correction: float) -> float:
 
 def _aim(pilot: Pilot) -> float:
     system, order = pilot.system, pilot.order
-    if order == 2 and system.pair is not None:
+    if order == 2 and system.pairs:
         return HARD_CORE_CORRECTION * sqrt(min(system.rows / LIQUID, 1))
     return SOFT_CORE_CORRECTION if 1 <= order < 2 else SMOOTH_CORRECTION
 
@@ -155,7 +158,7 @@ def _aim(pilot: Pilot) -> float:
 def pilot_of(problem: Problem, most: int = MOST_SLICES) -> Pilot:
     """The first that is near the slices which the problem needs, or which has `most`."""
     pilot = _run(problem, FEWEST_SLICES)
-    fewest = stiffest_quantum(problem, pilot.system) / LONGEST_STEP
+    fewest = stiffest_quantum(pilot.system) / LONGEST_STEP
     while pilot.slices < most and (wanted := max(_wanted(pilot, _aim(pilot)), fewest)) > 1.5 * pilot.slices:
         pilot = _run(problem, min(_ladder(min(wanted, 4 * pilot.slices)), most))
     return pilot
@@ -170,7 +173,7 @@ def choose_slices(job: Job, level: int) -> int:
         allowed = energy_target(job, pilot.energy) / 3 / pilot.kinetic
         fourth_order = level == 4 and pilot.least_order(4) >= 2
         aim = min(aim, sqrt(allowed / 10) if fourth_order else allowed if level == 4 else allowed / 24)
-    fewest = stiffest_quantum(problem, pilot.system) / LONGEST_STEP
+    fewest = stiffest_quantum(pilot.system) / LONGEST_STEP
     return _ladder(
         max(_wanted(pilot, max(aim, 1e-12)), fewest, CORRELATOR_SLICES * bool(problem.correlations))
     )
@@ -179,9 +182,15 @@ def choose_slices(job: Job, level: int) -> int:
 def sweep_cost(system: System, beads: int) -> float:
     """Nominal nanoseconds, counted rather than timed, so that the default run is the same everywhere."""
     external = len(formula_program(system.external, system.symbols).steps)
-    pair = 0 if system.pair is None else len(formula_program(system.pair, [R]).steps) + 8 * system.dimensions
-    each_bead = 45 * system.rows + 0.6 * external * system.particles + 0.2 * pair * system.particles**2
-    return (2000 + (beads + 8) * each_bead) * (2 if system.exchanges else 1) * (2 if system.walled else 1)
+    pairs = sum(
+        (len(formula_program(pair.profiles[0].formula, [R]).steps) + 8 * system.dimensions)
+        * len(pair.first)
+        * len(pair.second)
+        * (1 if pair.first == pair.second else 2)
+        for pair in system.pairs
+    )
+    each_bead = 45 * system.rows + 0.6 * external * system.particles + 0.2 * pairs
+    return (2000 + (beads + 8) * each_bead) * (2 if system.exchanging else 1) * (2 if system.walled else 1)
 
 
 def histogram_ranges(problem: Problem, pilot: Pilot) -> tuple[list[float], float]:
@@ -189,19 +198,29 @@ def histogram_ranges(problem: Problem, pilot: Pilot) -> tuple[list[float], float
     system = system_of(problem)
     origin, length, d = system.units.origin, system.units.length, system.dimensions
     spread = pilot.positions - pilot.positions.mean(axis=1, keepdims=True)
-    margin = np.maximum(3 * spread.std(axis=1), system.widths.max(axis=0) * (system.pair is None))
+    margin = np.maximum(3 * spread.std(axis=1), system.widths.max(axis=0) * (not system.pairs))
     moves = system.wells - system.wells[0]
     low, high = start_bounds(problem)
     low = np.minimum(low, pilot.positions.min(axis=1) + moves.min(axis=0))
     high = np.maximum(high, pilot.positions.max(axis=1) + moves.max(axis=0))
     low = np.maximum(low - margin, system.lower) * length + origin
     high = np.minimum(high + margin, system.upper) * length + origin
+    if problem.free:  # A cluster turns, and is measured from its centre.
+        radius = np.linalg.norm(
+            (np.abs(pilot.positions) + margin[:, None]).T.reshape(-1, d) * length[:d], axis=1
+        ).max()
+        low, high = np.full(system.rows, -radius), np.full(system.rows, radius)
     period = system.period * length
     ring = np.isfinite(period)
     low, high = np.where(ring, 0, low), np.where(ring, period, high)
-    rows = slice(problem.density % d, None, d) if system.alike else [problem.density]
-    extent = high.reshape(-1, d).max(axis=0) - low.reshape(-1, d).min(axis=0)
-    half_ring = period[:d].min() / 2 if system.box else np.linalg.norm(period[:d][ring[:d]]) / 2
+    rows = (
+        slice(problem.density % d, None, d)
+        if problem.species[0].name or system.alike(system.kinds[0])
+        else [problem.density]
+    )
+    fixed = origin[:d] + length[:d] * system.fixed.reshape(-1, d)
+    extent = np.ptp(np.vstack([low.reshape(-1, d), high.reshape(-1, d), fixed]), axis=0)
+    half_ring = period[:d].min() / 2 if system.bulk else np.linalg.norm(period[:d][ring[:d]]) / 2
     return [float(low[rows].min()), float(high[rows].max())], float(
         np.hypot(half_ring, extent[~ring[:d]].max(initial=0))
     )

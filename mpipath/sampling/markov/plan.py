@@ -5,6 +5,7 @@ import numpy as np
 from mpipath.action.chin import FACTORIZATIONS
 from mpipath.errors import InputError
 from mpipath.problem.job import Job
+from mpipath.sampling.markov.assembly import system_of
 from mpipath.sampling.markov.catalogue import parts_for
 from mpipath.sampling.markov.examination import examined, require_resumable, require_sound
 from mpipath.sampling.markov.kernel import Setup
@@ -21,8 +22,8 @@ from mpipath.sampling.markov.pilot import (
 )
 from mpipath.sampling.markov.stages import FIRST_EQUILIBRATION, first_goal
 from mpipath.sampling.markov.starts.choice import mixture_of, starting_positions
-from mpipath.sampling.markov.system import System, system_of
-from mpipath.sampling.markov.tail_and_core import tails
+from mpipath.sampling.markov.system import System
+from mpipath.sampling.markov.tail import tails
 from mpipath.sampling.protocol import Point
 
 DEFAULT_LEVEL = 4
@@ -61,7 +62,7 @@ def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
     system, pilot = system_of(problem), pilot_of(problem, max(slices, FEWEST_SLICES))
     order, mixture = pilot.least_order(level), mixture_of(problem)
     density_range, pair_range = histogram_ranges(problem, pilot)
-    energy_tail, pressure_tail = tails(problem, system)
+    energy_tail, pressure_tail = tails(system)
     affordable = DEFAULT_WORK / _cost(system, level, slices)
     return MarkovNotes(
         energy_unit=system.units.energy,
@@ -70,7 +71,7 @@ def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
         order=order,
         density_range=density_range,
         pair_range=pair_range,
-        pair_shift=system.pair_shift * system.units.energy,
+        pair_shift=sum(pair.shift for pair in system.pairs[:1]) * system.units.energy,
         energy_tail=energy_tail,
         pressure_tail=pressure_tail,
         default_sweeps=FEWEST_SWEEPS * round(np.clip(affordable, FEWEST_SWEEPS, MOST_SWEEPS) / FEWEST_SWEEPS),

@@ -90,25 +90,33 @@ class Replica:
         jumps = [there - here for here, there in permutations(system.wells, 2)]
         period = np.nan_to_num(system.period, posinf=0)
         by_row = [system.mobility, np.sqrt(system.mobility), system.lower, system.upper, period]
+        beads, now = (
+            aligned(paths.LAYERS, system.rows + system.fixed.size, self.stride),
+            np.zeros(paths.SCALE),
+        )
+        beads[[paths.POSITION, paths.TRIAL], system.rows :] = system.fixed[:, None]
+        sizes = [len(kind.members) for kind in system.kinds]
         return Paths(
             particles=system.particles,
             dimensions=system.dimensions,
+            kinds=np.repeat(np.arange(len(sizes)), sizes),
+            bounds=np.cumsum([0, *sizes]),
             length=len(flights),
             beads_per_step=len(step),
-            beads=aligned(paths.LAYERS, system.rows, self.stride),
+            beads=beads,
             times=_times(flights, self.stride),
             axes=np.array([*by_row, *jumps]),
             order=np.zeros((3, system.particles), dtype=np.int64),
             piece=np.zeros((system.dimensions, len(flights) + 2)),
-            now=np.zeros(paths.DILATION + 1),
+            now=np.array([*now, 1.0, 0.0, system.reach, *(pair.shift for pair in system.pairs)]),
             hooks=np.zeros((paths.PHASES, len(self._parts) + 1, 2), dtype=np.int64),
             walled=system.walled,
-            paired=system.pair is not None,
+            paired=bool(system.pairs),
             **{name: address_of(code) for name, code in _random().items()},
             **{write.__name__: self.forces.routine(write) for write in ROUTINES},
             sums=np.zeros(2),
             cells=aligned(LINE).view(np.int64),
-            nearby=np.zeros(system.particles, dtype=np.int64),
+            nearby=np.zeros(sum(sizes), dtype=np.int64),
             keys=np.array(round_keys(seed.generate_state(2).tolist()), dtype=np.int64),
             generators=aligned(4, GENERATORS),
             numbers=aligned(2, paths.BUFFERED),
@@ -154,7 +162,7 @@ class Replica:
 
     def load(self, state: Configurations) -> None:
         p = self.paths
-        p.beads[: LINK + 1, :, : p.length], p.order[NEXT] = state["beads"], state["next"]
+        p.beads[: LINK + 1, : self.system.rows, : p.length], p.order[NEXT] = state["beads"], state["next"]
         p.order[PREVIOUS, state["next"]] = np.arange(p.particles)
         self._settings[:] = state["tuned"][self._setting_places]
 
@@ -177,4 +185,7 @@ class Replica:
             self.chain.counts,
             self._settings,
         )
-        state["beads"][:], state["next"][:] = p.beads[: LINK + 1, :, : p.length], p.order[NEXT]
+        state["beads"][:], state["next"][:] = (
+            p.beads[: LINK + 1, : self.system.rows, : p.length],
+            p.order[NEXT],
+        )

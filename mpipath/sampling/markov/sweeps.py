@@ -5,6 +5,7 @@ from mpipath.sampling.markov.layout import BINS, COUNT, RECORDED
 from mpipath.sampling.markov.moves.tuning import MEMORY, PASSES
 from mpipath.sampling.markov.paths import (
     GAIN,
+    LOAD,
     MEASURE,
     NORMAL,
     PASS,
@@ -61,6 +62,7 @@ def run_sweeps(c: Chain, chain: int, first: int, end: int) -> None:
     The forces are evaluated afresh after each sweep, so the positions are all that a chain has to remember.
     """
     p = c.paths
+    run_hooks(p, LOAD, 0, 0, 0)
     refresh(p)
     for sweep in range(first, end):
         call(p.seed, p, chain, sweep, 0)

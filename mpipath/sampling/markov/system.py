@@ -1,7 +1,8 @@
 """A thermal problem as the chains see it: slots of a few axes each, in the problem's natural units."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -9,17 +10,12 @@ import sympy
 from numpy.typing import NDArray
 
 from mpipath.compiler.translate import formula_program
-from mpipath.landscape.natural import Natural, natural_units
-from mpipath.landscape.substitution import rational, rescaled
-from mpipath.landscape.trap_and_pair import trap_alone
+from mpipath.landscape.substitution import rational
 from mpipath.problem.pairs import R
+from mpipath.problem.particles import axis_symbols
 from mpipath.problem.problem import Problem
 
 Array = NDArray[np.float64]
-
-RELEVANT = 15.0
-"""Chains start in, and jump between, the wells whose lowest level may lie within this many kT of the best."""
-MOST_WELLS = 12
 
 
 class Units(NamedTuple):
@@ -31,9 +27,71 @@ class Units(NamedTuple):
     offset: float
 
 
+class Kind(NamedTuple):
+    """A species. Those that move come first, so that their particles are the slots."""
+
+    species: int
+    """Its index in the problem."""
+    members: range
+    statistics: str
+    trap: sympy.Expr
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The potential between each particle of one range and each of another, or of the same one."""
+
+    first: range
+    second: range
+    """If either range is fixed, this one is."""
+    formula: sympy.Expr
+    """In r, and perhaps in the components x, y and z of the first particle's position less the second's."""
+    dimensions: int
+    shift: float = 0.0
+    """Its value at a box's cut, which the paths do not feel; 0 for one that depends on the direction."""
+
+    @property
+    def directed(self) -> bool:
+        return bool(self.formula.free_symbols - {R})
+
+    @property
+    def count(self) -> int:
+        size = len(self.first)
+        return size * (size - 1) // 2 if self.first == self.second else size * len(self.second)
+
+    def along(self, direction: Array) -> "Pair":
+        """As a function of the distance alone, in the direction of a unit vector."""
+        axes = zip(axis_symbols(self.dimensions), direction, strict=True)
+        return replace(self, formula=self.formula.xreplace({x: R * rational(part) for x, part in axes}))
+
+    @cached_property
+    def profiles(self) -> list["Pair"]:
+        """Itself or, if it depends on the direction, its course near each axis and along a diagonal."""
+        if not self.directed:
+            return [self]
+        directions = np.vstack([np.eye(self.dimensions) + 1e-3, -np.ones(self.dimensions)])
+        return [self.along(each / np.linalg.norm(each)) for each in directions]
+
+    def energy(self, r: Array) -> Array:
+        """Of a central pair, less its shift."""
+        return np.asarray(_program(self.formula)(r) - self.shift + np.zeros_like(r))
+
+    def cut_at(self, reach: float) -> "Pair":
+        plain = replace(self, shift=0.0)
+        return (
+            plain
+            if self.directed or reach == inf
+            else replace(self, shift=float(plain.energy(np.array(reach))))
+        )
+
+
+_program = lru_cache(maxsize=64)(lambda formula: formula_program(formula, [R]))
+
+
 @dataclass(frozen=True, eq=False)
 class System:
     particles: int
+    """Those that move."""
     dimensions: int
     time: float
     mobility: Array
@@ -42,25 +100,32 @@ class System:
     upper: Array
     period: Array
     alone: Problem
-    """One particle in the trap or, if V is typed, the whole."""
-    pair: sympy.Expr | None
-    """In r. In a box it is shifted to vanish at half the shortest side, beyond which it is left out."""
-    box: tuple[float, ...] | None
-    pair_shift: float
-    """What was taken from the pair for that."""
-    statistics: str
+    """One particle of the first kind in its trap or, if V is typed, the whole."""
+    kinds: tuple[Kind, ...]
     wells: Array
     """[well, row]."""
     widths: Array
     """[well, row]: how far the paths spread in each."""
-    coordinates: tuple[sympy.Symbol, ...]
+    chosen: NDArray[np.int64]
+    """For each row, the index of its coordinate in the problem."""
     measured: tuple[sympy.Expr, ...]
-    """The averages and then the formulas to correlate, in the user's `coordinates`."""
+    """The averages and then the formulas to correlate, in the user's coordinates."""
+    names: tuple[str, ...]
+    """Of each row's coordinate."""
     units: Units
+    fixed: Array
+    """The coordinates of the fixed particles, which are numbered after the slots."""
+    pairs: tuple[Pair, ...] = ()
+    """Those in which at least one particle moves."""
+    still: tuple[Pair, ...] = ()
+    """Those between fixed particles. Their energy within the cut is in the units' offset."""
+    box: tuple[float, ...] | None = None
+    cutoff: float = inf
+    pressure: float | None = None
 
     @property
     def external(self) -> sympy.Expr:
-        """All of V but the pairs."""
+        """The first kind's trap, or the typed V."""
         return self.alone.potential
 
     @property
@@ -73,6 +138,10 @@ class System:
         return self.particles * self.dimensions
 
     @property
+    def moving(self) -> list[Kind]:
+        return [kind for kind in self.kinds if kind.members.start < self.particles]
+
+    @property
     def typed(self) -> bool:
         """Whether V is one formula in the coordinates of several slots."""
         return len(self.symbols) > self.dimensions
@@ -82,82 +151,96 @@ class System:
         return bool(np.isfinite([self.lower, self.upper]).any())
 
     @property
-    def exchanges(self) -> bool:
-        return self.statistics != "distinguishable" and self.particles > 1
+    def bulk(self) -> bool:
+        return self.box is not None and max(self.box) < inf
 
     @property
-    def alike(self) -> bool:
-        """Whether any particle could stand in any other's slot."""
-        traits = np.array([self.mobility, self.lower, self.upper, self.period]).reshape(4, self.particles, -1)
-        return self.exchanges or (
-            self.particles > 1 and not self.typed and bool((traits == traits[:, :1]).all())
+    def reach(self) -> float:
+        """Where the pairs are cut."""
+        return min(self.cutoff, min(self.box or [inf]) / 2)
+
+    @property
+    def profiles(self) -> list[Pair]:
+        return [profile for pair in self.pairs for profile in pair.profiles]
+
+    @property
+    def exchanging(self) -> list[Kind]:
+        return [kind for kind in self.kinds if kind.statistics != "distinguishable" and len(kind.members) > 1]
+
+    @property
+    def scales(self) -> Array:
+        """The origin and the length of each row, and then of each fixed coordinate."""
+        both = np.array([self.units.origin, self.units.length])
+        return np.hstack([both, np.tile(both[:, : self.dimensions], self.fixed.size // self.dimensions)])
+
+    @property
+    def mass_shares(self) -> Array:
+        """Of each row, in the centre of mass along its axis."""
+        masses = 1 / (self.mobility * self.units.length**2).reshape(-1, self.dimensions)
+        return np.ravel(masses / masses.sum(axis=0))
+
+    def rows_of(self, members: range) -> slice:
+        return slice(members.start * self.dimensions, members.stop * self.dimensions)
+
+    def alike(self, kind: Kind) -> bool:
+        """Whether any particle of a kind could stand in any other's slot."""
+        traits = np.array([self.mobility, self.lower, self.upper, self.period])[:, self.rows_of(kind.members)]
+        traits = traits.reshape(4, len(kind.members), -1)
+        same = len(kind.members) > 1 and not self.typed and bool((traits == traits[:, :1]).all())
+        return same or kind in self.exchanging
+
+    def mobilities(self, members: range) -> Array:
+        """The largest 1/m of each of these particles, which is 0 for one that is fixed."""
+        if members.start >= self.particles:
+            return np.zeros(len(members))
+        return np.asarray(self.mobility[self.rows_of(members)].reshape(len(members), -1).max(axis=1))
+
+    def relative_mobility(self, pair: Pair) -> float:
+        """The reciprocal of the least reduced mass in a pair."""
+        return float(self.mobilities(pair.first).max() + self.mobilities(pair.second).max())
+
+    def with_fixed(self, points: Array) -> Array:
+        """[..., particle, axis] of all the particles, from [..., row] of those that move."""
+        whole = np.concatenate(
+            [points, np.broadcast_to(self.fixed, (*points.shape[:-1], self.fixed.size))], -1
         )
+        return whole.reshape(*points.shape[:-1], -1, self.dimensions)
 
-    def pair_energy(self, r: Array) -> Array:
-        return np.zeros_like(r) if self.pair is None else formula_program(self.pair, [R])(r)
+    def nearest(self, separations: Array) -> Array:
+        """The nearest images of separations [..., axis]."""
+        period = self.period[: self.dimensions]
+        with np.errstate(invalid="ignore"):
+            return separations - np.nan_to_num(period * np.rint(separations / period))
 
+    @cached_property
+    def apart(self) -> list["System"]:
+        """Each kind that moves, by itself in its trap."""
+        if len(self.kinds) == 1:
+            return [self]
+        found = []
+        for kind in self.moving:
+            rows, count = self.rows_of(kind.members), len(kind.members)
+            by_row = ("mobility", "lower", "upper", "period", "wells", "widths", "chosen")
+            own = {name: getattr(self, name)[..., rows] for name in by_row}
+            units = self.units._replace(origin=self.units.origin[rows], length=self.units.length[rows])
+            kinds, alone = (kind._replace(members=range(count)),), replace(self.alone, potential=kind.trap)
+            found.append(
+                replace(
+                    self,
+                    particles=count,
+                    kinds=kinds,
+                    alone=alone,
+                    units=units,
+                    pairs=(),
+                    fixed=np.zeros(0),
+                    **own,
+                )
+            )
+        return found
 
-def _relevant_wells(natural: Natural) -> tuple[Array, Array]:
-    """Their positions and extents; the origin, if there are none. The lowest levels are only roughly known."""
-    wells, time = natural.wells, natural.problem.time
-    if not len(wells.positions):
-        origin = np.zeros((1, natural.problem.dimension))
-        return origin, origin + np.sqrt(time)
-    doubt = (wells.ground - wells.heights) / 2
-    kept = (wells.ground - doubt < wells.ground[0] + doubt[0] + RELEVANT / time).nonzero()[0][:MOST_WELLS]
-    return wells.positions[kept], np.minimum(wells.extents[kept], 1e3 * np.sqrt(time))
-
-
-def _one_particle(problem: Problem) -> Problem:
-    """The particle that sets the units. A pair's distance needs one length for all the axes, and so one mass."""
-    alone = trap_alone(problem)
-    if problem.particles is None or problem.particles.pair is None:
-        return alone
-    return replace(alone, mass=(min(alone.mass),) * alone.dimension)
-
-
-@lru_cache(maxsize=8)
-def system_of(problem: Problem) -> System:
-    """Coordinates that belong to no particles make one slot or, if there are more than three, a slot each."""
-    particles = problem.particles
-    dimensions = particles.dimensions if particles else problem.dimension if problem.dimension <= 3 else 1
-    count, by_particle = problem.dimension // dimensions, problem.by_particle
-    alone = _one_particle(problem) if by_particle else problem
-    natural = natural_units(alone)
-    copies = count if by_particle else 1
-    origin, length = np.tile(natural.origin, copies), np.tile(natural.length, copies)
-    box = particles.box if particles else None
-    wells, widths = (np.tile(array, copies) for array in _relevant_wells(natural))
-    system = System(
-        particles=count,
-        dimensions=dimensions,
-        time=natural.problem.time,
-        mobility=np.tile(alone.mass, copies) / problem.mass,
-        lower=(problem.lower - origin) / length,
-        upper=(problem.upper - origin) / length,
-        period=(np.tile(box, count) if box else np.array(problem.period)) / length,
-        alone=natural.problem,
-        pair=None,
-        box=tuple((box / length[:dimensions]).tolist()) if box else None,
-        pair_shift=0.0,
-        statistics=particles.statistics if particles else "distinguishable",
-        wells=wells,
-        widths=widths,
-        coordinates=problem.coordinates,
-        measured=tuple(formula for _, formula in (*problem.averages, *problem.correlations)),
-        units=Units(origin, length, natural.energy, natural.offset * copies),
-    )
-    return _with_pair(system, particles.pair) if particles and particles.pair is not None else system
-
-
-def _with_pair(system: System, pair: sympy.Expr) -> System:
-    units = system.units
-    constant, varying = pair.as_coeff_Add()
-    system = replace(
-        system, pair=rescaled(varying, {R: rational(units.length[0])}, 1 / rational(units.energy))
-    )
-    if system.box is None:
-        pairs = system.particles * (system.particles - 1) // 2
-        return replace(system, units=units._replace(offset=units.offset + pairs * float(constant)))
-    cut = float(system.pair_energy(np.array(min(system.box) / 2)))
-    return replace(system, pair=system.pair - rational(cut), pair_shift=cut + float(constant) / units.energy)
+    def resized(self, scale: float) -> "System":
+        """In a box whose sides are longer by this factor."""
+        if scale == 1 or self.box is None:
+            return self
+        larger = replace(self, box=tuple(side * scale for side in self.box), period=self.period * scale)
+        return replace(larger, pairs=tuple(pair.cut_at(larger.reach) for pair in self.pairs))

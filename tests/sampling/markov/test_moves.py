@@ -9,11 +9,11 @@ from mpipath import Job
 from mpipath.action.chin import FACTORIZATIONS
 from mpipath.compiler.linking import machine_code
 from mpipath.sampling.markov import paths
+from mpipath.sampling.markov.assembly import system_of
 from mpipath.sampling.markov.catalogue import PARTS, parts_for
 from mpipath.sampling.markov.moves import relabel, shifts, staging, swap, worm
 from mpipath.sampling.markov.parts import Move, Use
 from mpipath.sampling.markov.replica import Replica
-from mpipath.sampling.markov.system import system_of
 
 SLICES, DRAWS = 3, 6000
 SPRINGS = {"particles": 3, "dimensions": 1, "trap": "x^2/2", "pair": "r^2/4", "temperature": 0.7}
@@ -75,7 +75,7 @@ def test_detailed_balance(move):
     p, state = replica.paths, {name: array[0] for name, array in replica.blank(1).items()}
     replica.begin(state, np.zeros(3))
     state["tuned"][[replica.settings.index(name) for name in ("window", "long_acceptance")]] = 3, 1
-    replica.states[staging.Staging].tally[staging.LAST_TRIED] = 30
+    replica.states[staging.Staging].tally[0, staging.LAST_TRIED] = 30
     found = []
     for draw, (state["beads"], state["next"]) in enumerate(exact_paths(system, keys, rng)):
         state["next"] = np.array(state["next"])

@@ -9,10 +9,10 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 from mpipath import InputError, Job
+from mpipath.sampling.markov.assembly import system_of
 from mpipath.sampling.markov.starts.choice import mixture_of, starting_positions
 from mpipath.sampling.markov.starts.energy import classical_energy, own_pair
 from mpipath.sampling.markov.starts.lattices import CELLS, Filling, fillings
-from mpipath.sampling.markov.system import system_of
 
 COLD = {"mass": 1e6, "temperature": 0.01}
 ATOMS = {"dimensions": 3, "pair": "lennard-jones", "mass": 1e4}

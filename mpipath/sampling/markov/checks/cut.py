@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from itertools import product
-from math import gamma, hypot, pi, prod, sqrt
+from math import hypot, prod, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from mpipath.results.result import Notice
 from mpipath.sampling.markov.notes import Doubt
 from mpipath.sampling.markov.system import Array, System
+from mpipath.sampling.markov.tail import ball
 
 FAR = 2.9
 """Images are summed out to this many cuts, which takes in a particle's own and needs only the adjacent boxes."""
@@ -31,9 +32,9 @@ class Mismatch(NamedTuple):
     """Between configurations, of all the energy that the paths do not feel."""
 
 
-def tail_mismatch(pair: Callable[[Array], Array], box: Array, configurations: Array) -> Mismatch:
+def tail_mismatch(pair: Callable[[Array], Array], box: Array, cut: float, configurations: Array) -> Mismatch:
     """For one pair, as it is before any shift, on configurations [configuration, particle, axis]."""
-    (count, particles, d), cut = configurations.shape, box.min() / 2
+    count, particles, d = configurations.shape
     images = np.array(list(product(*((-side, 0, side) if side < 2 * FAR * cut else (0,) for side in box))))
     draws = np.arange(np.clip(DISTANCES // (particles * len(images)), FEWEST_DRAWS, MOST_DRAWS))
     drawn = configurations[draws * count // len(draws)]
@@ -43,13 +44,13 @@ def tail_mismatch(pair: Callable[[Array], Array], box: Array, configurations: Ar
             draws, np.random.default_rng(0).permutation(max(particles, len(draws)))[draws] % particles, None
         ]
     )
-    apart -= box * np.round(apart / box)
+    apart -= np.nan_to_num(box * np.round(apart / box))
     r = np.sqrt(sum((apart[..., axis, None] + images[:, axis]) ** 2 for axis in range(d)))
     beyond = (cut < r) & (r < FAR * cut)
 
     edges = np.geomspace(cut, FAR * cut, 2001)
     radii, heights = np.sqrt(edges[1:] * edges[:-1]), pair(edges)
-    uniform = particles / box.prod() * pi ** (d / 2) / gamma(d / 2 + 1) * np.diff(edges**d)
+    uniform = particles * np.diff(ball(tuple(box), edges))
     energies, virials = (
         (np.bincount(beyond.nonzero()[0], np.interp(r[beyond], radii, term), len(draws)) - uniform @ term) / 2
         for term in (pair(radii), -radii * np.diff(heights) / np.diff(edges))
@@ -60,28 +61,44 @@ def tail_mismatch(pair: Callable[[Array], Array], box: Array, configurations: Ar
     )
 
 
+@np.errstate(invalid="ignore")
 def cut_doubt(system: System, positions: Array, energies: float) -> Doubt | None:
     """From a trial chain's positions [row, bead], and the size of its energies in the user's units."""
-    if system.box is None or system.pair is None:
+    if system.box is None or not system.pairs:
         return None
     box, d, (_, length, unit, _) = np.array(system.box), system.dimensions, system.units
-    cut, configurations = box.min() / 2, positions.T.reshape(-1, system.particles, d)
+    cut, configurations = system.reach, system.with_fixed(positions.T)
+    count = configurations.shape[1]
 
     def pair(r: Array) -> Array:
-        return np.nan_to_num(system.pair_energy(r) + system.pair_shift) * unit
+        """The mean over all the pairs and directions, of their size if they are not all alike."""
+        each = [
+            np.nan_to_num(profile.energy(r) + profile.shift) * whole.count / len(whole.profiles)
+            for whole in system.pairs
+            for profile in whole.profiles
+        ]
+        return np.asarray(
+            (np.abs(each).sum(axis=0) if each[1:] else each[0]) * unit / (count * (count - 1) / 2)
+        )
 
-    found = tail_mismatch(pair, box, configurations)
-    if system.particles * pi ** (d / 2) / gamma(d / 2 + 1) * cut**d / box.prod() >= CROWD:
+    found = tail_mismatch(pair, box, cut, configurations)
+    if count * ball(system.box, np.array(cut)) >= CROWD:
         size = abs(found.energy) if abs(found.energy) > MOST_SHIFT * energies else 0.0
     else:  # A short chain of a few particles sees few of their arrangements.
-        anywhere = box * np.random.default_rng(0).random((FEWEST_DRAWS * 8, system.particles, d))
-        size = hypot(found.energy, max(found.scatter, tail_mismatch(pair, box, anywhere).scatter))
+        anywhere = box * np.random.default_rng(0).random((FEWEST_DRAWS * 8, count, d))
+        anywhere = np.where(np.isfinite(box), anywhere, np.resize(configurations, anywhere.shape))
+        size = hypot(found.energy, max(found.scatter, tail_mismatch(pair, box, cut, anywhere).scatter))
     shape = "a longer shortest side" if box.max() > 1.5 * box.min() else "a larger box, with more particles"
+    where, shape = (
+        ("half the shortest side of the box", shape)
+        if cut < system.cutoff
+        else ("its `cutoff`", "a longer one")
+    )
     notice = Notice(
         "pair-cut",
-        f"the pair is cut at {cut * length[0]:.4g}, half the shortest side of the box, where it is still "
+        f"the pair is cut at {cut * length[0]:.4g}, {where}, where it is still "
         f"{float(pair(np.array(cut))):.2g}, and the uniform fluid that stands in for the rest may put the energy off "
         f"by {size:.2g}: use {shape}",
     )
-    shifts = dict.fromkeys(("energy", "potential_energy"), abs(found.energy))
+    shifts = dict.fromkeys(("energy", "potential_energy", "enthalpy"), abs(found.energy))
     return Doubt(notice, size, shifts | {"pressure": abs(found.virial) / (d * prod(box * length[0]))})

@@ -16,7 +16,7 @@ from mpipath.compiler.program import NUMPY_FUNCTIONS, Program
 from mpipath.compiler.translate import formula_program
 from mpipath.landscape.scan import dips, zoom_in
 from mpipath.problem.pairs import R
-from mpipath.sampling.markov.system import Array, System
+from mpipath.sampling.markov.system import Array, Pair, System
 
 POINTS = 2048
 """Of a line, about each place where paths lie."""
@@ -26,6 +26,7 @@ MOST_MARKS, STARTS, ITERATIONS = 64, 4, 24
 """Of Newton's method, which seeks the zero of a mark in several coordinates."""
 MULTIPLES = np.array([0, 1, 2, 4, 0.3, 0.03])
 """Of its step. A zero of order n, such as that of r², is n steps away."""
+MOST_MASSES = 1000
 MOST_NEIGHBOURS = 20_000
 """The distances between particles that are looked at."""
 
@@ -106,21 +107,25 @@ def _kinds(mobilities: Array) -> Iterator[tuple[float, int]]:
         yield float(mobilities[octaves == octave].max()), int((octaves == octave).sum())
 
 
-def pair_lines(system: System, positions: Array) -> Iterator[Line]:
+def pair_lines(system: System, pair: Pair, positions: Array) -> Iterator[Line]:
     """The distance of two particles, for each reduced mass. `positions` are those of a trial chain, [row, bead]."""
-    if system.pair is None:
-        return
-    n, d = system.particles, system.dimensions
-    draws = np.arange(max(MOST_NEIGHBOURS // n, 1))
-    drawn = positions.T.reshape(-1, n, d)[draws * positions.shape[1] // len(draws)]
-    apart, period = drawn - drawn[draws, draws % n, None], system.period[:d]
-    apart -= np.nan_to_num(period * np.round(apart / period))
-    distances = np.sort(np.linalg.norm(apart, axis=-1))[:, 1:]
-    spread, program = float(np.sqrt(np.mean(distances**2) / d)), marked(system.pair, (R,))
-    level, farthest = float(np.median(program(distances[:, 0]))), min(system.box or [inf]) / 2
+    d, like, draws = (
+        system.dimensions,
+        pair.first == pair.second,
+        np.arange(max(MOST_NEIGHBOURS // len(pair.second), 1)),
+    )
+    drawn = system.with_fixed(positions.T[draws * positions.shape[1] // len(draws)])
+    apart = drawn[:, pair.second] - drawn[draws, pair.first.start + draws % len(pair.first), None]
+    distances = np.sort(np.linalg.norm(system.nearest(apart), axis=-1))[:, like:]
+    spread, program = float(np.sqrt(np.mean(distances**2) / d)), marked(pair.formula, (R,))
+    level, farthest = float(np.median(program(distances[:, 0]))), system.reach
     widths = np.array([spread, np.median(distances[:, 0]) / 2])
-    each = system.mobility.reshape(n, d).max(axis=1)
-    for mobility, count in _kinds(np.add.outer(each, each)[np.triu_indices(n, 1)]):
+    first, second = (system.mobilities(members)[:MOST_MASSES] for members in (pair.first, pair.second))
+    sums = np.add.outer(first, second)[np.triu_indices(len(first), 1) if like else ...].ravel()
+    fermions = any(
+        kind.members == pair.first == pair.second and kind.statistics == "fermi" for kind in system.kinds
+    )
+    for mobility, count in _kinds(sums):
         yield Line(
             program,
             np.zeros(1),
@@ -129,10 +134,10 @@ def pair_lines(system: System, positions: Array) -> Iterator[Line]:
             _grid(np.zeros(2), widths, 0, farthest),
             distances.ravel(),
             level,
-            count,
+            count * pair.count / len(sums),
             d,
             radial=True,
-            odd=system.statistics == "fermi",
+            odd=fermions,
             spread=spread,
         )
 

@@ -104,7 +104,11 @@ class Survey:
     @cached_property
     @np.errstate(all="ignore")
     def _lines(self) -> list[Line]:
-        return [*pair_lines(self.system, self.positions), *external_lines(self.system, self.positions)]
+        system, positions = self.system, self.positions
+        lines = [line for pair in system.profiles for line in pair_lines(system, pair, positions)]
+        for kind, alone in zip(system.moving, system.apart, strict=True):
+            lines += external_lines(alone, positions[system.rows_of(kind.members)])
+        return lines
 
     @np.errstate(all="ignore")
     def features(self, slices: int) -> list[Feature]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpipath.errors import InputError
 from mpipath.landscape.natural import natural_units
-from mpipath.landscape.trap_and_pair import pair_alone
+from mpipath.problem.pairs import R
 from mpipath.problem.problem import Problem
 from mpipath.sampling.markov.system import System
 
@@ -50,27 +50,37 @@ def require_sane_room(problem: Problem) -> None:
             if log10(MOST_ROOM) < length - wavelength < np.inf and "walls" not in name:
                 raise _refusal(f"{sizes[0]} is {_power(length - wavelength)} times {sizes[1][:-1]}", keys)
     volume = np.log10(problem.box or 1).sum()
-    if problem.box and max(abs(volume), abs(volume + log10(problem.time))) > MOST_DECADES:
+    if problem.bulk and max(abs(volume), abs(volume + log10(problem.time))) > MOST_DECADES:
         raise InputError(
             f"the volume of the box, {_power(volume)}, or the pressure in it, is beyond the range of floating-point "
             "numbers: state the job in other units"
         )
 
 
-def stiffest_quantum(problem: Problem, system: System) -> float:
+def stiffest_quantum(system: System) -> float:
     """βω, roughly, for the fastest vibration in any well of the trap, of the typed potential or of the pair."""
     held = system.widths < system.period / 5  # A path that fills its ring does not vibrate.
     quanta = held * system.time * np.sqrt(system.mobility) / system.widths**2
-    if system.pair is None:
-        return float(quanta.max())
-    bond = natural_units(pair_alone(problem))
-    lighter = np.sqrt(problem.mass[0] / min(problem.mass))
-    return float(max([quanta.max(), *(bond.problem.time * lighter / bond.wells.extents[:1, 0] ** 2)]))
+    found = [quanta.max()]
+    for pair in system.profiles:
+        alone = Problem(
+            potential=pair.formula,
+            coordinates=(R,),
+            mass=(1 / system.relative_mobility(pair),),
+            start=(0.0,),
+            end=(0.0,),
+            time=system.time,
+            observable="partition",
+            lower=(0.0,),
+        )
+        bond = natural_units(alone)
+        found += list(bond.problem.time / bond.wells.extents[:1, 0] ** 2)
+    return float(max(found))
 
 
-def require_sane_forces(problem: Problem, system: System, most_slices: int) -> None:
+def require_sane_forces(system: System, most_slices: int) -> None:
     """Compare the quanta, the extent of the wells and the energy of neighbours with the temperature."""
-    if (quantum := stiffest_quantum(problem, system)) > MOST_QUANTA_IN_A_STEP * most_slices:
+    if (quantum := stiffest_quantum(system)) > MOST_QUANTA_IN_A_STEP * most_slices:
         raise InputError(
             f"the quantum of the stiffest vibration is about {quantum:.0e} times the temperature, so paths would need "
             "about as many slices: check the temperature and the mass, and the units that they are in. For the "
@@ -80,9 +90,9 @@ def require_sane_forces(problem: Problem, system: System, most_slices: int) -> N
     if system.box is None and (room := _extent(system, free)) > MOST_ROOM:
         fault = f"the particles spread over {room:.0e} thermal wavelengths"
         raise _refusal(fault, "mass, the temperature and the potential")
-    if system.box and system.pair is not None:
-        spacing = (np.prod(system.box) / system.particles) ** (1 / system.dimensions)
-        energy = abs(float(system.pair_energy(np.array(spacing))) + system.pair_shift) * system.time
+    for pair in system.profiles if system.bulk else ():
+        spacing = (np.prod(system.period[: system.dimensions]) / system.particles) ** (1 / system.dimensions)
+        energy = abs(float(pair.energy(np.array(spacing))) + pair.shift) * system.time
         if not energy < MOST_COMPRESSION:
             raise _refusal(
                 f"at this density neighbours are {spacing * system.units.length[0]:.3g} apart, where the energy of "

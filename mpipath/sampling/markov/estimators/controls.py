@@ -86,9 +86,16 @@ class Filters(Estimator):
         return FilterState(gradient=replica.states[ActionGradient], filters=np.stack(rows, axis=1))
 
 
+class ScalingState(State):
+    gradient: GradientState
+    centred: int
+    """The axes along which a free cluster's centre is held at the origin."""
+
+
 @compiled
-def _scale(s: FilterState) -> None:
+def _scale(s: ScalingState) -> None:
     p = s.paths
+    s.values[0] = -s.centred
     for row in range(p.particles * p.dimensions):
         moment = 0.0
         for bead in range(p.length):
@@ -106,4 +113,6 @@ class Scaling(Estimator):
         return [Column("control_4", control=True)]
 
     def attach(self, replica: "Replica") -> State:
-        return FilterState(gradient=replica.states[ActionGradient])
+        return ScalingState(
+            gradient=replica.states[ActionGradient], centred=replica.system.dimensions * self.problem.free
+        )

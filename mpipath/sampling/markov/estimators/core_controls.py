@@ -47,7 +47,9 @@ def _field(routine: Routine, field: ForceField) -> None:
                 beads.store(TRIAL, partner, at, minus(beads.vector(TRIAL, partner, at), push))
                 return plus(sums, [rest * rest * (rest * (2 * field.dimensions + 12) - 12), *push])
 
-            sums = beads.over_partners(body, [POSITION], at, mask, meet, [total, *[beads.zero] * field.span])
+            sums = beads.over_partners(
+                body, (routine.word(0), body), [POSITION], at, mask, meet, [total, *[beads.zero] * field.span]
+            )
             beads.store(TRIAL, body, at, sums[1:])
             return sums[:1]
 
@@ -79,14 +81,14 @@ class CoreControls(Estimator):
 
     @property
     def wanted(self) -> bool:
-        return self.problem.particles is not None and self.problem.particles.pair is not None
+        return self.problem.particles is not None and bool(self.problem.particles.interactions)
 
     @property
     def columns(self) -> Sequence[Column]:
         return [Column(f"control_{6 + i}", control=True) for i in range(len(RADII) * SMOOTHINGS)]
 
     def attach(self, replica: "Replica") -> State | None:
-        from mpipath.sampling.markov.tail_and_core import core_radii
+        from mpipath.sampling.markov.cores import core_radii
 
         radii = core_radii(replica.system, RADII)
         if not radii.size:

@@ -75,7 +75,7 @@ class Correlators(Estimator):
 
         for name, column in zip(self.problem.correlator_names, self.columns, strict=True):
             times = np.array(self.lags) * step
-            gaps = records.curve(name, column, times, gap)
-            curve = records.curve(name, column, times, lambda means: means[..., :-1])
+            gaps = records.curve(name, [column], times, gap)
+            curve = records.curve(name, [column], times, lambda means: means[..., :-1])
             found.append(replace(curve, gaps=gaps.values, gap_errors=gaps.errors))
         return found

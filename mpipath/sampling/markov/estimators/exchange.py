@@ -29,7 +29,8 @@ def cycle_length(p: Paths, start: int) -> int:
 
 
 class ExchangeState(State):
-    fermions: bool
+    fermions: Integers1
+    """For each kind, whether it is one."""
     sign: Array1
     """That of this sweep, by which the chain multiplies every signed column."""
     lengths: Integers1
@@ -44,8 +45,9 @@ def _measure(s: ExchangeState) -> None:
     for start in range(p.particles):
         s.lengths[start] = size = cycle_length(p, start)
         if size:
-            s.values[0] += (size - 1) / p.particles
-            s.sign[0] *= -1 if s.fermions and size % 2 == 0 else 1
+            kind = p.kinds[start]
+            s.values[kind] += (size - 1) / (p.bounds[kind + 1] - p.bounds[kind])
+            s.sign[0] *= -1 if s.fermions[kind] and size % 2 == 0 else 1
 
 
 class Exchange(Estimator):
@@ -53,42 +55,48 @@ class Exchange(Estimator):
 
     @property
     def wanted(self) -> bool:
-        return self.problem.statistics != "distinguishable"
+        return bool(self.problem.identical)
 
     @property
     def columns(self) -> Sequence[Column]:
-        return [Column("exchanged", signed=False)]
+        return [Column(name, signed=False) for name in self.problem.for_each_species("exchanged")]
 
     def attach(self, replica: "Replica") -> State:
         return ExchangeState(
-            fermions=self.problem.statistics == "fermi",
+            fermions=np.array([int(species.statistics == "fermi") for species in self.problem.moving]),
             sign=replica.chain.values[SIGN : SIGN + 1],
             lengths=np.zeros(replica.system.particles, dtype=np.int64),
         )
 
     @property
     def observables(self) -> Sequence[str]:
-        return ["sign"] * (self.problem.statistics == "fermi")
+        return ["sign"] * self.problem.has_fermions
 
     def values(self, sums: "Sums", records: "Records") -> Sequence[Rows]:
         return [sums.plain("sign")] * len(self.observables)
 
     def qualify(self, row: Result, records: "Records") -> Result:
         """A sign that never changed has no error bar, and `rare-exchange` says why."""
-        unchanged = self.problem.exchanges and records.total["sign"] == records.total["count"]
+        unchanged = (
+            any(each.statistics == "fermi" for each in self.problem.exchanging)
+            and records.total["sign"] == records.total["count"]
+        )
         return replace(row, error=None, discretization_error=None) if unchanged else row
 
 
 class CycleState(State):
     exchange: ExchangeState
+    starts: Integers1
+    """Where each kind's curve begins, or -1."""
 
 
 @compiled
 def _count_cycles(s: CycleState) -> None:
-    for start in range(s.paths.particles):
-        size = s.exchange.lengths[start]
-        if size:
-            s.values[size - 1] += size / s.paths.particles
+    p = s.paths
+    for slot in range(p.particles):
+        kind, size = p.kinds[slot], s.exchange.lengths[slot]
+        if size and s.starts[kind] >= 0:
+            s.values[s.starts[kind] + size - 1] += size / (p.bounds[kind + 1] - p.bounds[kind])
 
 
 class CycleLengths(Estimator):
@@ -97,14 +105,20 @@ class CycleLengths(Estimator):
 
     @property
     def wanted(self) -> bool:
-        return self.problem.statistics != "distinguishable"
+        return bool(self.problem.identical)
 
     @property
     def columns(self) -> Sequence[Column]:
-        return [Column("cycle_lengths", points=self.problem.count)]
+        names = (self.problem.label("cycle_lengths", each) for each in self.problem.identical)
+        return [
+            Column(name, points=each.count) for name, each in zip(names, self.problem.identical, strict=True)
+        ]
 
     def attach(self, replica: "Replica") -> State:
-        return CycleState(exchange=replica.states[Exchange])
+        sizes = np.array([each.count * (each in self.problem.identical) for each in self.problem.moving])
+        return CycleState(
+            exchange=replica.states[Exchange], starts=np.where(sizes, sizes.cumsum() - sizes, -1)
+        )
 
     def curves(self, records: "Records") -> Sequence[Curve]:
-        return [records.curve("cycle_lengths", self.columns[0], np.arange(1.0, self.problem.count + 1))]
+        return [records.curve(each.name, [each], np.arange(1.0, each.points + 1)) for each in self.columns]

@@ -38,7 +38,7 @@ class Location(Estimator):
 
     @property
     def wanted(self) -> bool:
-        return not self.problem.box
+        return not self.problem.bulk
 
     @property
     def columns(self) -> Sequence[Column]:

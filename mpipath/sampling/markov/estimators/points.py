@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from mpipath.compiler.scalar import Array2, call, compiled, inlined
+from mpipath.compiler.scalar import Array1, Array2, call, compiled, inlined
 from mpipath.compiler.vector.frame import Frame, aligned
 from mpipath.compiler.vector.lanes import Lanes
 from mpipath.compiler.vector.routine import Routine
@@ -44,9 +44,11 @@ class PointsState(State):
     stride: int
     """The steps 0, stride, ... are the probes. The others are drawn only if there are formulas."""
     points: Array2
-    """[row, step]. The probes are in the user's units."""
+    """[row, step], with the fixed particles last. The probes are in the user's units, and in the starting box."""
     scales: Array2
     """The origin and the length of each row, which give the user's coordinates."""
+    shares: Array1
+    """Of each row in the centre of mass of a free cluster, from which its points are measured. Otherwise empty."""
     formulas: int
     measured: Array2
     """[formula, step]: the averages, and then the formulas to correlate."""
@@ -77,11 +79,25 @@ def _draw_points(s: PointsState, stride: int) -> None:
 
 
 @compiled
+def _centre_points(s: PointsState, stride: int) -> None:
+    d = s.paths.dimensions
+    for step in range(0, s.steps, stride):
+        for axis in range(d):
+            centre = 0.0
+            for row in range(axis, len(s.shares), d):
+                centre += s.shares[row] * (s.scales[0, row] + s.scales[1, row] * s.points[row, step])
+            for row in range(axis, len(s.shares), d):
+                s.points[row, step] -= centre / s.scales[1, row]
+
+
+@compiled
 def _measure(s: PointsState) -> None:
     _draw_points(s, 1 if s.formulas else s.stride)
+    if len(s.shares):
+        _centre_points(s, 1 if s.formulas else s.stride)
     if s.formulas:
         call(s.formulas, s, 0, 0, 0)
-    for row in range(len(s.points)):
+    for row in range(s.paths.particles * s.paths.dimensions):
         for step in range(0, s.steps, s.stride):
             s.points[row, step] = s.scales[0, row] + s.scales[1, row] * s.points[row, step]
 
@@ -106,11 +122,17 @@ class Points(Estimator):
         system = replica.system
         if replica.use != Use.OWN and not self.problem.averages:
             return None
+        points, (origin, length) = (
+            aligned(system.scales.shape[1], replica.stride),
+            system.scales[:, system.rows :],
+        )
+        points[system.rows :] = (origin + length * system.fixed)[:, None]
         return PointsState(
             steps=replica.slices,
             stride=-(-replica.slices // PROBES),
-            points=aligned(system.rows, replica.stride),
-            scales=np.array([system.units.origin, system.units.length]),
+            points=points,
+            scales=system.scales,
+            shares=system.mass_shares if self.problem.free else np.zeros(0),
             formulas=replica.forces.routine(_formulas) if system.measured else 0,
             measured=aligned(len(system.measured), replica.stride),
         )

@@ -37,7 +37,11 @@ class Pressure(Estimator):
 
     @property
     def wanted(self) -> bool:
-        return bool(self.problem.box)
+        return (
+            self.problem.bulk
+            and self.problem.pressure is None
+            and not any(each.fixed for each in self.problem.species)
+        )
 
     @property
     def columns(self) -> Sequence[Column]:

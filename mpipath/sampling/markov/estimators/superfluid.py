@@ -1,12 +1,16 @@
-"""The superfluid fraction of bosons in a box, m⟨W²⟩/(d n β), with W the paths' summed displacement."""
+"""The superfluid fraction of bosons in a box, m⟨W²⟩/(d n β), with W a species's summed displacement.
 
+In a pore or a film, d counts the periodic directions alone.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from mpipath.compiler.scalar import Array1, compiled
+from mpipath.compiler.scalar import Array1, Integers1, compiled
 from mpipath.results.result import Notice, Result
 from mpipath.sampling.markov.parts import Column, Estimator, State
 from mpipath.sampling.markov.paths import MEASURE, MOBILITY, START, winding, winding_mark
@@ -21,49 +25,66 @@ FEWEST_CHANGES = 50
 
 
 class WindingState(State):
-    mark: Array1
-    """That of the winding when the sweep began."""
+    kinds: Integers1
+    marks: Array1
+    """Those of the windings when the sweep began."""
 
 
 @compiled
 def _note(s: WindingState) -> None:
-    s.mark[0] = winding_mark(s.paths)
+    for which in range(len(s.kinds)):
+        s.marks[which] = winding_mark(s.paths, s.kinds[which])
 
 
 @compiled
 def _measure(s: WindingState) -> None:
     p = s.paths
-    s.counts[0] += winding_mark(p) != s.mark[0]
-    for axis in range(p.dimensions):
-        s.values[0] += winding(p, axis) ** 2 / p.axes[MOBILITY, axis]
+    for which in range(len(s.kinds)):
+        kind = s.kinds[which]
+        s.counts[which] += winding_mark(p, kind) != s.marks[which]
+        for axis in range(p.dimensions):
+            s.values[which] += (
+                winding(p, kind, axis) ** 2 / p.axes[MOBILITY, p.bounds[kind] * p.dimensions + axis]
+            )
 
 
 class Superfluid(Estimator):
     hooks: ClassVar = {START: _note, MEASURE: _measure}
-    counters = ("windings",)
+
+    def _named(self, name: str) -> list[str]:
+        return [self.problem.label(name, species) for species in self.problem.winding_bosons]
 
     @property
     def wanted(self) -> bool:
-        return bool(self.problem.box) and self.problem.statistics == "bose"
+        return bool(self.problem.winding_bosons)
+
+    @property
+    def counters(self) -> Sequence[str]:
+        return self._named("windings")
 
     @property
     def columns(self) -> Sequence[Column]:
-        return [Column("winding")]
+        return [Column(name) for name in self._named("winding")]
 
     def attach(self, replica: "Replica") -> State:
-        return WindingState(mark=np.zeros(1))
+        kinds = np.array([self.problem.moving.index(species) for species in self.problem.winding_bosons])
+        return WindingState(kinds=kinds, marks=np.zeros(len(kinds)))
 
     @property
     def observables(self) -> Sequence[str]:
-        return ["superfluid_fraction"]
+        return self._named("superfluid_fraction")
 
     def values(self, sums: "Sums", records: "Records") -> Sequence[Rows]:
-        return [
-            sums.mean("winding") / (self.problem.dimension * self.problem.time * records.notes.energy_unit)
-        ]
+        axes, time = (
+            sum(map(math.isfinite, self.problem.box or ())),
+            self.problem.time * records.notes.energy_unit,
+        )
+        both = zip(self.columns, self.problem.winding_bosons, strict=True)
+        return [sums.mean(column.name) / (species.count * axes * time) for column, species in both]
 
     def qualify(self, row: Result, records: "Records") -> Result:
-        if (changes := records.counters["windings"]) >= FEWEST_CHANGES:
+        changes = records.counters[self.counters[self.observables.index(row.observable)]]
+        if changes >= FEWEST_CHANGES:
             return row
         notice = Notice(
             "rare-winding",

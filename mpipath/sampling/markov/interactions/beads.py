@@ -22,6 +22,8 @@ from mpipath.sampling.markov.paths import (
     GRADIENT_WEIGHT,
     LINE,
     POTENTIAL_WEIGHT,
+    REACH,
+    SCALE,
 )
 
 if TYPE_CHECKING:
@@ -86,7 +88,11 @@ class Beads:
         self._mobility, self.length = frame.array("axes"), frame.number("length")
         self._layer = frame.number("beads.2")
         self.bodies = routine.word(1) if field.joint else frame.number("particles")
-        self.zero, self.reach = routine.real(0, LINE), routine.real(min(field.box or [inf]) / 2)
+        self.zero, self.now = routine.real(0, LINE), frame.array("now")
+        breathes = field.system.pressure is not None
+        self.scale = self.now.load(SCALE) if breathes else None
+        """At a constant pressure, the factor from a separation here to the true one."""
+        self.reach = self.now.load(REACH) if breathes else routine.real(field.system.reach)
         self._emitters: dict[Formula, Emitter] = {}
 
     def apply(self, formula: Formula, inputs: Vector) -> Vector:
@@ -140,7 +146,7 @@ class Beads:
         if self.field.box is None:
             return minus(here, there)
         images = zip(minus(here, there), self.field.box, strict=True)
-        return [r - (r * (1 / side)).intrinsic("rint") * side for r, side in images]
+        return [r - (r * (1 / side)).intrinsic("rint") * side if side < inf else r for r, side in images]
 
     def over_beads(
         self, first: Index, end: Lanes, body: Callable[[Lanes, Lanes], Vector], count: int
@@ -154,20 +160,30 @@ class Beads:
         for i, total in enumerate(self.routine.loop(end - first, LINE, chunk, [self.zero] * count)):
             self.frame.array("sums").store(i, total.reduce(add))
 
-    def over_partners(
-        self, body: Lanes, layers: Sequence[Index], at: Lanes, mask: Lanes, visit: Callable, start: Vector
-    ) -> Vector:
-        """Carry values through visit(partner, *values).
+    def within(self, body: Lanes, members: range) -> Lanes:
+        return (body > members.start - 1) & (body < members.stop)
 
-        With one layer of positions, the partners are the bodies before this one. With the present and the trial
-        layer they are all the others. In a box, those within reach are listed first, which spares a branch that
-        no processor can predict.
+    def over_partners(
+        self,
+        body: Lanes,
+        among: tuple[Lanes, Lanes],
+        layers: Sequence[Index],
+        at: Lanes,
+        mask: Lanes,
+        visit: Callable,
+        start: Vector,
+    ) -> Vector:
+        """Carry values through visit(partner, *values), for the other bodies from the first of `among` to its end.
+
+        In a box, those within reach of the body's position in any of the layers are listed first, which spares a
+        branch that no processor can predict.
         """
-        routine, listed = self.routine, self.frame.words("nearby")
-        count = body if len(layers) == 1 else self.bodies - 1
+        routine, listed, (first, end) = self.routine, self.frame.words("nearby"), among
+        own = body.where((body > first - 1) & (body < end), end)
+        count = (end - 1).where(own < end, end) - first
 
         def other(index: Lanes) -> Lanes:
-            return index.where(index < body, index + 1)
+            return (first + index).where(first + index < own, first + index + 1)
 
         def over(end: Lanes, step: Callable[..., Vector], first: Vector) -> Vector:
             return routine.when(end > 0, lambda: routine.loop(end, 1, step, first), first)

@@ -10,13 +10,14 @@ from mpipath.activity import doing
 from mpipath.compiler.vector.lanes import Lanes
 from mpipath.compiler.vector.routine import Routine
 from mpipath.sampling.markov.interactions.beads import Beads, ForceField, Index, Vector, dot
+from mpipath.sampling.markov.interactions.central import CentralPairs
+from mpipath.sampling.markov.interactions.directed import DirectedPairs
 from mpipath.sampling.markov.interactions.external import External
 from mpipath.sampling.markov.interactions.interaction import Interaction
-from mpipath.sampling.markov.interactions.pairs import Pairs
 from mpipath.sampling.markov.paths import ENERGY, GRADIENT, POSITION, TRIAL
 from mpipath.sampling.markov.system import System
 
-INTERACTIONS: list[type[Interaction]] = [External, Pairs]
+INTERACTIONS: list[type[Interaction]] = [External, CentralPairs, DirectedPairs]
 """The first begins the terms of every body."""
 
 

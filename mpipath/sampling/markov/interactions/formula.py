@@ -3,6 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
+import sympy
+
+from mpipath.compiler.calculus import gradient
 from mpipath.compiler.graph import ONE, Graph, Value
 from mpipath.compiler.translate import Translator, exact
 from mpipath.compiler.vector.lowering import VectorProgram
@@ -27,16 +30,29 @@ class Formula:
         return self.shortcut(routine, formula=emit) if self.shortcut else emit
 
 
+def field_formulas(
+    formula: sympy.Expr, symbols: Sequence[sympy.Symbol], constants: Sequence[sympy.Symbol] = ()
+) -> tuple[Formula, Formula]:
+    """constants, x → V, ∇V; and constants, x, u → H u, with H the Hessian by x."""
+    names = [*constants, *symbols]
+    graph = Graph(1 + len(names) + len(symbols))
+    given, u = graph.inputs[1 : 1 + len(names)], graph.inputs[1 + len(names) :]
+    energy, x = Translator(graph, dict(zip(names, given, strict=True)))(formula), given[len(constants) :]
+    slopes = gradient(graph, energy, x)
+    product = gradient(graph, graph.sum(map(graph.mul, slopes, u)), x)
+    return Formula(graph, [energy, *slopes]), Formula(graph, product)
+
+
 def measured_formulas(system: "System") -> tuple[Formula, tuple[int, ...]]:
     """The averages and the formulas to correlate, and the rows that are their inputs.
 
     The formulas are in the user's coordinates, x = origin + length · y.
     """
-    used = set().union(*(formula.free_symbols for formula in system.measured))
-    rows = tuple(row for row, name in enumerate(system.coordinates) if name in used)
+    used = {str(name): name for formula in system.measured for name in formula.free_symbols}
+    rows = tuple(row for row, name in enumerate(system.names) if name in used)
     graph = Graph(1 + len(rows))
     known = {
-        system.coordinates[row]: graph.sum(
+        used[system.names[row]]: graph.sum(
             [y.times(exact(system.units.length[row])), ONE.times(exact(system.units.origin[row]))]
         )
         for row, y in zip(rows, graph.inputs[1:], strict=True)

@@ -2,7 +2,9 @@
 
 from typing import TYPE_CHECKING, ClassVar
 
-from mpipath.compiler.scalar import compiled
+import numpy as np
+
+from mpipath.compiler.scalar import Integers1, compiled
 from mpipath.sampling.markov.draws import uniform
 from mpipath.sampling.markov.parts import Move, State
 from mpipath.sampling.markov.paths import LINK, NEXT, PREVIOUS, SPARE, SWEEP, TRIAL, refresh
@@ -12,7 +14,8 @@ if TYPE_CHECKING:
 
 
 class RelabelState(State):
-    alike: bool
+    alike: Integers1
+    """For each kind, whether any of its particles could stand in any other's slot."""
 
 
 @compiled
@@ -20,7 +23,8 @@ def _relabel(s: RelabelState) -> None:
     p = s.paths
     d, turn = p.dimensions, int(uniform(p) * (p.length // p.beads_per_step)) * p.beads_per_step
     for slot in range(p.particles):
-        other = int(uniform(p) * (slot + 1)) if s.alike else slot
+        first = p.bounds[p.kinds[slot]]
+        other = first + int(uniform(p) * (slot + 1 - first)) if s.alike[p.kinds[slot]] else slot
         p.order[SPARE, slot] = p.order[SPARE, other]
         p.order[SPARE, other] = slot
     for layer in range(LINK + 1):
@@ -45,4 +49,6 @@ class Relabel(Move):
     hooks: ClassVar = {SWEEP: _relabel}
 
     def attach(self, replica: "Replica") -> State:
-        return RelabelState(alike=replica.system.alike)
+        return RelabelState(
+            alike=np.array([int(replica.system.alike(kind)) for kind in replica.system.moving])
+        )

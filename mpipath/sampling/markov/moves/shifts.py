@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from mpipath.compiler.scalar import Array1, compiled
+from mpipath.compiler.scalar import Array2, compiled
 from mpipath.sampling.markov.draws import normal, uniform
 from mpipath.sampling.markov.free import wrapped
 from mpipath.sampling.markov.moves.staging import ACCEPTED, TRIED, Staging, StagingState, seldom, window
@@ -65,24 +65,25 @@ def shift(p: Paths, slot: int, size: float) -> bool:
 class ShiftState(State):
     staging: StagingState
     largest: float
-    tally: Array1
+    tally: Array2
 
 
 @compiled
 def _shift(s: ShiftState, slot: int) -> None:
     """Where a window is a small part of a path, staging alone moves its centroid."""
-    p = s.paths
-    chance = max((2 * (window(s.staging) + 1) / p.length) ** 2 - 0.25, seldom(p))
+    p, kind = s.paths, s.paths.kinds[slot]
+    chance = max((2 * (window(s.staging, kind) + 1) / p.length) ** 2 - 0.25, seldom(p))
     if p.order[NEXT, slot] == slot and uniform(p) < chance:
-        s.tally[TRIED] += 1
-        s.tally[ACCEPTED] += shift(p, slot, s.settings[0])
+        s.tally[kind, TRIED] += 1
+        s.tally[kind, ACCEPTED] += shift(p, slot, s.settings[kind])
 
 
 @compiled
 def _tune(s: ShiftState) -> None:
-    tried, accepted = int(s.tally[TRIED]), int(s.tally[ACCEPTED])
-    s.settings[0] = adjusted(s.settings[0], accepted, tried, s.paths.now[GAIN], 1e-9, s.largest)
-    s.tally[TRIED] = s.tally[ACCEPTED] = 0
+    for kind in range(len(s.settings)):
+        tried, accepted = int(s.tally[kind, TRIED]), int(s.tally[kind, ACCEPTED])
+        s.settings[kind] = adjusted(s.settings[kind], accepted, tried, s.paths.now[GAIN], 1e-9, s.largest)
+        s.tally[kind, TRIED] = s.tally[kind, ACCEPTED] = 0
 
 
 def _largest(system: "System") -> float:
@@ -95,15 +96,20 @@ def _first_step(system: "System") -> float:
 
 class Shift(Move):
     hooks: ClassVar = {PATH: _shift, SWEEP: _tune}
-    settings = ("shift",)
+
+    @property
+    def settings(self) -> Sequence[str]:
+        return self.problem.for_each_species("shift")
 
     def attach(self, replica: "Replica") -> State:
         return ShiftState(
-            staging=replica.states[Staging], largest=_largest(replica.system), tally=np.zeros(2)
+            staging=replica.states[Staging],
+            largest=_largest(replica.system),
+            tally=np.zeros((len(self.settings), 2)),
         )
 
     def first_settings(self, replica: "Replica") -> Sequence[float]:
-        return [_first_step(replica.system)]
+        return [_first_step(replica.system)] * len(self.settings)
 
 
 @compiled
@@ -138,8 +144,12 @@ class ShiftAll(Move):
 
     def attach(self, replica: "Replica") -> State | None:
         system = replica.system
-        bound = system.particles > 1 and (system.pair is not None or system.typed) and not system.box
-        return ShiftState(largest=_largest(system)) if bound else None
+        bound = system.particles > 1 and (system.pairs or system.typed)
+        return (
+            ShiftState(largest=_largest(system))
+            if bound and not (self.problem.bulk or self.problem.free)
+            else None
+        )
 
     def first_settings(self, replica: "Replica") -> Sequence[float]:
         return [_first_step(replica.system) / np.sqrt(replica.system.particles)]

@@ -63,7 +63,13 @@ class Swap(Move):
     def attach(self, replica: "Replica") -> State | None:
         system, d = replica.system, replica.system.dimensions
         periods = np.reshape(self.problem.period, (-1, d))
-        interacting = system.typed or system.pair is not None
-        if self.problem.count < 2 or system.alike or not interacting or (periods != periods[0]).any():
+        interacting = system.typed or system.pairs
+        alike = len(system.moving) == 1 and system.alike(system.moving[0])
+        if (
+            min(self.problem.count, system.particles) < 2
+            or alike
+            or not interacting
+            or (periods != periods[0]).any()
+        ):
             return None
-        return SwapState(scales=np.array([system.units.origin, system.units.length]))
+        return SwapState(scales=system.scales)

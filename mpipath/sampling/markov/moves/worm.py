@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from mpipath.compiler.scalar import Array1, Array3, compiled, inlined
+from mpipath.compiler.scalar import Array1, Array3, Integers2, compiled, inlined
 from mpipath.sampling.markov.draws import uniform
 from mpipath.sampling.markov.free import images, wrapped
 from mpipath.sampling.markov.moves.staging import LAST_TRIED, Staging, StagingState, window
@@ -59,12 +59,13 @@ MOST_WORM_SHARE = 9.0
 """With this many steps for each staging move the worm takes half of helium's time, and more would gain little."""
 
 SHARE, ATTEMPTS, STEPS = range(3)
-"""The settings: the worm's steps for each staging move, and running sums of its excursions and of their steps."""
+"""Each kind's settings: the worm's steps for each staging move, and running sums of its excursions and steps."""
 
 
 class WormState(State):
     staging: StagingState
-    fermions: bool
+    kinds: Integers2
+    """For each kind that exchanges: its index, and whether it is one of fermions."""
     boxed: bool
     saved: Array3
     """The positions and the links before the worm set out."""
@@ -100,7 +101,7 @@ def _log_free(p: Paths, source: int, target: int, count: int, time: float) -> fl
 def _targets(p: Paths, source: int, tail: int, count: int, time: float, passing: float) -> tuple[float, int]:
     """The sum of the weights by which a head at `source` picks a path; and the path at which it passes a value."""
     total, chosen = 0.0, CUT
-    for slot in range(p.particles):
+    for slot in range(p.bounds[p.kinds[tail]], p.bounds[p.kinds[tail] + 1]):
         exponent = _exponent(p, source, slot, p.length - 1, count, time)
         if slot != tail and exponent < OUT_OF_REACH:
             total, chosen = total + math.exp(-exponent), slot
@@ -158,9 +159,12 @@ def _make_way(p: Paths, head: int, tail: int, count: int, time: float) -> None:
 
 
 @compiled
-def _excursion(p: Paths, count: int, most_steps: int) -> int:
+def _excursion(p: Paths, kind: int, count: int, most_steps: int) -> int:
     """Try to open a path, and if so move the worm until it closes or has taken too many steps. Give the steps."""
-    time, tail = p.times[CLOCK, count + 1] - p.times[CLOCK, 0], int(uniform(p) * p.particles)
+    time, tail = (
+        p.times[CLOCK, count + 1] - p.times[CLOCK, 0],
+        p.bounds[kind] + int(uniform(p) * (p.bounds[kind + 1] - p.bounds[kind])),
+    )
     head = p.order[PREVIOUS, tail]
     # The weight of open paths makes opening about as likely as closing, however many images a small box has.
     typical = -p.dimensions / 2
@@ -189,15 +193,18 @@ def _excursion(p: Paths, count: int, most_steps: int) -> int:
 
 
 @compiled
-def _excursions(s: WormState) -> bool:
+def _excursions(s: WormState, which: int) -> bool:
     """Make as many as take about their share of a sweep, and say whether the permutation has changed.
 
     If they take too many steps in all, the paths are put back. That keeps detailed balance, since the same
     excursions run backwards would take as many.
     """
-    p, count = s.paths, window(s.staging)
-    budget = max(s.settings[SHARE] * s.staging.tally[LAST_TRIED], FEWEST_FERMION_STEPS * s.fermions)
-    attempts = int(budget * s.settings[ATTEMPTS] / s.settings[STEPS] + uniform(p))
+    p, kind, own = s.paths, s.kinds[which, 0], 3 * which
+    count = window(s.staging, kind)
+    budget = max(
+        s.settings[own + SHARE] * s.staging.tally[kind, LAST_TRIED], FEWEST_FERMION_STEPS * s.kinds[which, 1]
+    )
+    attempts = int(budget * s.settings[own + ATTEMPTS] / s.settings[own + STEPS] + uniform(p))
     most_steps = int(PATIENCE * budget)
     _copy(s, False)
     for slot in range(p.particles):
@@ -205,7 +212,7 @@ def _excursions(s: WormState) -> bool:
     steps, changed = 0, False
     for _ in range(attempts):
         if steps < most_steps:
-            steps += _excursion(p, count, most_steps - steps)
+            steps += _excursion(p, kind, count, most_steps - steps)
     for slot in range(p.particles):
         if steps >= most_steps:
             p.order[NEXT, slot], p.order[PREVIOUS, p.order[SPARE, slot]] = p.order[SPARE, slot], slot
@@ -214,8 +221,8 @@ def _excursions(s: WormState) -> bool:
         _copy(s, True)
         refresh(p)
     if p.now[GAIN]:
-        s.settings[ATTEMPTS] += attempts - s.settings[ATTEMPTS] / MEMORY
-        s.settings[STEPS] += steps - s.settings[STEPS] / MEMORY
+        s.settings[own + ATTEMPTS] += attempts - s.settings[own + ATTEMPTS] / MEMORY
+        s.settings[own + STEPS] += steps - s.settings[own + STEPS] / MEMORY
     return changed
 
 
@@ -233,7 +240,8 @@ def _copy(s: WormState, back: bool) -> None:
 
 @compiled
 def _note_winding(s: WormState) -> None:
-    s.mark[0] = winding_mark(s.paths)
+    for which in range(len(s.kinds)):
+        s.mark[which] = winding_mark(s.paths, s.kinds[which, 0])
 
 
 @compiled
@@ -242,31 +250,42 @@ def _exchange(s: WormState) -> None:
 
     That takes a long chain of swaps only among many particles, so among few the worm keeps to a small share.
     """
-    p, changed = s.paths, _excursions(s)
-    s.counts[0] += changed
-    stayed = winding_mark(p) == s.mark[0] if s.boxed else not changed
-    most = min(1 + p.particles / 8, MOST_WORM_SHARE)
-    s.settings[SHARE] = adjusted(s.settings[SHARE], int(stayed), 1, p.now[GAIN], 1.0, most)
+    p = s.paths
+    for which in range(len(s.kinds)):
+        kind, share, changed = s.kinds[which, 0], 3 * which + SHARE, _excursions(s, which)
+        s.counts[which] += changed
+        stayed = winding_mark(p, kind) == s.mark[which] if s.boxed else not changed
+        most = min(1 + (p.bounds[kind + 1] - p.bounds[kind]) / 8, MOST_WORM_SHARE)
+        s.settings[share] = adjusted(s.settings[share], int(stayed), 1, p.now[GAIN], 1.0, most)
 
 
 class Worm(Move):
     hooks: ClassVar = {START: _note_winding, SWEEP: _exchange}
-    settings, counters = ("worm_share", "worm_attempts", "worm_steps"), ("permutations",)
     uses = Use.OWN | Use.COMPANION  # Exchange would hardly change the scales that the trial chain finds.
 
     @property
     def wanted(self) -> bool:
-        return self.problem.exchanges
+        return bool(self.problem.exchanging)
+
+    @property
+    def settings(self) -> Sequence[str]:
+        names = ("worm_share", "worm_attempts", "worm_steps")
+        return [self.problem.label(name, species) for species in self.problem.exchanging for name in names]
+
+    @property
+    def counters(self) -> Sequence[str]:
+        return [self.problem.label("permutations", species) for species in self.problem.exchanging]
 
     def attach(self, replica: "Replica") -> State:
-        system = replica.system
+        system, problem = replica.system, self.problem
+        kinds = [[problem.moving.index(each), each.statistics == "fermi"] for each in problem.exchanging]
         return WormState(
             staging=replica.states[Staging],
-            fermions=system.statistics == "fermi",
+            kinds=np.array(kinds),
             boxed=system.box is not None,
             saved=np.zeros((LINK + 1, system.rows, replica.paths.length)),
-            mark=np.zeros(1),
+            mark=np.zeros(len(kinds)),
         )
 
     def first_settings(self, replica: "Replica") -> Sequence[float]:
-        return [1, 1, 20]
+        return [1, 1, 20] * len(self.problem.exchanging)

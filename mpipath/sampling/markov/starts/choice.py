@@ -6,14 +6,21 @@ import numpy as np
 
 from mpipath.activity import counting, doing
 from mpipath.problem.problem import Problem
+from mpipath.sampling.markov.assembly import system_of
 from mpipath.sampling.markov.starts.crystals import in_a_box, melts, on_lattice
-from mpipath.sampling.markov.starts.disorder import best_spacing, central_sites, cluster_spacing, clusters
-from mpipath.sampling.markov.starts.energy import clear_of_walls, step_cost
+from mpipath.sampling.markov.starts.disorder import (
+    best_spacing,
+    central_sites,
+    cluster_spacing,
+    clusters,
+    parted,
+)
+from mpipath.sampling.markov.starts.energy import bond_length, clear_of_walls, step_cost
 from mpipath.sampling.markov.starts.evaporation import cluster_or_gas
 from mpipath.sampling.markov.starts.lattices import named_filling, unit_cell
 from mpipath.sampling.markov.starts.ways import Draw, Mixture, Way
 from mpipath.sampling.markov.starts.wells import in_wells
-from mpipath.sampling.markov.system import Array, System, system_of
+from mpipath.sampling.markov.system import Array, System
 
 LARGEST_BATCH, MOST_BATCHES = 32, 8
 """Starts are made a batch at a time, each from its own random numbers. Later chains take them again."""
@@ -23,14 +30,26 @@ NUDGE = 1e-3
 """In thermal lengths or widths. A start is a little off any point of symmetry, at which a force may have no value."""
 
 
-def _given(system: System, positions: tuple[float, ...]) -> Way:
-    point = (np.array(positions) - system.units.origin) / system.units.length
-    return Way("the given `positions`", lambda draw: np.tile(point, (len(draw.numbers), 1)))
+def _given(system: System, point: Array) -> Way:
+    """Particles that were given no position start as they would have, and are pushed clear of the others."""
+    if not np.isnan(point).any():
+        return Way("the given `positions`", lambda draw: np.tile(point, (len(draw.numbers), 1)))
+    default = _by_default(system).ways[0]
+
+    def draw(draw: Draw) -> Array:
+        points = np.where(np.isnan(point), default.draw(draw), point)
+        return (
+            parted(system, points, min(bond_length(system), cluster_spacing(system)))
+            if system.pairs
+            else points
+        )
+
+    return Way(f"the given `positions`, and the other particles from {default.description}", draw)
 
 
 def _named(system: System, name: str) -> Way:
     """Outside a box it is a round piece of the lattice, at the spacing that suits the forces."""
-    if system.box:
+    if system.box and system.bulk:
         sides = system.box * system.units.length[: system.dimensions]
         return on_lattice(system, named_filling(name, system.particles, sides.tolist()))
     sites = central_sites(*unit_cell(name), system).reshape(system.particles, -1)
@@ -50,16 +69,17 @@ def _named(system: System, name: str) -> Way:
 
 
 def _by_default(system: System) -> Mixture:
-    if system.pair is not None:
+    if system.pairs:
         annealed = "independently annealed positions"
         return cluster_or_gas(system) or (
             in_a_box(system)
-            if system.box
+            if system.bulk
             else Mixture((Way(annealed, partial(clusters, system, cluster_spacing(system))),))
         )
-    if system.box and not system.external.free_symbols:
+    if system.bulk and not any(kind.trap.free_symbols for kind in system.kinds):
         return Mixture((Way("random positions", partial(melts, system)),))
-    return Mixture((in_wells(system),))
+    ways = [in_wells(kind) for kind in system.apart]
+    return Mixture((Way(ways[0].description, lambda draw: np.hstack([way.draw(draw) for way in ways])),))
 
 
 @lru_cache(maxsize=8)
@@ -67,13 +87,14 @@ def _by_default(system: System) -> Mixture:
 def mixture_of(problem: Problem) -> Mixture:
     """It depends on no seed. A start that the user gives is still doubted if the particles may evaporate."""
     system = system_of(problem)
-    if problem.positions:
-        way = _given(system, problem.positions)
+    given = np.take(problem.positions, system.chosen) if problem.positions else np.full(1, np.nan)
+    if not np.isnan(given).all():
+        way = _given(system, (given - system.units.origin) / system.units.length)
     elif problem.lattice:
         way = _named(system, problem.lattice)
     else:
         return _by_default(system)
-    balance = cluster_or_gas(system) if system.pair is not None else None
+    balance = cluster_or_gas(system) if system.pairs else None
     return Mixture((way,), caution=balance.shared_start if balance else None)
 
 
@@ -88,8 +109,8 @@ def _batch(problem: Problem, rng: np.random.Generator, index: int, thorough: boo
     size = _batch_size(system)
     draw = Draw(rng, range(index * size, (index + 1) * size), thorough)
     points = np.stack([way.draw(draw) for way in ways], axis=1).reshape(-1, system.rows)
-    if not problem.positions:
-        points = np.clip(points, *clear_of_walls(system))
+    given = ~np.isnan(np.take(problem.positions, system.chosen)) if problem.positions else False
+    points = np.where(given, points, np.clip(points, *clear_of_walls(system)))
     room = np.minimum(np.minimum(points - system.lower, system.upper - points), system.period)
     points = points + NUDGE * np.minimum(np.minimum(system.widths[0], system.time**0.5), room) * rng.uniform(
         -1, 1, points.shape

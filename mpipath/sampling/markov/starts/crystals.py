@@ -20,7 +20,7 @@ from mpipath.sampling.markov.starts.energy import (
     RIGID,
     bond_length,
     landscape_of,
-    own_pair,
+    own_forces,
     step_cost,
     vibration,
 )
@@ -79,10 +79,9 @@ def lowest_lattice(system: System) -> Filling:
 
     The pair is then swollen to match. Otherwise a lattice would gain from its very strain and vacancies.
     """
-    candidates, pair = fillings(system.particles, _box(system).tolist())[:CANDIDATES], own_pair(system)
-    assert pair is not None
+    candidates = fillings(system.particles, _box(system).tolist())[:CANDIDATES]
     shrink = min(bond_length(system) / max(_neighbour_distance(system, each) for each in candidates), 1)
-    swollen = landscape_of(system, _mean_spacing(system), lambda r: pair(shrink * r))
+    swollen = landscape_of(system, _mean_spacing(system), own_forces(system, shrink))
     energies = np.array(
         [swollen.energy(_occupied(system, each)[None])[0][0] for each in counting(candidates)]
     )

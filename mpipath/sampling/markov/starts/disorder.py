@@ -8,6 +8,7 @@ from mpipath.landscape.annealing import anneal, quench
 from mpipath.sampling.markov.starts.energy import (
     MOLTEN,
     bond_length,
+    central,
     clear_of_walls,
     landscape_of,
     step_cost,
@@ -36,7 +37,10 @@ def _soft_spheres(system: System, diameter: float, r: Array) -> list[Array]:
 
 def parted(system: System, points: Array, diameter: float) -> Array:
     """The configurations, with particles that were nearer than a diameter pushed apart."""
-    spheres = landscape_of(system, diameter, partial(_soft_spheres, system, diameter), trapped=False)
+    push = partial(central, partial(_soft_spheres, system, diameter))
+    spheres = landscape_of(
+        system, diameter, [(pair.first, pair.second, push) for pair in system.pairs], False
+    )
     return quench(spheres, points, PARTING_STEPS)[0]
 
 
@@ -46,7 +50,7 @@ def scattered(system: System, centres: Array, sides: Array, diameter: float, dra
     sides = np.minimum(sides, np.minimum(high - low, system.period))
     centres = np.minimum(np.maximum(centres, low + sides / 2), high - sides / 2)
     points = centres + sides * draw.rng.uniform(-0.5, 0.5, (len(draw.numbers), system.rows))
-    return points if system.pair is None else parted(system, points, diameter)
+    return parted(system, points, diameter) if system.pairs else points
 
 
 def quench_steps(system: System, walkers: int) -> int:
@@ -110,9 +114,11 @@ def central_sites(cell: Array, basis: Array, system: System) -> Array:
 
 def clusters(system: System, spacing: float, draw: Draw) -> Array:
     """Annealed clusters: one in each of the trap's wells in turn, and then one shared among them at random."""
-    count, wells = system.particles, system.wells[:, : system.dimensions]
+    count, wells = system.particles, system.wells.reshape(len(system.wells), system.particles, -1)
     numbers = np.array(draw.numbers)[:, None]
     shared = draw.rng.integers(len(wells), size=(len(numbers), count))
-    centres = wells[np.where(numbers % 2, shared, numbers // 2 % len(wells))].reshape(len(numbers), -1)
+    centres = wells[np.where(numbers % 2, shared, numbers // 2 % len(wells)), np.arange(count)].reshape(
+        len(numbers), -1
+    )
     sides = np.full(system.rows, spacing * count ** (1 / system.dimensions))
     return annealed(system, scattered(system, centres, sides, spacing, draw), spacing, draw)

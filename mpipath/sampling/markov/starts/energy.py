@@ -1,6 +1,6 @@
 """The classical energy of whole configurations, which is all that the starts know of the forces."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from math import hypot, sqrt
 
@@ -13,11 +13,13 @@ from mpipath.compiler.program import Program
 from mpipath.compiler.translate import Translator
 from mpipath.landscape.annealing import Landscape, defined
 from mpipath.problem.pairs import R
-from mpipath.sampling.markov.system import Array, System
+from mpipath.problem.particles import at_distance, axis_symbols
+from mpipath.sampling.markov.system import Array, Pair, System
 
-Pair = Callable[[Array], list[Array]]
-"""From distances to V and V'."""
-
+Force = Callable[[Array, Array], tuple[Array, Array]]
+"""From distances and separations [axis, pair] to V and its gradient."""
+Forces = Sequence[tuple[range, range, Force]]
+"""Each acts between the particles of two ranges."""
 PAIRS_AT_ONCE = 2**15
 TOLERANCE = 1e-4
 """In kT: the gain at which a quench ends."""
@@ -34,44 +36,69 @@ def _with_gradient(formula: sympy.Expr, symbols: tuple[sympy.Symbol, ...]) -> Pr
     return graph.program([value, *gradient(graph, value, graph.inputs)])
 
 
-def own_pair(system: System) -> Pair | None:
-    return None if system.pair is None else _with_gradient(system.pair, (R,)).evaluate
+def central(derivatives: Callable[[Array], Sequence[Array]], r: Array, gaps: Array) -> tuple[Array, Array]:
+    """A `Force`, from a function that gives V and V'."""
+    values, slopes = derivatives(r)
+    return values, gaps * np.where(slopes == 0, 0, slopes / r)
+
+
+def _force(pair: Pair, shrink: float, r: Array, gaps: Array) -> tuple[Array, Array]:
+    if not pair.directed:
+        values, slopes = central(_with_gradient(pair.formula, (R,)).evaluate, shrink * r, shrink * gaps)
+        return values - pair.shift, slopes
+    axes = axis_symbols(len(gaps))
+    values, *parts = _with_gradient(at_distance(pair.formula, axes), axes).evaluate(*shrink * gaps)
+    return values, np.array(parts)
+
+
+def own_forces(system: System, shrink: float = 1.0) -> Forces:
+    """The pairs, as they would be with all distances multiplied by `shrink`."""
+    return [(pair.first, pair.second, partial(_force, pair, shrink)) for pair in system.pairs]
 
 
 @np.errstate(all="ignore")
-def classical_energy(system: System, pair: Pair | None, trapped: bool, points: Array) -> tuple[Array, Array]:
-    """V/kT of each configuration and its gradient, for some pair and with or without the rest of V.
+def classical_energy(system: System, forces: Forces, trapped: bool, points: Array) -> tuple[Array, Array]:
+    """V/kT of each configuration and its gradient, for some forces and with or without the rest of V.
 
     No particle falls below the best of the wells, since zero-point motion keeps it out of a pole. The pairs are
     taken a few rows at a time, so the memory is linear in the particles.
     """
-    walkers, count, d = len(points), system.particles, system.dimensions
-    energies, by_axis = np.zeros(walkers), np.zeros((d, walkers, count))
-    x = np.ascontiguousarray(np.moveaxis(points.reshape(walkers, count, d), -1, 0))
-    rows = max(PAIRS_AT_ONCE // (walkers * count), 1)
-    for first in range(0, count - 1, rows):
-        if pair is None:
-            break
-        gaps = x[:, :, first : first + rows, None] - x[:, :, None, first:]
-        if system.box:
-            sides = np.reshape(system.box, (d, 1, 1, 1))
-            gaps -= sides * np.rint(gaps / sides)
-        r = np.sqrt(np.einsum("awij,awij->wij", gaps, gaps))
-        counted = ~np.tri(*r.shape[1:], dtype=np.bool_) & (r < min(system.box or [np.inf]) / 2)
-        values, pulls, distances = np.zeros_like(r), np.zeros_like(r), r[counted]
-        values[counted], derivatives = pair(distances)
-        pulls[counted] = np.where(derivatives == 0, 0, derivatives / distances)
-        gaps *= pulls
-        energies += values.sum(axis=(1, 2))
-        by_axis[:, :, first : first + rows] += gaps.sum(axis=3)
-        by_axis[:, :, first:] -= gaps.sum(axis=2)
-    slopes = np.moveaxis(by_axis, 0, -1).reshape(points.shape)
-    if trapped and system.external.free_symbols:
-        span, external = len(system.symbols), _with_gradient(system.external, system.symbols)
-        floor = external(*system.wells[:, :span].T).min()
-        values, *forces = external.evaluate(*np.moveaxis(points.reshape(walkers, -1, span), -1, 0))
-        energies += np.where(values < floor, floor, values).sum(axis=1)
-        slopes += np.where((values <= floor)[..., None], 0, np.stack(forces, axis=-1)).reshape(points.shape)
+    walkers, d, x = (
+        len(points),
+        system.dimensions,
+        np.ascontiguousarray(np.moveaxis(system.with_fixed(points), -1, 0)),
+    )
+    energies, by_axis = np.zeros(walkers), np.zeros_like(x)
+    for first, second, force in forces:
+        rows = max(PAIRS_AT_ONCE // (walkers * len(second)), 1)
+        for start in first[::rows]:
+            these, others = (
+                slice(start, min(start + rows, first.stop)),
+                slice(max(start, second.start), second.stop),
+            )
+            gaps = x[:, :, these, None] - x[:, :, None, others]
+            for axis in np.flatnonzero(np.isfinite(system.box or ())):
+                gaps[axis] -= system.period[axis] * np.rint(gaps[axis] / system.period[axis])
+            r = np.sqrt(np.einsum("awij,awij->wij", gaps, gaps))
+            counted = ~np.tri(r.shape[1], r.shape[2], these.start - others.start, dtype=np.bool_) & (
+                r < system.reach
+            )
+            values, pulls = np.zeros_like(r), np.zeros_like(gaps)
+            values[counted], pulls[:, counted] = force(r[counted], gaps[:, counted])
+            energies += values.sum(axis=(1, 2))
+            by_axis[:, :, these] += pulls.sum(axis=3)
+            by_axis[:, :, others] -= pulls.sum(axis=2)
+    slopes = np.moveaxis(by_axis, 0, -1).reshape(walkers, -1)[:, : system.particles * d]
+    for kind in system.moving if trapped else ():
+        if kind.trap.free_symbols:
+            span, own = len(system.symbols), system.rows_of(kind.members)
+            external = _with_gradient(kind.trap, system.symbols)
+            floor = external(*system.wells[:, own][:, :span].T).min()
+            values, *parts = external.evaluate(*np.moveaxis(points[:, own].reshape(walkers, -1, span), -1, 0))
+            energies += np.where(values < floor, floor, values).sum(axis=1)
+            slopes[:, own] += np.where((values <= floor)[..., None], 0, np.stack(parts, axis=-1)).reshape(
+                walkers, -1
+            )
     return defined(system.time * energies, system.time * slopes)
 
 
@@ -81,9 +108,11 @@ def clear_of_walls(system: System) -> tuple[Array, Array]:
     return system.lower + margin, system.upper - margin
 
 
-def landscape_of(system: System, spacing: float, pair: Pair | None = None, trapped: bool = True) -> Landscape:
+def landscape_of(
+    system: System, spacing: float, forces: Forces | None = None, trapped: bool = True
+) -> Landscape:
     """For particles about `spacing` apart, which are not to leap through each other."""
-    energy = partial(classical_energy, system, pair or own_pair(system), trapped)
+    energy = partial(classical_energy, system, forces or own_forces(system), trapped)
     return Landscape(energy, *clear_of_walls(system), stride=spacing / 3, tolerance=TOLERANCE)
 
 
@@ -102,18 +131,24 @@ def vibration(system: System, point: Array, spacing: float) -> tuple[float, floa
     return agitation, sqrt(system.dimensions * agitation / stiffness) / spacing
 
 
-@lru_cache(maxsize=8)
-def bond_length(system: System) -> float:
-    """The distance at which a pair with a core and an attraction is lowest; infinite for any other pair."""
+@np.errstate(all="ignore")
+def _bond_length(system: System, pair: Pair) -> float:
     r = sqrt(system.time) * np.geomspace(1e-6, 1e10, 8000)
-    r = r[r < min(system.box or [np.inf]) / 2]
-    values = np.nan_to_num(system.pair_energy(r), nan=np.inf, posinf=np.inf)
+    r = r[r < system.reach]
+    values = np.nan_to_num(pair.energy(r), nan=np.inf, posinf=np.inf)
     if not np.isfinite(values).any():
         return np.inf
     rise = min(values[0], values[np.isfinite(values)][-1]) - values.min()
     return float(r[values.argmin()]) if system.time * rise > TOLERANCE else np.inf
 
 
+@lru_cache(maxsize=8)
+def bond_length(system: System) -> float:
+    """The distance at which the commonest pair with a core and an attraction is lowest; infinite with no such pair."""
+    lengths = (_bond_length(system, pair) for pair in sorted(system.profiles, key=lambda pair: -pair.count))
+    return next((length for length in lengths if length < np.inf), np.inf)
+
+
 def step_cost(system: System, walkers: int) -> float:
     """Nominal seconds for one step of a quench. They are counted and not timed, so a seed fixes the starts."""
-    return 4e-4 + 4e-8 * walkers * system.particles**2 * (system.pair is not None)
+    return 4e-4 + 4e-8 * walkers * system.particles**2 * bool(system.pairs)

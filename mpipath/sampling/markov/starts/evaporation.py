@@ -20,7 +20,7 @@ from mpipath.results.result import Notice
 from mpipath.sampling.markov.starts.disorder import clusters, scattered
 from mpipath.sampling.markov.starts.energy import bond_length
 from mpipath.sampling.markov.starts.ways import Draw, Mixture, Way
-from mpipath.sampling.markov.system import Array, System
+from mpipath.sampling.markov.system import Array, Pair, System
 
 ROOMY = 4.0
 """With less volume than this many times the particles' own, they meet and part without help."""
@@ -52,7 +52,6 @@ GIVEN = Notice(
 class Bond:
     """The well of a pair that levels off far away. Energies are in kT, and count from that level."""
 
-    level: float
     depth: float
     hump: float
     """The highest barrier on the way out."""
@@ -67,9 +66,9 @@ class Bond:
 
 
 @np.errstate(all="ignore")
-def _bond(system: System, far: float) -> Bond | None:
+def _bond(system: System, pair: Pair, far: float) -> Bond | None:
     r, d = far * np.geomspace(1e-10, 1, 40_000), system.dimensions
-    heights = np.nan_to_num(system.time * system.pair_energy(r), nan=np.inf, posinf=np.inf)
+    heights = np.nan_to_num(system.time * pair.energy(r), nan=np.inf, posinf=np.inf)
     bottom, level = int(heights.argmin()), heights[-1]
     depth = float(level - heights[bottom])
     if not 0 < depth < np.inf or abs(heights[np.searchsorted(r, far / 2)] - level) > depth / 4:
@@ -78,10 +77,10 @@ def _bond(system: System, far: float) -> Bond | None:
     ball = pi ** (d / 2) / gamma(d / 2 + 1) * r**d
     volume = float((np.exp(-rises[1:]) * np.diff(ball))[r[1:] <= reach].sum())
     width = (np.ptp(r[rises <= depth / 10]) + 1e-3 * r[bottom]) / 2
-    half_quantum = sqrt(0.4 * depth * system.time * system.mobility.max()) / width / 2
+    half_quantum = sqrt(0.2 * depth * system.time * system.relative_mobility(pair)) / width / 2
     excess = half_quantum + log(-np.expm1(-2 * half_quantum) / (2 * half_quantum))  # ln(sinh x / x)
     hump, filling = float(heights[bottom:].max() - level), volume / ball[r <= reach][-1]
-    return Bond(level, depth, hump, reach, volume, filling, max(1 - excess / depth, 0))
+    return Bond(depth, hump, reach, volume, filling, max(1 - excess / depth, 0))
 
 
 def free_sides(system: System) -> Array:
@@ -93,26 +92,28 @@ def free_sides(system: System) -> Array:
     return np.asarray(np.minimum(sqrt(2 * pi) * extents[0], room))
 
 
-def _binding(system: System, bond: Bond, cluster: Way) -> tuple[float, float]:
+def _binding(system: System, far: float, cluster: Way) -> tuple[float, float]:
     """In kT, for the best of some annealed clusters: the mean gain from each added particle, and the least loss
     from taking one out.
     """
     count, found = system.particles, []
     walkers = int(np.clip(SAMPLE * (20 / count) ** 2, 1, SAMPLE))
     for points in cluster.draw(Draw(np.random.default_rng(0), range(0, 2 * walkers, 2))):
-        points, each = points.reshape(count, -1), np.zeros(count)
-        for i, point in enumerate(points):
-            r = np.linalg.norm(np.delete(points, i, axis=0) - point, axis=1)
-            each[i] = (
-                bond.level - system.time * system.pair_energy(r[r < min(system.box or [np.inf]) / 2])
-            ).sum()
-        found.append((each.sum() / (2 * (count - 1)), each.min()))
+        places, each = system.with_fixed(points), np.zeros(count + system.fixed.size // system.dimensions)
+        for pair in system.pairs:
+            profile = pair.profiles[0]
+            for i in pair.first:
+                others = np.arange(max(i + 1, pair.second.start), pair.second.stop)
+                r = np.linalg.norm(places[others] - places[i], axis=1)
+                gains = system.time * (profile.energy(np.array(far)) - profile.energy(r)) * (r < system.reach)
+                each[i], each[others] = each[i] + gains.sum(), each[others] + gains
+        found.append((each.sum() / (2 * max(count - 1, 1)), each[:count].min()))
     return max(found)
 
 
 def _gas(system: System, sides: Array, diameter: float, draw: Draw) -> Array:
-    wells = system.wells[:, : system.dimensions]
-    centres = wells[draw.rng.integers(len(wells), size=(len(draw.numbers), system.particles))]
+    count, wells = system.particles, system.wells.reshape(len(system.wells), system.particles, -1)
+    centres = wells[draw.rng.integers(len(wells), size=(len(draw.numbers), count)), np.arange(count)]
     return scattered(system, centres.reshape(-1, system.rows), sides, diameter, draw)
 
 
@@ -128,16 +129,18 @@ def _caution(finding: str, missed: str) -> Notice:
 def cluster_or_gas(system: System) -> Mixture | None:
     """None where the particles do not bind, or have no room to part."""
     sides, count, d = free_sides(system), system.particles, system.dimensions
-    far = min(system.box) / 2 if system.box else sides.max()
-    if not np.isfinite(far) or not (bond := _bond(system, far)):
+    far = system.reach if system.box else sides.max()
+    bonds = [bond for pair in system.profiles if np.isfinite(far) and (bond := _bond(system, pair, far))]
+    if not bonds:
         return None
+    bond = max(bonds, key=lambda bond: bond.depth)
     volume = float(np.maximum(sides, bond.reach).prod()) * len(system.wells)
     if volume < ROOMY * count * bond.reach**d * len(system.wells):
         return None
     spacing, by_row = min(bond_length(system), bond.reach), np.tile(sides, count)
     cluster = Way("independently annealed clusters", partial(clusters, system, spacing))
     gas = Way("a gas at random positions", partial(_gas, system, by_row, spacing), spill=1.2 * by_row)
-    mean, least = _binding(system, bond, cluster)
+    mean, least = _binding(system, far, cluster)
     if mean + bond.hump < LOOSE:
         return None if system.box else Mixture((gas,))
 

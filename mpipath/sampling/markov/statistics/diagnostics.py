@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from mpipath.problem.particles import Species
 from mpipath.results.result import ChainDiagnostics, Notice
 from mpipath.sampling.markov.estimators.superfluid import FEWEST_CHANGES
 from mpipath.sampling.markov.statistics.binning import Estimates
@@ -30,19 +31,21 @@ WELL_EXCHANGED = 0.1
 LONGER = "take several times the samples, in fewer `streams` if need be"
 
 
-def _changes(records: Records, counter: str, wanted: bool) -> int | None:
-    return int(records.counters[counter]) if wanted else None
-
-
-def _winds(records: Records) -> bool:
-    return "superfluid_fraction" in records.observables
+def _changes(records: Records, counter: str) -> int | None:
+    """Of the permutation or the winding, for the species in which they are fewest."""
+    species = records.problem.exchanging if counter == "permutations" else records.problem.winding_bosons
+    return min(
+        (int(records.counters[records.problem.label(counter, each)]) for each in species), default=None
+    )
 
 
 def _watched(records: Records) -> Estimates:
     """What shows the state of a chain, with no sign: its energies, its exchange and, outside a box, its place."""
     names = ["plain_slope", "potential", "correction"]
-    names += ["exchanged"] * int(records.counters.get("permutations", 0) >= FEWEST_CHANGES)
-    names += ["location"] * ("location" in records.total)
+    for species in records.problem.exchanging:
+        if records.counters[records.problem.label("permutations", species)] >= FEWEST_CHANGES:
+            names.append(records.problem.label("exchanged", species))
+    names += [name for name in ("location", "growth") if name in records.total]
     return records.plain(lambda sums: [sums.plain(name) for name in names])
 
 
@@ -64,10 +67,19 @@ def in_equilibrium(records: Records) -> bool:
     """Whether the chains agree, hold still and, if they are to wind, have each done so a few times."""
     if any(_chains_unsteady(records, CAUTION)):
         return False
-    if not _winds(records) or records.total.plain("exchanged") < WELL_EXCHANGED:
+    return all(_winds_freely(records, species) for species in records.problem.winding_bosons)
+
+
+def _winds_freely(records: Records, species: Species) -> bool:
+    exchanged, changes, square = (
+        records.problem.label(name, species) for name in ("exchanged", "windings", "winding")
+    )
+    if records.total.plain(exchanged) < WELL_EXCHANGED:
         return True
-    winding = records.plain(lambda sums: [sums.mean("winding")])
-    often = records.counters["windings"] >= 4 * records.chains
+    winding, often = (
+        records.plain(lambda sums: [sums.mean(square)]),
+        records.counters[changes] >= 4 * records.chains,
+    )
     return bool(often) and not np.any(_unsteady(winding, np.zeros(1), CAUTION))
 
 
@@ -85,14 +97,14 @@ def diagnose(records: Records) -> ChainDiagnostics:
         chain_agreement=agreement if varies and np.isfinite(agreement) else None,
         effective_samples=float(sums["count"] / (2 * time)),
         equilibration_sweeps=records.notes.record_from,
-        permutation_changes=_changes(records, "permutations", records.problem.exchanges),
-        winding_changes=_changes(records, "windings", _winds(records)),
+        permutation_changes=_changes(records, "permutations"),
+        winding_changes=_changes(records, "windings"),
         start=records.notes.start,
     )
 
 
 def lost_sign(records: Records) -> Notice | None:
-    if records.problem.statistics != "fermi":
+    if not records.problem.has_fermions:
         return None
     sign = records.plain(lambda sums: [sums.plain("sign")])
     value, error = sign.values[0], sign.errors[0]
@@ -122,6 +134,8 @@ def _unsteady_notices(disagree: bool, drift: bool) -> Iterator[Notice]:
 
 def _common_notices(records: Records) -> Iterator[Notice]:
     counters = records.counters
+    for estimator in records.estimators:
+        yield from estimator.cautions(records)
     if counters["recorded"] < FEWEST_SWEEPS * records.chains:
         yield Notice(
             "few-samples",
@@ -133,10 +147,10 @@ def _common_notices(records: Records) -> Iterator[Notice]:
             "the potential has no value at places that the paths reach, which were left out as if walled off: "
             "check the formula, or set `lower` and `upper`",
         )
-    if records.problem.exchanges and counters["permutations"] < FEWEST_CHANGES:
+    if (changes := _changes(records, "permutations")) is not None and changes < FEWEST_CHANGES:
         yield Notice(
             "rare-exchange",
-            f"the permutation changed only {counters['permutations']:.0f} times, too seldom for an error bar "
+            f"the permutation changed only {changes} times, too seldom for an error bar "
             f"on what exchange does: {LONGER}; if that changes nothing, exchange is negligible here",
         )
 

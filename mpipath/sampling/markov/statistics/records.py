@@ -136,14 +136,15 @@ class Records:
         return replace(row, warnings=(*row.warnings, Notice("rare-event", message)))
 
     def curve(
-        self, name: str, column: Column, x: Rows, function: Callable[[Rows], Rows] = np.asarray
+        self, name: str, columns: Sequence[Column], x: Rows, function: Callable[[Rows], Rows] = np.asarray
     ) -> Curve:
-        """A function of the means of a curve's points, which it gets along its last index."""
+        """A function of the means of these columns' points, which it gets along its last index."""
         found = jackknife(
-            self._bins(column.entries)[0], lambda sums: function(sums[..., 2:] / sums[..., 1:2])
+            self._bins([entry for column in columns for entry in column.entries])[0],
+            lambda sums: function(sums[..., 2:] / sums[..., 1:2]),
         )
         numbers = (tuple(array.tolist()) for array in (x, found.values, found.errors))
         return Curve(name, self.point.level, self.point.slices, self.problem.time, *numbers)
 
     def histogram(self, name: str, column: Column, edges: Rows, norm: Rows) -> Curve:
-        return self.curve(name, column, (edges[1:] + edges[:-1]) / 2, lambda counts: counts / norm)
+        return self.curve(name, [column], (edges[1:] + edges[:-1]) / 2, lambda counts: counts / norm)
