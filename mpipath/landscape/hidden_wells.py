@@ -77,6 +77,13 @@ class Search:
         beside = self.time * self.surface.unwalled(points + 1e-6 * self.extents)
         return self.surface.wrapped(points), np.where(resting & ~(beside - heights > POLE), heights, np.inf)
 
+    def curvatures(self, point: Array) -> tuple[Array, Array]:
+        """The Hessian's eigenvalues, ascending, and its eigenvectors as columns."""
+        probes = 1e-4 * np.diag(self.extents)
+        changes = self.surface.gradient(point + probes) - self.surface.gradient(point - probes)
+        hessian = np.nan_to_num(changes / (2e-4 * self.extents[:, None]), posinf=0, neginf=0)
+        return np.linalg.eigh((hessian + hessian.T) / 2)
+
     def is_new(self, point: Array, height: float, others: Array, heights: Array) -> bool:
         """A flat valley that curves, as that of a molecule which may turn, is one well although its chords rise."""
         gaps = self.surface.wrapped(others - point)
@@ -86,11 +93,7 @@ class Search:
             return False
         if not (tied := np.abs(heights - height) < BARRIER).any():
             return True
-        probes = 1e-4 * np.diag(self.extents)
-        hessian = (self.surface.gradient(point + probes) - self.surface.gradient(point - probes)) / (
-            2 * probes.sum(axis=1, keepdims=True)
-        )
-        softest = np.linalg.eigvalsh(np.nan_to_num(hessian + hessian.T, posinf=0, neginf=0) / 2)[0]
+        softest = self.curvatures(point)[0][0]
         return bool(self.time * softest * (gaps[tied] ** 2).sum(axis=1).min() > FLAT)
 
     @np.errstate(all="ignore")

@@ -90,3 +90,21 @@ def test_a_cold_dilute_gas_in_a_box_condenses():
     assert_matches(
         chains(**keys, temperature=0.02), {"energy": -6 + 9 * 0.02}, {"energy": 0.002}, slack=0.005
     )
+
+
+SQUARE = "((x1 - x2)^2 + (y1 - y2)^2 + (z1 - z2)^2)"
+TYPED_DIMER = f"4 (1/{SQUARE}^6 - 1/{SQUARE}^3) + 1e-8 (x1^2 + y1^2 + z1^2 + x2^2 + y2^2 + z2^2)"
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"particles": 2, "dimensions": 3, "potential": TYPED_DIMER},
+        {"particles": 3, "dimensions": 3, "trap": "1e-8 r^2 - exp(-r^2)"},
+    ],
+)
+def test_a_plateau_of_a_typed_potential_or_a_trap_warns_only_where_it_is_populated(keys):
+    warm, cold = (chains(**keys, mass=1e4, temperature=t, streams=8, samples=4096) for t in (0.05, 0.015))
+    assert "evaporation" in codes(warm["energy"])
+    assert "evaporation" not in codes(cold["energy"])
+    assert "plateau" not in cold["energy"].diagnostics.start

@@ -11,8 +11,9 @@ from mpipath.sampling.markov.starts.disorder import best_spacing, central_sites,
 from mpipath.sampling.markov.starts.energy import clear_of_walls, step_cost
 from mpipath.sampling.markov.starts.evaporation import cluster_or_gas
 from mpipath.sampling.markov.starts.lattices import named_filling, unit_cell
+from mpipath.sampling.markov.starts.plateaus import with_plateau
 from mpipath.sampling.markov.starts.ways import Draw, Mixture, Way
-from mpipath.sampling.markov.starts.wells import in_wells
+from mpipath.sampling.markov.starts.wells import in_wells, search_of
 from mpipath.sampling.markov.system import Array, System, system_of
 
 LARGEST_BATCH, MOST_BATCHES = 32, 8
@@ -49,32 +50,31 @@ def _named(system: System, name: str) -> Way:
     return Way(f"a piece of the {name} lattice", draw)
 
 
-def _by_default(system: System) -> Mixture:
-    if system.pair is not None:
-        annealed = "independently annealed positions"
-        return cluster_or_gas(system) or (
-            in_a_box(system)
-            if system.box
-            else Mixture((Way(annealed, partial(clusters, system, cluster_spacing(system))),))
-        )
-    if system.box and not system.external.free_symbols:
-        return Mixture((Way("random positions", partial(melts, system)),))
-    return Mixture((in_wells(system),))
+def _usual(system: System) -> Mixture:
+    if system.pair is None:
+        free = system.box and not system.external.free_symbols
+        return Mixture((Way("random positions", partial(melts, system)) if free else in_wells(system),))
+    if system.box:
+        return in_a_box(system)
+    return Mixture(
+        (Way("independently annealed positions", partial(clusters, system, cluster_spacing(system))),)
+    )
 
 
 @lru_cache(maxsize=8)
 @doing("choosing where the chains start")
 def mixture_of(problem: Problem) -> Mixture:
     """It depends on no seed. A start that the user gives is still doubted if the particles may evaporate."""
-    system = system_of(problem)
+    system, given = system_of(problem), None
     if problem.positions:
-        way = _given(system, problem.positions)
+        given = _given(system, problem.positions)
     elif problem.lattice:
-        way = _named(system, problem.lattice)
-    else:
-        return _by_default(system)
-    balance = cluster_or_gas(system) if system.pair is not None else None
-    return Mixture((way,), caution=balance.shared_start if balance else None)
+        given = _named(system, problem.lattice)
+    mixture = cluster_or_gas(system) if system.pair is not None else None
+    mixture = mixture or (Mixture((given,)) if given else _usual(system))
+    if system.external.free_symbols and not system.box:
+        mixture = with_plateau(system, search_of(system), mixture)
+    return Mixture((given,), caution=mixture.shared_start) if given else mixture
 
 
 def _batch_size(system: System) -> int:

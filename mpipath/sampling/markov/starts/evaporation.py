@@ -116,6 +116,11 @@ def _gas(system: System, sides: Array, diameter: float, draw: Draw) -> Array:
     return scattered(system, centres.reshape(-1, system.rows), sides, diameter, draw)
 
 
+def matters(system: System, log_number: float, binding: float) -> bool:
+    """Whether so many particles, whose energy differs from the usual by so many kT, show in the heat capacity."""
+    return log_number + 2 * log(max(binding, 1)) > log(NEGLIGIBLE * system.rows)
+
+
 def _caution(finding: str, missed: str) -> Notice:
     return Notice(
         "evaporation",
@@ -141,20 +146,19 @@ def cluster_or_gas(system: System) -> Mixture | None:
     if mean + bond.hump < LOOSE:
         return None if system.box else Mixture((gas,))
 
-    def matters(log_number: float, binding: float) -> bool:
-        return log_number + 2 * log(max(binding, 1)) > log(NEGLIGIBLE * system.rows)
-
     escape = bond.quantum * max(least, mean)
     slow = escape + bond.hump > -log(SLOW)
     given = GIVEN if slow else None
     log_room = log(volume / bond.volume) - min(count - 2, d - 1) * log(bond.filling)
     if log_room - mean > log(DECISIVE * count):
         meetings = log(count / 2 * bond.volume / volume)
-        missed = matters(meetings + log(count) + bond.depth, bond.depth) and meetings - bond.hump < log(SLOW)
+        missed = matters(
+            system, meetings + log(count) + bond.depth, bond.depth
+        ) and meetings - bond.hump < log(SLOW)
         caution = _caution("the cluster evaporates, and the chains started as a gas", "its rare bound pairs")
         return Mixture((gas,), caution=caution if missed else None, shared_start=given)
     bound = log_room - bond.quantum * mean < log(count / 10)
-    if bound and not matters(log_room - escape, escape):
+    if bound and not matters(system, log_room - escape, escape):
         return Mixture((cluster,))
     if not slow:
         return Mixture((cluster, gas), BOTH)

@@ -38,9 +38,15 @@ def _each_particle(system: System, search: Search, draw: Draw) -> Array:
     )
 
 
+def search_of(system: System) -> Search:
+    """For all of V but the pairs: that of one particle, unless it is typed whole."""
+    span = len(system.symbols)
+    return Search(Surface(system.alone, exact_point([0] * span)), system.time, system.widths[0, :span])
+
+
 def in_wells(system: System) -> Way:
-    span, count = len(system.symbols), len(system.wells)
-    search = Search(Surface(system.alone, exact_point([0] * span)), system.time, system.widths[0, :span])
-    known = "the one known well" if count == 1 else f"the {count} known wells"
-    draw = _places if span == system.rows else _each_particle
-    return Way(f"{known} and from independent quenches of random positions", partial(draw, system, search))
+    known = "the one known well" if len(system.wells) == 1 else f"the {len(system.wells)} known wells"
+    draw = partial(
+        _places if len(system.symbols) == system.rows else _each_particle, system, search_of(system)
+    )
+    return Way(f"{known} and from independent quenches of random positions", draw)
