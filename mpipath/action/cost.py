@@ -13,6 +13,7 @@ from mpipath.action.routes import OUT_OF_REACH, ActionCost, Diagrammatic, Expand
 from mpipath.compiler.graph import TooLarge
 from mpipath.compiler.translate import exact
 from mpipath.formula import algebra
+from mpipath.formula.tabulated import DEGREE
 from mpipath.landscape.natural import natural_units
 from mpipath.landscape.substitution import rational, rescaled
 from mpipath.problem.problem import Problem
@@ -129,4 +130,6 @@ def request_cost(request: Request, level: int) -> ActionCost:
 
 def action_cost(problem: Problem, level: int) -> ActionCost:
     """The forecast for `problem_action(problem, level)`, mostly within a factor of two."""
+    if 2 * level - 2 > DEGREE and problem.interpolants:
+        return OUT_OF_REACH
     return request_cost(scaled(problem).request, level)

@@ -65,6 +65,10 @@ def action_request(
         job = potential.replace(**{key: new for key, new in changes.items() if new is not None})
         job.refuse_scan("the action")
         problem = job.problem
+        if problem.interpolants:
+            raise InputError(
+                "a table has no formula to put into W: leave the potential out, for the general W"
+            )
         if not is_smooth(problem.potential):
             raise InputError(f"the job's potential is not smooth: {SMOOTHNESS_ADVICE[Roughness.SMOOTH]}")
         return ActionRequest(level, problem.potential, problem.coordinates, problem.mass, method, real_time)

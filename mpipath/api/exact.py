@@ -9,6 +9,7 @@ from mpipath.errors import InputError
 from mpipath.problem.job import Job
 from mpipath.quadrature.rows import exact_rows
 from mpipath.results.report import Report
+from mpipath.results.table_faults import with_table_errors
 
 
 def exact(job: Job, *, overwrite: bool = False) -> Report:
@@ -30,7 +31,8 @@ def exact(job: Job, *, overwrite: bool = False) -> Report:
         results = [
             row.scanned_at(state.scan)
             for state in job.states
-            for row in exact_rows(job.at(*state).problem, job.level, job.slices)
+            for each in [job.at(*state).problem]
+            for row in with_table_errors(each, exact_rows(each, job.level, job.slices))
         ]
     report = Report(job, tuple(results), seconds=perf_counter() - started, method="quadrature")
     save_report(report, overwrite)

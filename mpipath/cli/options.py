@@ -18,14 +18,17 @@ if TYPE_CHECKING:
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
-def _parameters(_context: click.Context, _flag: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+def _named(_context: click.Context, option: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
     """Repeated NAME=VALUE flags as a table. One flag may hold several, as in a=1,2,b=3."""
     table = {}
     for flag in pairs:
         for pair in re.split(r",(?=[^,]*=)", flag) if flag.count("=") > 1 else [flag]:
             name, equals, value = pair.partition("=")
             if not equals:
-                raise InputError(f"--param needs NAME=VALUE, as in --param lambda=10, not {quoted(pair)}")
+                example = "--param lambda=10" if option.name == "parameters" else "--tables v=v.dat"
+                raise InputError(
+                    f"{option.opts[0]} needs {option.metavar}, as in {example}, not {quoted(pair)}"
+                )
             table[name.strip()] = value
     return table
 
@@ -33,8 +36,9 @@ def _parameters(_context: click.Context, _flag: click.Parameter, pairs: tuple[st
 def key_option(key: str, *, hidden: bool = False) -> Callable[[Command], Command]:
     """The flag for a job key. The command gets its text under the key's name, or None."""
     placeholder, meaning, repeated = KEYS[key].placeholder, KEYS[key].meaning, KEYS[key].repeated
-    several: dict[str, Any] = {"multiple": repeated, "callback": _parameters if key == "parameters" else None}
-    return click.option(flag_of(key), key, metavar=placeholder, help=meaning, hidden=hidden, **several)
+    several: dict[str, Any] = {"multiple": repeated, "callback": _named if "=" in placeholder else None}
+    flags = [flag_of(key), *["--table"] * (key == "tables")]
+    return click.option(*flags, key, metavar=placeholder, help=meaning, hidden=hidden, **several)
 
 
 param_option = key_option("parameters")

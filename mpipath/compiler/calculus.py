@@ -9,7 +9,7 @@ from math import comb, pi, prod, sqrt
 from gmpy2 import mpq
 
 from mpipath.compiler.graph import ONE, ZERO, Graph, Value
-from mpipath.compiler.program import CHOOSE
+from mpipath.compiler.program import CHOOSE, Lookup
 from mpipath.compiler.translate import exact
 
 Orders = tuple[int, ...]
@@ -82,9 +82,11 @@ class Calculus:
         return leibniz(graph, lambda a: self(outer, a), lambda a: of(parts[0], (*a, orders[-1])), orders[:-1])
 
 
-def slope(graph: Graph, function: str, value: Value, x: Value) -> Value:
+def slope(graph: Graph, function: str | Lookup, value: Value, x: Value) -> Value:
     """f'(x), given value = f(x). The delta function at a step is left out."""
     match function:
+        case Lookup(interpolant, order):
+            return graph.call(Lookup(interpolant, order + 1), x)
         case "inv":
             return graph.mul(value, value).times(-1)
         case "sqrt":

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from gmpy2 import mpq
 
-from mpipath.compiler.program import CHOOSE, NUMPY_FUNCTIONS, Program, Step
+from mpipath.compiler.program import CHOOSE, LOOKUP, NUMPY_FUNCTIONS, Lookup, Program, Step
 
 Node = tuple[Any, ...]
 """("one",), ("input", i), ("sum", values), ("mul", node, node), (CHOOSE, node, node, node) or (function, node)."""
@@ -88,7 +88,7 @@ class Graph:
             return value
         return Value(self._node(("sum", (value,)), self.support[value.node]), mpq(1))
 
-    def call(self, function: str, argument: Value) -> Value:
+    def call(self, function: str | Lookup, argument: Value) -> Value:
         if function == "inv" and argument.scale:
             if argument.node == 0:
                 return Value(0, 1 / argument.scale)
@@ -110,7 +110,7 @@ class Graph:
         }
         functions["add"] = lambda a, b: self.sum([a, b])
         functions["sub"] = lambda a, b: self.sum([a, b.times(-1)])
-        functions["mul"], functions[CHOOSE] = self.mul, self.choose
+        functions |= {"mul": self.mul, CHOOSE: self.choose, LOOKUP: self.call}
         return program.apply(inputs, lambda number: self.pin(ONE.times(mpq(number))), functions)
 
     def children(self, index: int) -> tuple[int, ...]:

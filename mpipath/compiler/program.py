@@ -4,12 +4,14 @@ import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from mpipath.formula.tabulated import Interpolant
 
 Step = tuple[Any, ...]
 """("input", i), ("number", fraction), or an operation followed by the indices of earlier steps."""
@@ -17,6 +19,17 @@ Step = tuple[Any, ...]
 ARITHMETIC = {"add": operator.add, "sub": operator.sub, "mul": operator.mul}
 CHOOSE = "choose"
 """The operation (t, a, b) that gives a where t > 0 and b elsewhere, whatever the other is."""
+
+
+class Lookup(NamedTuple):
+    """The operation that gives a derivative of a table. Every other operation is known by its name."""
+
+    interpolant: Interpolant
+    order: int = 0
+
+
+LOOKUP = "lookup"
+"""Among the functions of a type of number, the one that takes a Lookup and its argument."""
 
 
 def _erf(x: ArrayLike) -> Any:
@@ -39,7 +52,11 @@ NUMPY_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "abs": np.abs,
     "step": lambda x: np.heaviside(x, 0.5),
 }
-_ON_ARRAYS = {**NUMPY_FUNCTIONS, CHOOSE: lambda test, a, b: np.where(test > 0, a, b)}
+_ON_ARRAYS: dict[str, Callable[..., Any]] = {
+    **NUMPY_FUNCTIONS,
+    CHOOSE: lambda test, a, b: np.where(test > 0, a, b),
+    LOOKUP: lambda lookup, x: lookup.interpolant(x, lookup.order),
+}
 
 
 def operands(step: Step) -> tuple[int, ...]:
@@ -92,7 +109,10 @@ class Program:
             elif kind == "number":
                 values[index] = number(arguments[0])
             else:
-                values[index] = operations[kind](*[values[i] for i in arguments])
+                operation = (
+                    partial(operations[LOOKUP], kind) if isinstance(kind, Lookup) else operations[kind]
+                )
+                values[index] = operation(*[values[i] for i in arguments])
                 for i in arguments:
                     if last_use[i] == index:
                         values.pop(i, None)

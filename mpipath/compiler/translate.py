@@ -7,9 +7,10 @@ import sympy
 from gmpy2 import mpq
 
 from mpipath.compiler.graph import ONE, Graph, Value
-from mpipath.compiler.program import NUMPY_FUNCTIONS, Program
+from mpipath.compiler.program import NUMPY_FUNCTIONS, Lookup, Program
 from mpipath.errors import InputError
 from mpipath.formula.choice import Choice
+from mpipath.formula.tabulated import Tabulated
 
 HALF = sympy.S.Half
 
@@ -82,6 +83,8 @@ class Translator:
             return self._power(*formula.args)
         if isinstance(formula, Choice):
             return graph.choose(*map(self, formula.args))
+        if isinstance(formula, Tabulated):
+            return graph.call(Lookup(formula.interpolant), self(formula.args[0]))
         name = formula.func.__name__
         if name in ("Abs", "Heaviside", "sign", "Max", "Min"):
             return self._piecewise(name, formula.args)

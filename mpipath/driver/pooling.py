@@ -48,7 +48,7 @@ def pooled(names: Sequence[str], output: str | None) -> Record:
     points = {key: samplers[key.state].pool([point]) for key, point in points.items()}
     report = Report(
         job,
-        tuple(result for key in plan for result in analysed(samplers[key.state], key, points[key])),
+        tuple(result for key in plan for result in analysed(job, samplers[key.state], key, points[key])),
         complete=all(report.complete for report in reports),
         ranks=max(report.ranks for report in reports),
         seconds=sum(report.seconds for report in reports),

@@ -12,6 +12,7 @@ from mpipath.problem.job import Job
 from mpipath.problem.scan import State
 from mpipath.results.report import Report
 from mpipath.results.result import Result
+from mpipath.results.table_faults import with_table_warnings
 from mpipath.sampling.protocol import DONE, Point, Sampler
 from mpipath.sampling.samplers import sampler_for
 from mpipath.storage.record import PointKey, Record
@@ -121,7 +122,7 @@ class RunState:
             ]
         stage = (point.goal, point.rows[:, DONE].sum(), point.notes.to_json())
         if key not in self._analysed or self._analysed[key][0] != stage:
-            self._analysed[key] = (stage, analysed(sampler, key, point))
+            self._analysed[key] = (stage, analysed(self.job, sampler, key, point))
         return self._analysed[key][1]
 
     def report(self, ranks: int, details: dict[str, Any], keys: list[PointKey] | None = None) -> Report:
@@ -197,8 +198,9 @@ def _keys(state: State, pairs: Iterable[tuple[int, int]]) -> list[PointKey]:
     return [PointKey(state.time, level, slices, state.scan) for level, slices in pairs]
 
 
-def analysed(sampler: Sampler, key: PointKey, point: Point) -> list[Result]:
-    return [replace(result, time=key.time).scanned_at(key.scan) for result in sampler.analyse(point)]
+def analysed(job: Job, sampler: Sampler, key: PointKey, point: Point) -> list[Result]:
+    rows = [replace(result, time=key.time).scanned_at(key.scan) for result in sampler.analyse(point)]
+    return with_table_warnings(job.at(*key.state).problem, rows) if job.tables else rows
 
 
 def in_order(keys: Iterable[PointKey]) -> list[PointKey]:

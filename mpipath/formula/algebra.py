@@ -15,6 +15,7 @@ import sympy
 from mpipath.errors import InputError
 from mpipath.formula.choice import Choice
 from mpipath.formula.numeric import DIVISION_BY_ZERO, TOO_LARGE, TOO_SMALL, rounded, value_at
+from mpipath.formula.tabulated import Tabulated
 from mpipath.limits import MAX_DECADES, MAX_EXPONENT
 
 _EXACT_BITS = 4096
@@ -108,7 +109,7 @@ def apply(function: sympy.FunctionClass, argument: sympy.Expr) -> sympy.Expr:
 
 
 def piecewise(function: sympy.FunctionClass, *arguments: sympy.Expr) -> sympy.Expr:
-    """Abs, Max, Min, sign or Heaviside of the arguments, worked out if they are constants."""
+    """Abs, Max, Min, sign, Heaviside or a table of the arguments, worked out if they are constants."""
     formula = function(*arguments, evaluate=False)
     return formula if formula.free_symbols else rounded(formula)
 
@@ -135,7 +136,7 @@ def substitute(formula: sympy.Expr, meanings: Mapping[sympy.Symbol, sympy.Expr])
         return power(*arguments)
     if isinstance(formula, Choice):
         return choose(*arguments)
-    return (piecewise if isinstance(formula, PIECEWISE) else apply)(formula.func, *arguments)
+    return (piecewise if isinstance(formula, (*PIECEWISE, Tabulated)) else apply)(formula.func, *arguments)
 
 
 def never_negative(formula: sympy.Expr) -> bool:

@@ -8,6 +8,7 @@ import sympy
 
 from mpipath.errors import InputError
 from mpipath.formula.choice import Choice
+from mpipath.formula.tabulated import Tabulated
 from mpipath.limits import MAX_DECADES
 
 _REAL = mpmath.mp.clone()
@@ -69,6 +70,8 @@ def _evaluate(formula: sympy.Expr, point: Mapping[sympy.Symbol, float]) -> Any:
         return _REAL.fprod(arguments)
     if formula.is_Pow:
         return _power(arguments[0], arguments[1], whole=formula.exp.is_Integer)
+    if isinstance(formula, Tabulated):
+        return formula.interpolant.unbounded(arguments[0])
     if formula.func in _PIECEWISE:
         return _PIECEWISE[formula.func](*arguments)
     return _function(type(formula).__name__, arguments[0])

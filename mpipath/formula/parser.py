@@ -32,6 +32,7 @@ from mpipath.formula.functions import (
 from mpipath.formula.hints import IMAGINARY, UnknownName, index_advice, is_indexed, name_advice
 from mpipath.formula.names import quoted, suggestion
 from mpipath.formula.numeric import TOO_LARGE, TOO_SMALL
+from mpipath.formula.table import Tables
 from mpipath.formula.tokens import CLOSING, FormulaError, Token, tokenize
 from mpipath.limits import MAX_DECADES, MAX_NESTING
 
@@ -49,12 +50,14 @@ class Parser:
         *,
         keep_free: bool = False,
         allow: Roughness = Roughness.SMOOTH,
+        tables: Tables | None = None,
     ) -> None:
         self.text = text
         self.meanings = meanings
         self.keep_free = keep_free
         self.allow = allow
-        self.tokens = tokenize(text, meanings)
+        self.tables = tables or {}
+        self.tokens = tokenize(text, [*meanings, *self.tables])
         self.index = 0
         self.depth = 0
         self.openings = [""]
@@ -246,6 +249,10 @@ class Parser:
             if is_indexed(self.tokens, self.index - 1, self.meanings):
                 raise self._error(index_advice(name), token)
             return self.meanings[name]
+        if name in self.tables:
+            if self.next.text not in CLOSING:
+                raise self._error(f"the table {name} needs its argument in brackets, as in {name}(r)", token)
+            return self.tables[name](self._group())
         if lower == "pi":
             return sympy.pi
         if token.kind == "builtin" and lower == "e":
@@ -260,8 +267,10 @@ class Parser:
         if lower in NOT_SMOOTH and bracket:
             self._require(inf, name, token)
         if token.kind == "builtin" or (bracket and self.next.start == token.stop):
-            listing = f"write * after a parameter; the functions are sqrt, {', '.join(ELEMENTARY)}"
-            fix = suggestion(name, [*FUNCTIONS, *self.meanings], listing)
+            listing = (
+                f"write * after a parameter; the functions are your `tables`, sqrt, {', '.join(ELEMENTARY)}"
+            )
+            fix = suggestion(name, [*FUNCTIONS, *self.meanings, *self.tables], listing)
             if name in ("P", "theta", "Theta") and self.allow == Roughness.STEPS:
                 fix = "for the probability of a region write its condition alone, as in q > 0"
             raise self._error(f"unknown function {quoted(name)}: {fix}", token)

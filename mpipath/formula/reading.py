@@ -14,6 +14,7 @@ from mpipath.formula.functions import Roughness
 from mpipath.formula.names import quoted, spelled
 from mpipath.formula.pieces import PiecewiseParser
 from mpipath.formula.shape import check_shape
+from mpipath.formula.table import Tables
 
 
 def parse_formula(
@@ -23,10 +24,12 @@ def parse_formula(
     *,
     keep_free: bool = False,
     allow: Roughness = Roughness.SMOOTH,
+    tables: Tables | None = None,
 ) -> sympy.Expr:
     """A real formula in `variables`, no rougher than `allow`, with exact numbers in place of `parameters`.
 
-    Any other name is an InputError, or with `keep_free` a symbol. Symbols carry no assumptions.
+    It may call the `tables`. Any other name is an InputError, or with `keep_free` a symbol.
+    Symbols carry no assumptions.
     """
     names = {spelled(name): sympy.Symbol(name) for name in variables}
     coordinates = set(names.values())
@@ -35,7 +38,13 @@ def parse_formula(
             raise InputError(f"{quoted(name)} is both a coordinate and a parameter: rename one of them")
         with about(f"parameter {name}"):
             names[spelled(name)] = parse_constant(value)
-    formula = PiecewiseParser(formula_text(text), names, keep_free=keep_free, allow=allow).parse()
+    for name in names.keys() & (tables or {}):
+        raise InputError(
+            f"{quoted(name)} names a table, and also a coordinate or a parameter: rename one of them"
+        )
+    formula = PiecewiseParser(
+        formula_text(text), names, keep_free=keep_free, allow=allow, tables=tables
+    ).parse()
     check_shape(formula, coordinates, allow)
     return formula
 

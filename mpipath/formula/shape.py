@@ -11,10 +11,11 @@ from mpipath.formula.algebra import PIECEWISE, is_even, is_odd, negate, never_ne
 from mpipath.formula.choice import Choice
 from mpipath.formula.functions import SMOOTHNESS_ADVICE, Roughness
 from mpipath.formula.numeric import value_at
+from mpipath.formula.tabulated import Tabulated
 from mpipath.limits import MAX_EXPONENT
 
 _EVEN = (sympy.cos, sympy.sec, sympy.cosh, sympy.sech, sympy.Abs)
-_NEITHER = (sympy.exp, sympy.log, sympy.erfc, sympy.Max, sympy.Min, sympy.Heaviside, Choice)
+_NEITHER = (sympy.exp, sympy.log, sympy.erfc, sympy.Max, sympy.Min, sympy.Heaviside, Choice, Tabulated)
 _PRIME = 2**521 - 1
 
 

@@ -43,6 +43,8 @@ def _refusal(problem: Problem, escape: Escape) -> str:
         fixes = "hold the particles with a `trap` such as r^2/2, with walls (`lower`, `upper`), or in a `box`"
     elif escape.reason == LEVELS_OFF and _in_a_phase(problem.potential, coordinate):
         fixes = f"if {coordinate} is an angle, give its `period`; otherwise {fixes}"
+    for each in problem.interpolants:
+        fixes += f"; or extend the table {each.name}: {each.beyond}"
     return (
         "the partition function does not exist, because the potential does not confine: "
         f"it {escape.reason} {_where(problem.coordinates, direction)}; {fixes}"

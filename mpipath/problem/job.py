@@ -30,6 +30,7 @@ from mpipath.problem.scan import (
     scan_text,
     value_of,
 )
+from mpipath.problem.tables import Columns
 from mpipath.problem.units import Units
 
 DEFAULT_LEVEL = 6
@@ -52,6 +53,7 @@ class Job:
 
     potential: str | None
     parameters: Mapping[str, Any]
+    tables: Mapping[str, Columns] | None
     coordinates: tuple[str, ...]
     units: Units | None
     mass: tuple[float, ...]
@@ -217,6 +219,8 @@ class Job:
         for job in self.plain_jobs():
             if command != "run":
                 methods.refuse_what_only_chains_do(job.problem, command)
+            if command == "exact" or (command == "run" and job.sampler != "markov"):
+                methods.require_derivatives(job.problem, job.level or ())
             if command != "spectrum" and not job.problem.closed:
                 geometry.check_end_points(job.problem)
 
@@ -227,7 +231,8 @@ class Job:
     @property
     def levels(self) -> tuple[int, ...]:
         """`level`, or else a nominal one. A run chooses its own from the problem, and its results tell which."""
-        return self.level or (max(methods.MARKOV_LEVELS) if self.sampler == "markov" else DEFAULT_LEVEL,)
+        usual = min(DEFAULT_LEVEL, self.problem.highest_level)
+        return self.level or (max(methods.MARKOV_LEVELS) if self.sampler == "markov" else usual,)
 
     @property
     def slice_counts(self) -> tuple[int, ...]:
@@ -336,6 +341,8 @@ class Job:
 
 
 def _as_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _as_json(entry) for name, entry in value.items()}
     if isinstance(value, tuple):
         return [_as_json(entry) for entry in value]
     return str(value) if isinstance(value, float) and math.isinf(value) else value

@@ -13,6 +13,7 @@ from mpipath.formula.reading import about
 from mpipath.limits import MAX_JOB_FILE_BYTES
 from mpipath.problem.keys import FIRST_KEYS, known_keys, plain_key
 from mpipath.problem.position_files import located
+from mpipath.problem.tables import located_tables
 from mpipath.problem.text_files import decode, lines_of
 
 _UNDECODED = "\ufffd"
@@ -45,6 +46,8 @@ def read_job_file(path: str | os.PathLike[str]) -> dict[str, Any]:
                 )
     if "positions" in keys:
         keys["positions"] = located(keys["positions"], Path(path).expanduser().parent)
+    if "tables" in keys:
+        keys["tables"] = located_tables(keys["tables"], Path(path).expanduser().parent)
     return keys
 
 

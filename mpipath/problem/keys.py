@@ -45,6 +45,8 @@ SYSTEM_KEYS = {
         ("readers:potential_text",), compared="forces", words="v model formula"),
     "parameters": Key("NAME=VALUE", "The value of a name in the formula, or several to scan; repeat for each.",
         compared="forces", repeated=True, words="param params"),
+    "tables": Key("NAME=FILE", "A function in a file of two columns, which formulas call by name; repeat for each.",
+        ("tables:read_tables",), compared="forces", since=3, repeated=True, words="table"),
     "coordinates": Key("NAMES", "The coordinates, such as x,y. [default: q]", compared="value"),
     "units": Key("E,L,M", "Of energy, length and mass, as in eV,angstrom,dalton; or atomic, or si. [default: hbar = 1]",
         ("units:read_units",), compared="value", since=2),
@@ -157,5 +159,5 @@ def _fix(key: str, value: object) -> str:
     if near := nearest(key, KEYS):
         return f"did you mean {near!r}?"
     if isinstance(value, Mapping):
-        return "the only table is [parameters], so remove this heading"
+        return "the only tables are [parameters] and [tables], so remove this heading"
     return f"{hint}, and the keys are {', '.join(KEYS)}"

@@ -1,6 +1,7 @@
 """From the keys that state particles, their forces and their box to checked Particles."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import sympy
@@ -11,19 +12,20 @@ from mpipath.formula.functions import Roughness
 from mpipath.formula.names import nearest, quoted
 from mpipath.formula.reading import about, parse_formula
 from mpipath.formula.shape import is_smooth
+from mpipath.formula.table import Tables
 from mpipath.problem.pairs import PAIRS, has_finite_tail, pair_model
 from mpipath.problem.parameters import Parameters, names_in, parameter_table, resolve_parameters
 from mpipath.problem.particles import AXES, Particles, at_distance, axis_symbols, particle_coordinates
 from mpipath.problem.potential import is_words, parameter_names
 
 
-def read_particles(keys: Mapping[str, Any], allow: Roughness) -> tuple[Particles, Parameters]:
+def read_particles(keys: Mapping[str, Any], allow: Roughness, tables: Tables) -> tuple[Particles, Parameters]:
     """Particles under `trap` and `pair`, and every parameter's value."""
     count, dimensions = keys["particles"], keys["dimensions"]
     given = parameter_table(keys["parameters"])
     with about("pair"):
         model = pair_model(keys["pair"] or "", keys["units"])
-        if keys["pair"] is not None and model is None and is_words(keys["pair"], given):
+        if keys["pair"] is not None and model is None and is_words(keys["pair"], [*given, *tables]):
             _refuse_unknown_pair(keys["pair"])
     pair_text = model.formula if model else keys["pair"]
     formulas = {"trap": [keys["trap"] or ""], "pair": [pair_text or ""]}
@@ -37,13 +39,14 @@ def read_particles(keys: Mapping[str, Any], allow: Roughness) -> tuple[Particles
     trap = pair = None
     if keys["trap"] is not None:
         with about("trap"):
-            trap = _radial(keys["trap"], AXES[:dimensions], dimensions, values, allow)
+            trap = _radial(keys["trap"], AXES[:dimensions], dimensions, values, allow, tables)
             trap = at_distance(trap, axis_symbols(dimensions))
     if pair_text is not None:
         with about("pair"):
             if count < 2:
                 raise InputError("one particle has no pair: set particles to 2 or more")
-            pair = _radial(pair_text, (), dimensions, values, Roughness.CORNERS if model else allow)
+            fading = {name: replace(table, of_pair=True, period=None) for name, table in tables.items()}
+            pair = _radial(pair_text, (), dimensions, values, Roughness.CORNERS if model else allow, fading)
     box = _box(keys)
     if box and pair is not None and not has_finite_tail(pair, dimensions):
         raise InputError(
@@ -60,13 +63,13 @@ def _refuse_unknown_pair(text: str) -> None:
 
 
 def _radial(
-    text: str, axes: tuple[str, ...], dimensions: int, values: Parameters, allow: Roughness
+    text: str, axes: tuple[str, ...], dimensions: int, values: Parameters, allow: Roughness, tables: Tables
 ) -> sympy.Expr:
     """A formula in r and the axes. Whether it has a corner shows only with a vector's length for r."""
     try:
-        formula = parse_formula(text, [*axes, "r"], values, allow=allow)
+        formula = parse_formula(text, [*axes, "r"], values, allow=allow, tables=tables)
     except InputError:
-        formula = parse_formula(text, [*axes, "r"], values, allow=Roughness.CORNERS)
+        formula = parse_formula(text, [*axes, "r"], values, allow=Roughness.CORNERS, tables=tables)
         if formula.has(*PIECEWISE):
             raise
     if allow == Roughness.SMOOTH and not is_smooth(at_distance(formula, axis_symbols(dimensions))):

@@ -1,12 +1,13 @@
 """Which method can do a job: the sampler that an omitted key stands for, and what each method refuses."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mpipath import limits
 from mpipath.errors import InputError
 from mpipath.formula.functions import ROUNDING_ADVICE
 from mpipath.formula.shape import is_smooth
+from mpipath.formula.tabulated import DEGREE
 from mpipath.problem import values
 from mpipath.problem.pairs import divergence_at_contact
 from mpipath.problem.physics import THERMAL_FIX
@@ -54,6 +55,16 @@ def refuse_what_only_chains_do(problem: Problem, method: str | None) -> None:
         raise InputError(f"{refusal} {feature}: {chains}, or {otherwise}")
 
 
+def require_derivatives(problem: Problem, levels: Iterable[int]) -> None:
+    """Refuse a level of the effective action that takes more derivatives than a table has."""
+    if (level := max(levels, default=0)) > problem.highest_level:
+        chains = ', or sampler = "markov", whose level 4 needs only the gradient' * problem.closed
+        raise InputError(
+            f"level: {level} needs more derivatives than the {DEGREE} that the spline through a table has: "
+            f"use at most {problem.highest_level}, with more slices{chains}"
+        )
+
+
 def resolve_sampling(problem: Problem, keys: Mapping[str, Any]) -> dict[str, Any]:
     """`sampler` and `streams`, as given or as the problem needs them, checked against the other keys."""
     start = next((key for key in ("lattice", "positions") if getattr(problem, key)), None)
@@ -82,7 +93,11 @@ def resolve_sampling(problem: Problem, keys: Mapping[str, Any]) -> dict[str, Any
 
 def _default_sampler(problem: Problem, keys: Mapping[str, Any]) -> str:
     """Independent paths can try a singular pair, with warnings, so a job that is set up for them keeps them."""
-    if problem.closed and (_only_for_chains(problem) or (_contact(problem) and not _unfit_for_chains(keys))):
+    beyond_a_table = max(keys["level"] or [0]) > problem.highest_level or (
+        problem.by_particle and problem.interpolants
+    )
+    prefers_chains = (_contact(problem) or beyond_a_table) and not _unfit_for_chains(keys)
+    if problem.closed and (_only_for_chains(problem) or prefers_chains):
         return "markov"
     return "guided"
 

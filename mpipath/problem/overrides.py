@@ -15,11 +15,13 @@ _FORMULA_KEYS = [name for name, key in KEYS.items() if key.placeholder == "FORMU
 
 
 def overridden(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`keys` with `changes` on top. Parameters merge; what served only a replaced formula goes with it."""
+    """`keys` with `changes` on top. Parameters and tables merge; what served only a replaced formula goes with it."""
     displaced = [*_displaced(changes), *(KEYS[key].displaces for key in changes)]
     if "time" in changes and "temperature" in keys:
         keys = {"observable": "partition", **keys}
     merged = {**{key: value for key, value in keys.items() if key not in displaced}, **changes}
+    if all(isinstance(each.get("tables"), Mapping) for each in (keys, changes)):
+        merged["tables"] = {**keys["tables"], **changes["tables"]}
     inherited = parameter_table(keys.get("parameters"))
     added = parameter_table(changes.get("parameters"))
     if any(key in changes for key in _FORMULA_KEYS):

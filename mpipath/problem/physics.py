@@ -11,6 +11,7 @@ from mpipath.errors import InputError
 from mpipath.formula.functions import Roughness
 from mpipath.formula.names import quoted, spelled, suggestion
 from mpipath.formula.reading import about, parse_formula
+from mpipath.formula.table import Tables
 from mpipath.limits import MAX_AVERAGES, MAX_COORDINATES
 from mpipath.problem.geometry import FOR_EACH_COORDINATE, check_bounds, for_each_coordinate
 from mpipath.problem.many_body import read_particles
@@ -20,6 +21,7 @@ from mpipath.problem.potential import coordinate_names, resolve_potential
 from mpipath.problem.problem import Formulas, Problem
 from mpipath.problem.starts import check_starts, read_positions
 from mpipath.problem.symmetry import check_exchange, check_periods
+from mpipath.problem.tables import callable_tables
 
 THERMAL_FIX = 'give a temperature, or set observable to "partition"'
 
@@ -37,9 +39,13 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
 
     Each other key has been read alone; here they must fit together.
     """
-    system = _system(keys, allow)
+    tables = callable_tables(keys["tables"], ())
+    system = _system(keys, allow, tables)
     names = tuple(map(str, system.coordinates))
     numbers = {key: for_each_coordinate(key, keys, len(names)) for key in FOR_EACH_COORDINATE}
+    if tables and (periods := numbers["period"] or (system.particles and system.particles.box)):
+        tables = callable_tables(keys["tables"], periods)
+        system = _system(keys, allow, tables)
     mass_factor = keys["units"].mass_factor if keys["units"] else 1
     masses = tuple(mass * mass_factor for mass in numbers["mass"])
     if not 0 < min(masses) <= max(masses) < math.inf:
@@ -57,8 +63,8 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
         period=numbers["period"],
         time=keys["time"],
         observable=keys["observable"],
-        averages=_measured("average", keys, names, system.parameters),
-        correlations=_measured("correlation", keys, names, system.parameters),
+        averages=_measured("average", keys, names, system.parameters, tables),
+        correlations=_measured("correlation", keys, names, system.parameters, tables),
         density=_density_index(keys["density"], names),
         lattice=keys["lattice"],
         positions=tuple(chain.from_iterable(positions)) if positions else None,
@@ -81,7 +87,7 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
     }
 
 
-def _system(keys: Mapping[str, Any], allow: Roughness) -> _System:
+def _system(keys: Mapping[str, Any], allow: Roughness, tables: Tables) -> _System:
     forces = keys["trap"] is not None or keys["pair"] is not None
     boxed = bool(keys["box"] or keys["number_density"])
     if forces and keys["potential"] is not None:
@@ -94,7 +100,7 @@ def _system(keys: Mapping[str, Any], allow: Roughness) -> _System:
     if forces or boxed or keys["particles"] or keys["dimensions"] or keys["statistics"] != "distinguishable":
         names = _particle_names(keys)
     if forces or boxed or (keys["particles"] and keys["potential"] == "free"):
-        particles, parameters = read_particles(keys, allow)
+        particles, parameters = read_particles(keys, allow, tables)
         return _System(None, tuple(map(sympy.Symbol, names)), parameters, particles)
     if keys["particles"] and len(names) > MAX_COORDINATES:
         raise InputError(
@@ -109,6 +115,7 @@ def _system(keys: Mapping[str, Any], allow: Roughness) -> _System:
         allow=allow,
         fixed_names=bool(keys["particles"]),
         measured=measured,
+        tables=tables,
     )
     if not keys["particles"]:
         return _System(*typed, None)
@@ -130,12 +137,15 @@ def _particle_names(keys: Mapping[str, Any]) -> tuple[str, ...]:
     return names
 
 
-def _measured(key: str, keys: Mapping[str, Any], names: tuple[str, ...], parameters: Parameters) -> Formulas:
+def _measured(
+    key: str, keys: Mapping[str, Any], names: tuple[str, ...], parameters: Parameters, tables: Tables
+) -> Formulas:
     with about(key):
         if len(keys[key]) > MAX_AVERAGES:
             raise InputError(f"there are {len(keys[key])} formulas, and the limit is {MAX_AVERAGES}")
         return tuple(
-            (text, parse_formula(text, names, parameters, allow=Roughness.STEPS)) for text in keys[key]
+            (text, parse_formula(text, names, parameters, allow=Roughness.STEPS, tables=tables))
+            for text in keys[key]
         )
 
 

@@ -12,6 +12,7 @@ from mpipath.formula.functions import BUILT_IN, Roughness
 from mpipath.formula.hints import UnknownName
 from mpipath.formula.names import checked_name, nearest, quoted, spelled
 from mpipath.formula.reading import about, formula_text, parse_formula
+from mpipath.formula.table import Tables
 from mpipath.limits import MAX_COORDINATES
 from mpipath.problem.models import MODELS, Model, find_model
 from mpipath.problem.pairs import pair_name
@@ -40,6 +41,7 @@ def resolve_potential(
     allow: Roughness = Roughness.SMOOTH,
     fixed_names: bool = False,
     measured: Mapping[str, Sequence[str]] | None = None,
+    tables: Tables | None = None,
 ) -> Potential:
     """The potential that a model's name or a formula stands for.
 
@@ -53,7 +55,7 @@ def resolve_potential(
         text = formula_text(potential)
         model = find_model(text)
         used = names_in([model.formula if model else text], [*given, *(names or ())])
-        if model is None and is_words(text, [*given, *(names or ())]):
+        if model is None and is_words(text, [*given, *(names or ()), *(tables or ())]):
             _refuse_unknown_model(text)
     for key, texts in (measured or {}).items():
         with about(key):
@@ -66,9 +68,9 @@ def resolve_potential(
         if model:
             formula = _model_formula(model, names, values, keep_free)
         elif fixed_names:
-            formula = parse_formula(text, names, values, allow=allow)
+            formula = parse_formula(text, names, values, allow=allow, tables=tables)
         else:
-            formula = _typed_formula(text, names, values, keep_free, allow)
+            formula = _typed_formula(text, names, values, keep_free, allow, tables)
     return Potential(formula, tuple(map(sympy.Symbol, names)), values)
 
 
@@ -115,13 +117,20 @@ def _refuse_unknown_model(text: str) -> None:
 
 
 def _typed_formula(
-    text: str, names: Sequence[str], values: Parameters, keep_free: bool, allow: Roughness
+    text: str,
+    names: Sequence[str],
+    values: Parameters,
+    keep_free: bool,
+    allow: Roughness,
+    tables: Tables | None,
 ) -> sympy.Expr:
     """An unknown name may be meant as a coordinate, and then the message says how to make it one."""
     try:
-        return parse_formula(text, names, values, keep_free=keep_free, allow=allow)
+        return parse_formula(text, names, values, keep_free=keep_free, allow=allow, tables=tables)
     except UnknownName as error:
-        unset = sorted(parameter_names(names_in([text], [*names, *values]), values, names) - set(values))
+        unset = sorted(
+            parameter_names(names_in([text], [*names, *values]), values, names) - {*values, *(tables or ())}
+        )
         held = [name for name in names if spelled(name) in names_in([text], names)]
         example = ",".join([*held, *unset]) if len(unset) == 1 or set(unset) <= set("xyz") else "NAME"
         advice, _, mark = str(error).partition("\n")

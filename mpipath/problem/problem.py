@@ -8,7 +8,8 @@ from typing import Any
 import sympy
 
 from mpipath.errors import InputError
-from mpipath.limits import MAX_COORDINATES
+from mpipath.formula.tabulated import DEGREE, Interpolant, interpolants_in
+from mpipath.limits import MAX_COORDINATES, MAX_LEVEL
 from mpipath.problem.particles import Particles
 
 Formulas = tuple[tuple[str, sympy.Expr], ...]
@@ -123,6 +124,18 @@ class Problem:
         if self.particles is None or self.particles.typed:
             return self.potential
         return self.particles.potential(min(2, self.particles.count))
+
+    @property
+    def interpolants(self) -> list[Interpolant]:
+        """Those of the tables that V calls."""
+        particles = self.particles
+        parts = (particles.trap, particles.pair) if particles and self.by_particle else (self.potential,)
+        return [each for part in parts if part is not None for each in interpolants_in(part)]
+
+    @property
+    def highest_level(self) -> int:
+        """Of the effective action. Level p takes 2p - 2 derivatives of V, and the heat capacity two more."""
+        return DEGREE // 2 + (not self.closed) if self.interpolants else MAX_LEVEL
 
     @property
     def observables(self) -> list[str]:

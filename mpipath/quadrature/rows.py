@@ -125,7 +125,7 @@ class _Quadrature:
 
     @property
     def level(self) -> int:
-        return LEVEL_AT_POLE if self.particle.singular_walls else LEVEL
+        return min(LEVEL_AT_POLE if self.particle.singular_walls else LEVEL, self.problem.highest_level)
 
     @property
     def slices(self) -> int:

@@ -19,6 +19,7 @@ from mpipath.results.fit import Fit, fit_levels
 from mpipath.results.layout import Section, as_html, as_text, fit_sections, is_scan, place_of, result_sections
 from mpipath.results.result import ChainDiagnostics, Curve, Density, Diagnostics, Notice, Result
 from mpipath.results.table import one_line
+from mpipath.results.title import table_lines
 
 _NESTED = ("warnings", "diagnostics", "density", "curves", "scan")
 _NUMBERS = tuple(entry.name for entry in fields(Result) if entry.name not in _NESTED)
@@ -207,7 +208,7 @@ class Report:
         return [
             *result_sections(self.job, self.results),
             *fit_sections(self.job, self.fits, scan=is_scan(self.job, self.results)),
-            Section(self._status()),
+            Section(self._status(), remarks=table_lines(self.job)),
         ]
 
     def _status(self) -> str:

@@ -11,7 +11,7 @@ from mpipath.results.layout import Section, as_html, as_text
 from mpipath.results.numbers import format_columns
 from mpipath.results.report import strict_json
 from mpipath.results.result import Notice
-from mpipath.results.title import system_line
+from mpipath.results.title import system_line, table_lines
 
 
 @dataclass(frozen=True)
@@ -84,4 +84,4 @@ class Spectrum:
         method = "From finite elements."
         if self.step is not None:
             method = f"From the amplitude of one step of time {self.step:.3g}, at level {self.action_level}."
-        return [Section(self.title, lines), Section(method)]
+        return [Section(self.title, lines), Section(method, remarks=table_lines(self.job))]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from mpipath.formula.tabulated import interpolants_in
 from mpipath.problem.job import Job
 
 LONGEST_FORMULA = 200
@@ -58,6 +59,16 @@ def _geometry(job: Job) -> list[str]:
         if numbers and any(map(math.isfinite, numbers)):
             parts.append(f"{label} {_vector(numbers)}")
     return [*parts, f"in {', '.join(job.units)}"] if job.units else parts
+
+
+def table_lines(job: Job) -> list[str]:
+    """What each table that a formula calls does beyond its ends."""
+    problem = job.problem
+    measured = (each for _, f in problem.averages + problem.correlations for each in interpolants_in(f))
+    return [
+        f"Table {each.name}, a spline through {len((job.tables or {})[each.name][0])} points: {each.beyond}."
+        for each in dict.fromkeys([*problem.interpolants, *measured])
+    ]
 
 
 def temperature_text(job: Job, time: float) -> str:

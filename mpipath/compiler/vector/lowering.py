@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from llvmlite import ir
 from numpy.typing import NDArray
 
-from mpipath.compiler.program import ARITHMETIC, CHOOSE, Program, operands
+from mpipath.compiler.program import ARITHMETIC, CHOOSE, Lookup, Program, operands
 from mpipath.compiler.vector.lanes import REAL, WORD, Lanes
+from mpipath.compiler.vector.lookup import Piece
 from mpipath.compiler.vector.maths import FUNCTIONS
 from mpipath.compiler.vector.routine import Memory, Routine, lane_count, register_bits
 
@@ -73,10 +75,14 @@ class VectorProgram:
     def _emit(
         self, indices: Sequence[int], coefficients: Memory, values: dict[int, Lanes], width: int
     ) -> None:
+        piece_at = cache(Piece)
         for index in indices:
             kind, *parts = self.program.steps[index]
-            operation = _OPERATIONS[kind]
-            values[index] = operation(*(self._read(part, coefficients, values, width) for part in parts))
+            arguments = [self._read(part, coefficients, values, width) for part in parts]
+            if isinstance(kind, Lookup):
+                values[index] = piece_at(kind.interpolant, *arguments).derivative(kind.order)
+            else:
+                values[index] = _OPERATIONS[kind](*arguments)
 
     def _emit_in_pieces(
         self, routine: Routine, coefficients: Memory, inputs: dict[int, Lanes], width: int

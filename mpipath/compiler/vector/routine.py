@@ -68,14 +68,15 @@ class Memory:
     def store(self, index: Any, value: Lanes) -> None:
         value.builder.store(value.value, self._pointer(index, value.width), align=self._size)
 
-    def gather(self, indices: "Memory", width: int, count: int) -> list[Lanes]:
+    def gather(self, indices: "Memory | Lanes", width: int, count: int) -> list[Lanes]:
         """The `count` neighbouring entries at each of `width` indices, as `count` vectors.
 
         Short loads and a transpose are quicker than the gather instructions. The transpose stays within groups
         of 128 bits, because shuffles across them are slow.
         """
         group, vectors = 16 // self._size, []
-        starts = [self + indices.load(lane) for lane in range(width)]
+        index_of = indices.lane if isinstance(indices, Lanes) else indices.load
+        starts = [self + index_of(lane) for lane in range(width)]
         evens = [
             first + side + lane
             for first in range(0, width, group)

@@ -26,6 +26,7 @@ from mpipath.quadrature.survey.axis import FARTHEST, Axis
 from mpipath.quadrature.survey.basin import Basin, along, normal_modes, turned
 from mpipath.results.result import Notice
 from mpipath.results.spectrum import Level, Spectrum
+from mpipath.results.table_faults import UNSAMPLED, energy_doubt, table_notices
 
 PRECISE, ROUGH = 1e-9, 1e-6
 """As shares of the levels' range: the error up to which the short step is kept, and that which brings a warning."""
@@ -63,7 +64,7 @@ def _spectrum(job: Job, natural: Natural, count: int) -> Spectrum:
             f"the well binds too weakly or not at all; deepen it, or raise the mass{valley * (basin.dimension - 1)}"
         )
     spread, by_step = bound.spread(rough), None
-    if not any(axis.walls or axis.is_ring for axis in basin.axes):
+    if not (problem.interpolants or any(axis.walls or axis.is_ring for axis in basin.axes)):
         with suppress(NoValue):
             by_step = levels_by_step(problem, basin, rough.energies, max(job.level) if job.level else None)
     if by_step and (job.level or by_step.errors.max() < PRECISE * spread):
@@ -77,8 +78,11 @@ def _spectrum(job: Job, natural: Natural, count: int) -> Spectrum:
     kept = energies + errors < basin.rim
     values = natural.energies(energies[kept])
     rounding = np.finfo(float).eps * (np.abs(values) + abs(natural.offset))
-    levels = tuple(map(Level, values.tolist(), (natural.energy * errors[kept] + rounding).tolist()))
+    doubts = [energy_doubt(job.problem, value) for value in values.tolist()]
+    levels = tuple(map(Level, values.tolist(), (natural.energy * errors[kept] + rounding + doubts).tolist()))
     warnings = list(both_sides(job.problem, timeless=True))
+    if levels:
+        warnings += table_notices(job.problem, UNSAMPLED, level=levels[int(np.argmax(doubts))].value)
     if len(levels) < count:
         warnings.append(_fewer_levels(natural, basin, count, len(levels)))
     if errors.max() > ROUGH * spread:

@@ -76,7 +76,7 @@ def _first_guess(job: Job, factor: int = 1) -> int:
 def _scouting_level(job: Job) -> int:
     """The highest usual level whose action at most doubles the time to compile a kernel."""
     problem = natural_units(job.problem).problem
-    levels = range(3, USUAL_LEVEL + 1)
+    levels = range(3, min(USUAL_LEVEL, problem.highest_level) + 1)
     cheap = takewhile(lambda level: costs.compiling_seconds(problem, level) < 2 * costs.COMPILING, levels)
     return max(cheap, default=2 if costs.can_be_sampled(problem, 2) else 1)
 

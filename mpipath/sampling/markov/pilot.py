@@ -14,6 +14,7 @@ from mpipath.activity import counting, doing
 from mpipath.compiler.translate import formula_program
 from mpipath.errors import ComputationError
 from mpipath.formula.shape import is_smooth
+from mpipath.formula.tabulated import Tabulated
 from mpipath.landscape.singularities import is_singular
 from mpipath.problem.job import Job
 from mpipath.problem.pairs import R
@@ -73,7 +74,9 @@ class Pilot:
         if system.external.free_symbols and _is_singular(system):
             return min(core_order(system), 0.5 if self.survey.reaches_marks(self.slices) else 2)
         smooth = is_smooth(system.external) and (system.pair is None or is_smooth(system.pair))
-        return min(core_order(system), 4 if smooth else 2)
+        # A table's core is finite, and may yet be hard.
+        tabulated = system.pair is not None and system.pair.has(Tabulated)
+        return min(core_order(system), 4 if smooth and not tabulated else 2)
 
     def least_order(self, level: int) -> float:
         """The least power of 1/N by which the error may fall, allowing for steps that are not yet short."""

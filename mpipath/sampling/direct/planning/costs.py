@@ -26,7 +26,11 @@ def _operations(problem: Problem, level: int) -> float:
 
 def can_be_sampled(problem: Problem, level: int) -> bool:
     """Whether W can be derived, and a kernel compiled from it."""
-    return action_cost(problem, level).fits and _operations(problem, level) <= MOST_OPERATIONS
+    return (
+        level <= problem.highest_level
+        and action_cost(problem, level).fits
+        and _operations(problem, level) <= MOST_OPERATIONS
+    )
 
 
 def compiling_seconds(problem: Problem, level: int) -> float:

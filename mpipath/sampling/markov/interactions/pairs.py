@@ -10,6 +10,7 @@ from mpipath.compiler.calculus import Calculus, gradient
 from mpipath.compiler.graph import ONE, Graph
 from mpipath.compiler.translate import Translator
 from mpipath.compiler.vector.lanes import Lanes
+from mpipath.formula.tabulated import Tabulated
 from mpipath.sampling.markov.interactions.beads import Beads, Index, Vector, dot, minus, plus
 from mpipath.sampling.markov.interactions.formula import Formula
 from mpipath.sampling.markov.interactions.interaction import Interaction
@@ -40,10 +41,9 @@ class Pairs(Interaction):
         self._harmless = time
         """The r² of lanes beyond the end of a window, which are then spared the slow path of a spline."""
         steps = graph.program([energy, slope]).steps
-        if (
-            sum(FUNCTION_COST if step[0] in SLOW_FUNCTIONS else len(step) == 3 for step in steps)
-            > SPLINE_COST
-        ):
+        if sum(
+            FUNCTION_COST if step[0] in SLOW_FUNCTIONS else len(step) == 3 for step in steps
+        ) > SPLINE_COST or formula.has(Tabulated):
             spline = Spline(graph.program([energy, half_slope, bend.times(mpq(1, 4))]), time)
             for order, each in enumerate(self.formulas if spline.faithful else ()):
                 each.shortcut = partial(spline.emitter, order=order)
