@@ -104,7 +104,7 @@ def series_of(groups: Sequence[Group], against: str) -> dict[str, list[Group]]:
     of a series may start from the positions of the run before.
     """
     names = [name for name in varying(groups) if name != against]
-    for name in ("positions", *(VOLUME if against == "temperature" else ())):
+    for name in ("positions", *(VOLUME if against in ("temperature", "pressure") else ())):
         rest = [other for other in names if other != name]
         if name in names and _goes_along(split(groups, rest), name, against):
             names = rest

@@ -85,10 +85,14 @@ def _size(job: Job, with_statistics: bool = False) -> list[str]:
 
 
 def _volume(jobs: Sequence[Job]) -> list[str]:
-    job, boxes = jobs[0], {each.problem.box for each in jobs}
-    densities = sorted((job.particles or 0) / math.prod(box) for box in boxes if box)
-    if len(densities) > 1:
-        return [f"number density {densities[0]:.6g} to {densities[-1]:.6g}"]
+    job, boxes = jobs[0], [each.problem.box for each in jobs]
+    if not all(boxes):
+        return []
+    if len({(each.particles, each.problem.box) for each in jobs}) > 1:
+        volumes = [math.prod(filter(math.isfinite, box or ())) for box in boxes]
+        densities = [(each.particles or 0) / volume for each, volume in zip(jobs, volumes, strict=True)]
+        ends = dict.fromkeys(f"{end(densities):.6g}" for end in (min, max))
+        return [f"number density {' to '.join(ends)}"]
     if job.number_density:
         return [f"number density {_short(job.number_density)}"]
     return [f"box {_vector(job.problem.box)}"] if job.problem.box else []

@@ -77,6 +77,18 @@ def test_whatever_else_differs_gets_a_series_and_a_curve_of_its_own(change, labe
     ]
 
 
+def test_the_title_says_only_what_all_runs_share():
+    def title(**change):
+        return " ".join(mpipath.plot(report(GAS), report(GAS, **change)).axes[0].get_title("left").split())
+
+    assert title(particles=27) == "no forces; number density 0.01; mass 1; in K, Å, dalton"
+    assert title(particles=16, box=800 ** (1 / 3)).startswith("no forces; number density 0.01 to 0.02;")
+    assert (
+        title(mass=2, statistics="bose")
+        == "no forces; 8 particles in 3-D; number density 0.01; in K, Å, dalton"
+    )
+
+
 def test_runs_at_different_temperatures_are_not_joined_either():
     heavy = report(GAS, 7, mass=2, temperature=3)
     assert drawn(report(GAS, 5), heavy)[1] == {"mass = 1": [[1, 5], [2, 5]], "mass = 2": [[3, 7]]}
