@@ -22,7 +22,7 @@ POINTS = 2048
 """Of a line, about each place where paths lie."""
 REACH = 8
 """How far beyond those places it goes, in their own widths."""
-MOST_MARKS, STARTS, ITERATIONS = 64, 4, 24
+MOST_MARKS, MOST_STARTS, ITERATIONS = 64, 4, 24
 """Of Newton's method, which seeks the zero of a mark in several coordinates."""
 MULTIPLES = np.array([0, 1, 2, 4, 0.3, 0.03])
 """Of its step. A zero of order n, such as that of r², is n steps away."""
@@ -78,6 +78,10 @@ class Line:
     @cached_property
     def centres(self) -> Array:
         """The s at which a mark is least in size, and the ends of the line that are a wall or a centre."""
+        if (
+            len(self.origin) > 1
+        ):  # The line was laid through one such place, and the others have lines of their own.
+            return np.zeros(1)
         which, place = dips(np.abs(self.values(self.grid)[1:]))
         each = np.arange(len(which))
         found = zoom_in(
@@ -156,8 +160,9 @@ def external_lines(system: System, positions: Array) -> Iterator[Line]:
                 program, np.zeros(1), np.ones(1), mobility, grid, visited[:, 0], level, count, walls=ends
             )
         return
-    starts = visited[np.arange(STARTS) * len(visited) // STARTS + len(visited) // (2 * STARTS)]
-    starts = np.vstack([starts, (starts[0] - wells[0] + wells[1:STARTS]).clip(*walls)])
+    tries = int(np.clip(MOST_MARKS // (2 * len(program.outputs)), 1, MOST_STARTS))
+    starts = visited[(2 * np.arange(tries) + 1) * len(visited) // (2 * tries)]
+    starts = np.vstack([starts, (starts[0] - wells[0] + wells[1:tries]).clip(*walls)])
     for start, centre, dimensions in _approaches(program, starts, width):
         distance = float(np.linalg.norm(start - centre))
         direction, radial = (start - centre) / distance, dimensions > 1

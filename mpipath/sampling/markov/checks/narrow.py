@@ -5,7 +5,7 @@ about each feature the true error is known, and so is what the companion would m
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -29,6 +29,10 @@ DEEPEST = 4.0
 """Of a well, in 1/ε. Beads find a deeper one too seldom, and then stay, so the companion says nothing of its error."""
 MOST_MISSED, MOST_ERROR = 1e-4, 5e-3
 """The shares of the kinetic energy within which the features count as resolved."""
+GROSS = 0.05
+"""An error of this share of the kinetic energy follows no power of N yet, so all of it counts as missed."""
+MARGIN = 4.0
+"""A window's lowest state is slower than the paths, and so may understate an error by about this factor."""
 
 
 class Feature(NamedTuple):
@@ -100,6 +104,7 @@ class Survey:
     positions: Array
     kinetic: float
     """In natural units."""
+    _last: dict[int, list[Feature]] = field(default_factory=dict)
 
     @cached_property
     @np.errstate(all="ignore")
@@ -108,8 +113,13 @@ class Survey:
 
     @np.errstate(all="ignore")
     def features(self, slices: int) -> list[Feature]:
-        step, temperature = self.system.time / slices, 2 * self.kinetic / self.system.rows
-        return [feature for line in self._lines for feature in _features(line, step, slices, temperature)]
+        if slices not in self._last:
+            step, temperature = self.system.time / slices, 2 * self.kinetic / self.system.rows
+            self._last.clear()
+            self._last[slices] = [
+                f for line in self._lines for f in _features(line, step, slices, temperature)
+            ]
+        return self._last[slices]
 
     def reaches_marks(self, slices: int) -> bool:
         """Whether paths may come near a pole, a root or the like of the trap or the typed potential."""
@@ -136,7 +146,10 @@ class Survey:
         if not sizes:
             return Finding(0.0, 0.0, None)
         error, missed = np.sum(sizes, axis=0).tolist()
-        return Finding(error, missed, features[int(np.argmax(sizes, axis=0)[1])])
+        gross = error > GROSS * self.kinetic
+        return Finding(
+            error, error if gross else missed, features[np.argmax(sizes, axis=0)[0 if gross else 1]]
+        )
 
     def doubt(self, finding: Finding, slices: int, enough: int | None) -> Doubt | None:
         """`enough` are the slices that would resolve the features, if any do."""
@@ -161,4 +174,6 @@ class Survey:
             f"by roughly {finding.error * unit:.1g}: {fix}, or make the feature wider and lower",
         )
         missed = finding.missed * unit
-        return Doubt(notice, missed, dict.fromkeys(("energy", "kinetic_energy", "potential_energy"), missed))
+        return Doubt(
+            notice, MARGIN * missed, dict.fromkeys(("energy", "kinetic_energy", "potential_energy"), missed)
+        )

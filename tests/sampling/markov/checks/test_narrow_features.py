@@ -44,7 +44,7 @@ def test_a_feature_that_no_affordable_step_resolves_is_found(keys, place):
 
 def test_the_doubt_of_a_tiny_core_is_its_scattering_shift_which_fermions_do_not_feel():
     (doubt,) = planned(**TINY_CORE)[1]
-    assert doubt.energy == pytest.approx(sqrt(2 / pi) * 0.0043, rel=0.5)
+    assert doubt.shifts["energy"] == pytest.approx(sqrt(2 / pi) * 0.0043, rel=0.5)
     assert sum(doubt.energy for doubt in planned(**TINY_CORE | {"statistics": "fermi"})[1]) < 1e-5
 
 

@@ -29,6 +29,11 @@ def test_a_pair_that_is_still_large_at_the_cut_warns_and_its_error_covers_the_im
     assert 0.5 < rows["energy"].discretization_error / abs(rows["energy"].value - 7.0864809) < 2
 
 
+def test_a_crowd_does_not_excuse_a_pair_that_has_hardly_fallen():
+    keys = {"particles": 16, "dimensions": 1, "pair": "4 exp(-r^2/8)", "box": 4, "temperature": 1}
+    assert "pair-cut" in codes(chains(**keys, **SHORT)["heat_capacity"])
+
+
 def test_one_short_side_is_named():
     row = chains(particles=3, dimensions=2, pair="2 exp(-r^2)", box=[1.5, 9], temperature=1, **SHORT)[
         "energy"
