@@ -19,6 +19,8 @@ from mpipath.results.title import temperature_text
 
 ONE_SLICE = "one slice"
 """A quantity of the runs that ask for a single slice, which is how the classical limit of any action is taken."""
+LONGEST_VALUE = 100
+"""A longer one, such as a table of numbers, is known by the first report that has it."""
 _FLAGS = {"classical": ("quantum", "classical")}
 
 
@@ -46,10 +48,11 @@ def groups_of(reports: Iterable[tuple[str, Report]]) -> list[Group]:
             for (state, single), rows in by_state.items()
         ]
     groups: dict[tuple[Any, ...], Group] = {}
-    starts: dict[Any, str] = {}
+    first_with: dict[Any, str] = {}
     for part, quantities in zip(parts, conditions([part.job for part in parts]), strict=True):
-        if part.job.positions:
-            quantities["positions"] = f"those of {starts.setdefault(quantities['positions'], part.source)}"
+        for name, value in quantities.items():
+            if value is not None and (name == "positions" or len(str(value)) > LONGEST_VALUE):
+                quantities[name] = f"as in {first_with.setdefault((name, value), part.source)}"
         quantities |= part.quantities
         group = groups.setdefault(tuple(quantities.values()), part._replace(quantities=quantities, rows=[]))
         group.rows.extend(part.rows)
@@ -160,4 +163,6 @@ def _words(group: Group, name: str) -> str:
     if name == "statistics":
         return str(value)
     name = name if name in group.job.parameters else name.replace("_", " ")
+    if str(value).startswith("as in "):
+        return f"{name} {value}"
     return f"no {name}" if value is None else f"{name} = {f'{value:.12g}' if is_number(value) else value}"

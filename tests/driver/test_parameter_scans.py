@@ -14,7 +14,7 @@ from toy_chains import toy_chains
 
 import mpipath
 from mpipath import InputError, Job
-from mpipath.cli.options import _parameters
+from mpipath.cli.exact import command
 
 SPRINGS = Job(potential="k q^2/2", parameters={"k": [1, 4]}, temperature=1, level=4, slices=16, seed=1)
 TOY = TOY_JOB.replace(potential="k q^2", parameters={"k": [1, 2]}, slices=3)
@@ -51,7 +51,8 @@ def test_values_keep_their_units_spelling_and_exactness():
         *map(pytest.approx, (5, 2)),
         (2,),
     )
-    assert _parameters(None, None, ("a=1,2,b=3", "c=4,5")) == {"a": "1,2", "b": "3", "c": "4,5"}
+    flags = command.make_context("exact", ["--param", "a=1,2,b=3", "--param", "c=4,5"]).params
+    assert flags["parameters"] == {"a": "1,2", "b": "3", "c": "4,5"}
 
 
 @pytest.mark.parametrize(

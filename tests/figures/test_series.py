@@ -89,6 +89,14 @@ def test_the_title_says_only_what_all_runs_share():
     )
 
 
+def test_tables_are_told_apart_by_their_reports():
+    xs = [n / 4 for n in range(-20, 21)]
+    jobs = [
+        Job(potential="v(q)", tables={"v": (xs, [k * x * x for x in xs])}, temperature=[1, 2]) for k in (1, 2)
+    ]
+    assert list(drawn(*map(report, jobs))[1]) == ["tables.v as in report 1", "tables.v as in report 2"]
+
+
 def test_runs_at_different_temperatures_are_not_joined_either():
     heavy = report(GAS, 7, mass=2, temperature=3)
     assert drawn(report(GAS, 5), heavy)[1] == {"mass = 1": [[1, 5], [2, 5]], "mass = 2": [[3, 7]]}
