@@ -90,6 +90,8 @@ def _refusal(problem: Problem, escape: Escape) -> str:
     fixes = f"put a wall there with `{wall}`, add a trap such as {coordinate}^2/2, or ask for the amplitude"
     if escape.reason == LEVELS_OFF and _in_a_phase(problem.potential, coordinate):
         fixes = f"if {coordinate} is an angle, give its `period`; otherwise {fixes}"
+    for each in problem.interpolants:
+        fixes += f"; or extend the table {each.name}: {each.beyond}"
     return f"{NOT_CONFINED}: it {escape.reason} {_where(problem.names, direction)}; {fixes}"
 
 

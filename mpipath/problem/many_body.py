@@ -13,6 +13,7 @@ from mpipath.formula.functions import Roughness
 from mpipath.formula.names import nearest, quoted
 from mpipath.formula.reading import about, parse_formula
 from mpipath.formula.shape import is_smooth
+from mpipath.formula.table import Tables
 from mpipath.problem.models import Model
 from mpipath.problem.pairs import PAIRS, has_finite_tail, inverted, is_even, pair_model
 from mpipath.problem.parameters import Parameters, names_in, parameter_table, resolve_parameters
@@ -29,7 +30,7 @@ from mpipath.problem.problem import Problem
 from mpipath.problem.species import formulas_of, members
 
 
-def read_particles(keys: Mapping[str, Any], allow: Roughness) -> tuple[Particles, Parameters]:
+def read_particles(keys: Mapping[str, Any], allow: Roughness, tables: Tables) -> tuple[Particles, Parameters]:
     """Particles under their traps and pairs, and every parameter's value."""
     dimensions = keys["dimensions"]
     texts = {key: keys[key] for key in ("trap", "pair") if keys[key] is not None} | formulas_of(keys)
@@ -44,10 +45,10 @@ def read_particles(keys: Mapping[str, Any], allow: Roughness) -> tuple[Particles
         with about(subject):
             if subject.startswith("pair"):
                 formulas[subject] = _pair(
-                    text, keys, values, Roughness.CORNERS if subject in models else allow, box
+                    text, keys, values, Roughness.CORNERS if subject in models else allow, box, tables
                 )
             else:
-                trap = _radial(text, AXES[:dimensions], dimensions, values, allow)
+                trap = _radial(text, AXES[:dimensions], dimensions, values, allow, tables)
                 formulas[subject] = at_distance(trap, axis_symbols(dimensions))
     # In a table, 0 takes away what the job would give.
     stated = {subject: None if ":" in subject and f == 0 else f for subject, f in formulas.items()}
@@ -81,7 +82,7 @@ def _pair_models(texts: Mapping[str, str], keys: Mapping[str, Any]) -> dict[str,
         with about(subject):
             if model := pair_model(texts[subject], keys["units"]):
                 models[subject] = model
-            elif is_words(texts[subject], parameter_table(keys["parameters"])):
+            elif is_words(texts[subject], [*parameter_table(keys["parameters"]), *(keys["tables"] or ())]):
                 _refuse_unknown_pair(texts[subject])
     return models
 
@@ -99,10 +100,18 @@ def _parameters(texts: Mapping[str, str], models: Iterable[Model], keys: Mapping
 
 
 def _pair(
-    text: str, keys: Mapping[str, Any], values: Parameters, allow: Roughness, box: tuple[float, ...] | None
+    text: str,
+    keys: Mapping[str, Any],
+    values: Parameters,
+    allow: Roughness,
+    box: tuple[float, ...] | None,
+    tables: Tables,
 ) -> sympy.Expr:
     dimensions = keys["dimensions"]
-    pair = _radial(text, tuple(x for x in AXES[:dimensions] if x not in values), dimensions, values, allow)
+    fading = {name: replace(table, of_pair=True, period=None) for name, table in tables.items()}
+    pair = _radial(
+        text, tuple(x for x in AXES[:dimensions] if x not in values), dimensions, values, allow, fading
+    )
     periodic = sum(map(math.isfinite, box or ()))
     if periodic and not has_finite_tail(pair, dimensions, periodic):
         raise InputError(
@@ -143,13 +152,13 @@ def _refuse_unknown_pair(text: str) -> None:
 
 
 def _radial(
-    text: str, axes: tuple[str, ...], dimensions: int, values: Parameters, allow: Roughness
+    text: str, axes: tuple[str, ...], dimensions: int, values: Parameters, allow: Roughness, tables: Tables
 ) -> sympy.Expr:
     """A formula in r and the axes. Whether it has a corner shows only with a vector's length for r."""
     try:
-        formula = parse_formula(text, [*axes, "r"], values, allow=allow)
+        formula = parse_formula(text, [*axes, "r"], values, allow=allow, tables=tables)
     except InputError:
-        formula = parse_formula(text, [*axes, "r"], values, allow=Roughness.CORNERS)
+        formula = parse_formula(text, [*axes, "r"], values, allow=Roughness.CORNERS, tables=tables)
         if formula.has(*PIECEWISE):
             raise
     if allow == Roughness.SMOOTH and not is_smooth(at_distance(formula, axis_symbols(dimensions))):

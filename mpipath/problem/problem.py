@@ -8,7 +8,8 @@ from typing import Any
 import sympy
 
 from mpipath.errors import InputError
-from mpipath.limits import MAX_COORDINATES
+from mpipath.formula.tabulated import DEGREE, Interpolant, interpolants_in
+from mpipath.limits import MAX_COORDINATES, MAX_LEVEL
 from mpipath.problem.composition import Composition
 from mpipath.problem.particles import Particles, particle_coordinates
 
@@ -140,6 +141,23 @@ class Problem(Composition):
         if self.particles is None or self.particles.typed:
             return self.potential
         return self.particles.sample_potential()
+
+    @property
+    def interpolants(self) -> list[Interpolant]:
+        """Those of the tables that V calls."""
+        particles = self.particles
+        if particles and self.by_particle:
+            parts = dict.fromkeys(
+                [*(kind.trap for kind in particles.species), *particles.interactions.values()]
+            )
+        else:
+            parts = {self.potential: None}
+        return [each for part in parts if part is not None for each in interpolants_in(part)]
+
+    @property
+    def highest_level(self) -> int:
+        """Of the effective action. Level p takes 2p - 2 derivatives of V, and the heat capacity two more."""
+        return DEGREE // 2 + (not self.closed) if self.interpolants else MAX_LEVEL
 
     @property
     def observables(self) -> list[str]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from mpipath.formula.tabulated import interpolants_in
 from mpipath.problem.job import Job
 from mpipath.problem.values import items
 
@@ -67,6 +68,16 @@ def _geometry(job: Job) -> list[str]:
     return [*parts, f"in {', '.join(job.units)}"] if job.units else parts
 
 
+def table_lines(job: Job) -> list[str]:
+    """What each table that a formula calls does beyond its ends."""
+    problem = job.problem
+    measured = (each for _, f in problem.averages + problem.correlations for each in interpolants_in(f))
+    return [
+        f"Table {each.name}, a spline through {len((job.tables or {})[each.name][0])} points: {each.beyond}."
+        for each in dict.fromkeys([*problem.interpolants, *measured])
+    ]
+
+
 def temperature_text(job: Job, time: float) -> str:
     temperature = f"{job.temperature_at(time):.8g}"
     return f"{temperature} K" if job.units else f"temperature {temperature}"
@@ -99,12 +110,14 @@ def _pressure(jobs: Sequence[Job]) -> str:
 
 
 def _volume(jobs: Sequence[Job]) -> list[str]:
-    job, boxes = jobs[0], {each.problem.box for each in jobs}
-    densities = sorted((job.particles or 0) / math.prod(box) for box in boxes if box)
-    if len(densities) > 1 and not densities[0]:
-        return ["several boxes"]
-    if len(densities) > 1:
-        return [f"number density {densities[0]:.6g} to {densities[-1]:.6g}"]
+    job, boxes = jobs[0], [each.problem.box for each in jobs]
+    if not all(boxes):
+        return []
+    if len({(each.particles, each.problem.box) for each in jobs}) > 1:
+        volumes = [math.prod(filter(math.isfinite, box or ())) for box in boxes]
+        densities = [(each.particles or 0) / volume for each, volume in zip(jobs, volumes, strict=True)]
+        ends = dict.fromkeys(f"{end(densities):.6g}" for end in (min, max))
+        return [f"number density {' to '.join(ends)}"]
     if job.number_density:
         return [f"number density {_short(job.number_density)}"]
     return [f"box {_vector(job.problem.box)}"] if job.problem.box else []

@@ -16,8 +16,9 @@ FAR = 2.9
 """Images are summed out to this many cuts, which takes in a particle's own and needs only the adjacent boxes."""
 DISTANCES, FEWEST_DRAWS, MOST_DRAWS = 400_000, 16, 512
 """The distances that are looked at, from some draws of a particle and a configuration."""
-CROWD = 12
-"""With this many neighbours within the cut, what lies beyond it is nearly constant, and shifts only the energy."""
+CROWD, FADED = 12, 0.2
+"""With this many neighbours within the cut, and a pair that has fallen there to this share of the nearest one's, the
+near neighbours set the structure. What lies beyond them does little more than shift the energy."""
 MOST_SHIFT = 0.02
 """In a crowd, the share of the energies that the tail may be off by with no warning."""
 
@@ -38,12 +39,8 @@ def tail_mismatch(pair: Callable[[Array], Array], box: Array, cut: float, config
     images = np.array(list(product(*((-side, 0, side) if side < 2 * FAR * cut else (0,) for side in box))))
     draws = np.arange(np.clip(DISTANCES // (particles * len(images)), FEWEST_DRAWS, MOST_DRAWS))
     drawn = configurations[draws * count // len(draws)]
-    apart = (
-        drawn
-        - drawn[
-            draws, np.random.default_rng(0).permutation(max(particles, len(draws)))[draws] % particles, None
-        ]
-    )
+    chosen = np.random.default_rng(0).permutation(max(particles, len(draws)))[draws] % particles
+    apart = drawn - drawn[draws, chosen, None]
     apart -= np.nan_to_num(box * np.round(apart / box))
     r = np.sqrt(sum((apart[..., axis, None] + images[:, axis]) ** 2 for axis in range(d)))
     beyond = (cut < r) & (r < FAR * cut)
@@ -81,11 +78,13 @@ def cut_doubt(system: System, positions: Array, energies: float) -> Doubt | None
             (np.abs(each).sum(axis=0) if each[1:] else each[0]) * unit / (count * (count - 1) / 2)
         )
 
-    found = tail_mismatch(pair, box, cut, configurations)
-    if count * ball(system.box, np.array(cut)) >= CROWD:
+    found, neighbours = tail_mismatch(pair, box, cut, configurations), count * ball(system.box, np.array(cut))
+    spacing = (box[box < np.inf].prod() / count) ** (1 / np.isfinite(box).sum())
+    heights = np.abs(pair(np.linspace(0.9 * spacing, cut, 64)))
+    if neighbours >= CROWD and heights[-1] <= FADED * heights.max():
         size = abs(found.energy) if abs(found.energy) > MOST_SHIFT * energies else 0.0
     else:  # A short chain of a few particles sees few of their arrangements.
-        anywhere = box * np.random.default_rng(0).random((FEWEST_DRAWS * 8, count, d))
+        anywhere = box * np.random.default_rng(0).random((MOST_DRAWS // 4, count, d))
         anywhere = np.where(np.isfinite(box), anywhere, np.resize(configurations, anywhere.shape))
         size = hypot(found.energy, max(found.scatter, tail_mismatch(pair, box, cut, anywhere).scatter))
     shape = "a longer shortest side" if box.max() > 1.5 * box.min() else "a larger box, with more particles"
@@ -100,5 +99,7 @@ def cut_doubt(system: System, positions: Array, energies: float) -> Doubt | None
         f"{float(pair(np.array(cut))):.2g}, and the uniform fluid that stands in for the rest may put the energy off "
         f"by {size:.2g}: use {shape}",
     )
-    shifts = dict.fromkeys(("energy", "potential_energy", "enthalpy"), abs(found.energy))
-    return Doubt(notice, size, shifts | {"pressure": abs(found.virial) / (d * prod(box * length[0]))})
+    shifts = dict.fromkeys(("energy", "potential_energy", "enthalpy"), hypot(found.energy, found.scatter))
+    shifts["heat_capacity"] = found.scatter * system.time / unit
+    shifts["pressure"] = abs(found.virial) / (d * prod(box * length[0]))
+    return Doubt(notice, size, shifts)

@@ -18,8 +18,9 @@ from mpipath.sampling.markov.starts.disorder import (
 from mpipath.sampling.markov.starts.energy import bond_length, clear_of_walls, step_cost
 from mpipath.sampling.markov.starts.evaporation import cluster_or_gas
 from mpipath.sampling.markov.starts.lattices import named_filling, unit_cell
+from mpipath.sampling.markov.starts.plateaus import with_plateau
 from mpipath.sampling.markov.starts.ways import Draw, Mixture, Way
-from mpipath.sampling.markov.starts.wells import in_wells
+from mpipath.sampling.markov.starts.wells import in_wells, search_of
 from mpipath.sampling.markov.system import Array, System
 
 LARGEST_BATCH, MOST_BATCHES = 32, 8
@@ -34,7 +35,7 @@ def _given(system: System, point: Array) -> Way:
     """Particles that were given no position start as they would have, and are pushed clear of the others."""
     if not np.isnan(point).any():
         return Way("the given `positions`", lambda draw: np.tile(point, (len(draw.numbers), 1)))
-    default = _by_default(system).ways[0]
+    default = _usual(system).ways[0]
 
     def draw(draw: Draw) -> Array:
         points = np.where(np.isnan(point), default.draw(draw), point)
@@ -68,13 +69,12 @@ def _named(system: System, name: str) -> Way:
     return Way(f"a piece of the {name} lattice", draw)
 
 
-def _by_default(system: System) -> Mixture:
+def _usual(system: System) -> Mixture:
+    if system.pairs and system.bulk:
+        return in_a_box(system)
     if system.pairs:
-        annealed = "independently annealed positions"
-        return cluster_or_gas(system) or (
-            in_a_box(system)
-            if system.bulk
-            else Mixture((Way(annealed, partial(clusters, system, cluster_spacing(system))),))
+        return Mixture(
+            (Way("independently annealed positions", partial(clusters, system, cluster_spacing(system))),)
         )
     if system.bulk and not any(kind.trap.free_symbols for kind in system.kinds):
         return Mixture((Way("random positions", partial(melts, system)),))
@@ -86,16 +86,17 @@ def _by_default(system: System) -> Mixture:
 @doing("choosing where the chains start")
 def mixture_of(problem: Problem) -> Mixture:
     """It depends on no seed. A start that the user gives is still doubted if the particles may evaporate."""
-    system = system_of(problem)
-    given = np.take(problem.positions, system.chosen) if problem.positions else np.full(1, np.nan)
-    if not np.isnan(given).all():
-        way = _given(system, (given - system.units.origin) / system.units.length)
+    system, given = system_of(problem), None
+    point = np.take(problem.positions, system.chosen) if problem.positions else np.full(1, np.nan)
+    if not np.isnan(point).all():
+        given = _given(system, (point - system.units.origin) / system.units.length)
     elif problem.lattice:
-        way = _named(system, problem.lattice)
-    else:
-        return _by_default(system)
-    balance = cluster_or_gas(system) if system.pairs else None
-    return Mixture((way,), caution=balance.shared_start if balance else None)
+        given = _named(system, problem.lattice)
+    mixture = cluster_or_gas(system) if system.pairs else None
+    mixture = mixture or (Mixture((given,)) if given else _usual(system))
+    if system.external.free_symbols and not system.box:
+        mixture = with_plateau(system, search_of(system), mixture)
+    return Mixture((given,), caution=mixture.shared_start) if given else mixture
 
 
 def _batch_size(system: System) -> int:
