@@ -54,6 +54,16 @@ def test_a_table_that_spans_a_ring_repeats(endpoint):
         Job(potential="v(x)", tables={"v": table}, period=9)
 
 
+def test_hydrogen_from_a_table_that_stops_short_of_its_wall():
+    r = np.geomspace(1e-3, 80, 600)
+    found = mpipath.spectrum(
+        Job(potential="v(r)", coordinates="r", lower=0, tables={"v": (r, -1 / r)}), count=2
+    )
+    for level, truth in zip(found.levels, (-1 / 2, -1 / 8), strict=True):
+        assert abs(level.value - truth) < level.error < 1e-5
+    assert not found.warnings
+
+
 def test_exact_includes_the_rounding_of_the_table_in_its_errors():
     keys = {"temperature": 1, "level": 2, "slices": 8}
     table = {"v": (X, bumpy(X).round(6)), "f": (X, np.cos(X))}

@@ -24,6 +24,8 @@ from mpipath.problem.problem import Problem
 DISTANCES = np.geomspace(1e-3, 1e4, 2000)
 """From a well or an end of the paths, in units of their extent."""
 MOST_WELLS, DIRECTIONS = 4, 4
+WALL_LAYER = 0.5
+"""In natural lengths. Within this of a wall, the density falls as the square of the distance."""
 CROWDING = 5
 """Two neighbours a distance a apart in a fluid have a kinetic energy of about this times ħ²/ma²."""
 
@@ -121,7 +123,8 @@ def _lines(natural: Natural, level: float | None) -> Iterator[_Line]:
             stays = (
                 np.where(heights <= 0, 0, np.inf) if is_open or level is not None else time * heights.clip(0)
             )
-            weights = _weights(distances, heights, stays) * inside
+            clearance = np.minimum(points - lower, upper - points).min(axis=1)
+            weights = _weights(distances, heights, stays) * inside * (clearance / WALL_LAYER).clip(0, 1) ** 2
             if is_open:  # A path must also go out and back in its time, unless a fall of V pays for the trip.
                 behind, ahead = (np.minimum.accumulate(heights[len(DISTANCES) :: side]) for side in (-1, 1))
                 weights *= np.exp(-(2 * distances**2 / time + time * np.append(behind[:0:-1], ahead)).clip(0))
