@@ -49,7 +49,7 @@ class Diagonal:
         logs, half = np.fmax(logs - logs.max(), -1e4), STENCIL // 2
         padded = np.pad(logs, half, "wrap") if periodic else np.pad(logs, half, "reflect", reflect_type="odd")
         stencils = sliding_window_view(padded[1:], STENCIL)[: len(logs) - (not periodic)]
-        lagrange = BarycentricInterpolator(2.0 * np.arange(STENCIL) - (STENCIL - 1), np.eye(STENCIL))
+        lagrange = BarycentricInterpolator(2.0 * np.arange(STENCIL) - (STENCIL - 1), np.eye(STENCIL), rng=0)
         # Where the paths are cut, ln ρ is not smooth, and the polynomial must not overshoot.
         ceiling = stencils[:, half - 1 : half + 1].max(axis=1, keepdims=True) + 1
         between = np.minimum(stencils @ lagrange(gauss(NODES)[0]).T, ceiling)
