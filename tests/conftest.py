@@ -28,8 +28,8 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
-    """The workers and their processes share one new cache of machine code, and leave the user's alone."""
-    if not hasattr(config, "workerinput"):
+    """The workers and their processes share a new cache of machine code, unless MPIPATH_CACHE names one."""
+    if "MPIPATH_CACHE" not in os.environ:
         folder = tempfile.TemporaryDirectory(prefix="mpipath-cache.")
         os.environ["MPIPATH_CACHE"] = folder.name
         config.add_cleanup(folder.cleanup)

@@ -17,7 +17,8 @@ from pathlib import Path
 
 from mpipath.version import IMPORTED_AT
 
-PACKAGE = Path(__file__).parents[1]
+PACKAGE = Path(__file__).parent
+"""The compiler, whose source enters every digest. The name of a piece of code stands for all else that is in it."""
 SUFFIX = ".mpipath-code"
 MOST_FILES = 512
 """The newest are kept: enough for several versions on several kinds of processor."""

@@ -8,6 +8,7 @@ from typing import Any
 
 from mpipath.activity import doing
 from mpipath.compiler.cache import cached
+from mpipath.compiler.scalar import fingerprint
 from mpipath.compiler.vector.routine import cannot_compile, function_in, new_engine
 
 
@@ -44,9 +45,9 @@ def _link(symbol: bytes, *objects: bytes) -> Any:
 
 @cache
 def machine_code(function: Callable[..., None]) -> Any:
-    """For a function of a structure and up to three whole numbers. Only the package's own are kept on disk."""
-    make, name = partial(_compile, function), f"{function.__module__}.{function.__qualname__}"
+    """For a function of a structure and up to three whole numbers."""
+    name = f"{function.__module__}.{function.__qualname__}"
     try:
-        return _link(*(cached(name, make) if name.startswith("mpipath.") else make()))
+        return _link(*cached(fingerprint(function), partial(_compile, function)))
     except Exception as fault:
         raise cannot_compile(name, fault) from fault

@@ -7,6 +7,8 @@ by Python on `Structure.checked()`, which checks every one.
 
 from collections.abc import Callable
 from functools import cache
+from hashlib import sha256
+from types import CodeType, FunctionType, ModuleType
 from typing import Annotated, Any, NamedTuple, Self, TypeVar, get_args, get_origin, get_type_hints
 from weakref import WeakValueDictionary
 
@@ -119,6 +121,27 @@ def inlined(function: Function) -> Function:
     """Mark a short function in an inner loop, which its callers are to hold a copy of."""
     vars(function)["inline"] = True
     return function
+
+
+def _described(value: Any, names: tuple[str, ...] = ()) -> Any:
+    if isinstance(value, type) and issubclass(value, Structure):
+        return [(name, _described(kind)) for name, kind in value.annotations().items()]
+    if isinstance(value, ModuleType):
+        return value.__name__, [_described(getattr(value, name)) for name in names if hasattr(value, name)]
+    if isinstance(value, CodeType):
+        return value.co_code, value.co_names, value.co_argcount, list(map(_described, value.co_consts))
+    if isinstance(value, FunctionType):
+        return fingerprint(value) if "inline" in vars(value) else value.__qualname__
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+@cache
+def fingerprint(function: Callable[..., Any]) -> str:
+    """A digest of a function's code, of the constants and structures that it reads, and of all that it calls."""
+    code, known = function.__code__, function.__globals__
+    read = [(name, _described(known[name], code.co_names)) for name in code.co_names if name in known]
+    kinds = list(map(_described, kinds_of(function).values()))
+    return sha256(repr((_described(code), read, kinds)).encode()).hexdigest()
 
 
 def interpreted_address(function: Callable[..., None]) -> int:

@@ -7,7 +7,7 @@ import time
 import pytest
 from launching import MPIPATH
 
-from mpipath.compiler import cache
+from mpipath.compiler import cache, scalar
 
 
 @pytest.fixture
@@ -65,6 +65,24 @@ def test_a_damaged_file_is_replaced(folder, damage):
     (file,) = folder.iterdir()
     file.write_bytes(damage(file.read_bytes()))
     assert [fetch(b"new"), fetch(b"newer")] == [b"new", b"new"]
+
+
+def test_a_functions_name_in_the_cache_follows_all_that_it_reads():
+    def name(constant=1, operator="+", field="float"):
+        source = f"""
+class State(Structure):
+    number: {field}
+@compiled
+def inner(x: float) -> float:
+    return x {operator} STEP
+def outer(s: State) -> None:
+    inner(s.number)
+"""
+        names = {"STEP": constant, "Structure": scalar.Structure, "compiled": scalar.compiled}
+        exec(source, names)
+        return scalar.fingerprint(names["outer"])
+
+    assert len({name(), name(), name(constant=2), name(operator="-"), name(field="int")}) == 4
 
 
 def test_a_folder_that_cannot_be_made_is_no_error(folder):

@@ -115,5 +115,6 @@ def test_a_compiler_that_has_changed_gives_a_message(monkeypatch, change):
 
     chains(potential="q^2/2", samples=64)
     change(monkeypatch)
+    monkeypatch.setenv("MPIPATH_CACHE", "")
     with catalogue.including(Idle), pytest.raises(mpipath.ComputationError, match="interfaces have changed"):
         chains(potential="q^2/2", samples=64)
