@@ -17,8 +17,9 @@ from mpipath.formula.tabulated import FAULTS, Interpolant, Tabulated, interpolan
 from mpipath.landscape.natural import Natural, natural_units
 from mpipath.landscape.scan import ray_directions
 from mpipath.landscape.surface import Array, geometry
-from mpipath.landscape.trap_and_pair import trap_alone
+from mpipath.landscape.trap_and_pair import moving_pairs, moving_species, reduced_mass, trap_alone
 from mpipath.problem.pairs import R
+from mpipath.problem.particles import axis_symbols
 from mpipath.problem.problem import Problem
 
 DISTANCES = np.geomspace(1e-3, 1e4, 2000)
@@ -51,20 +52,29 @@ def exposures(problem: Problem, level: float | None = None) -> list[Exposure]:
     if not problem.interpolants:
         return []
     particles = problem.particles if problem.by_particle and problem.closed and level is None else None
-    natural = natural_units(trap_alone(problem) if particles else problem, timeless=level is not None)
-    restated, count = natural.problem, particles.count if particles else 1
-    found = []
+    if particles is None:
+        return _in_wells(natural_units(problem, timeless=level is not None), level, 1)
+    traps = {a: natural_units(trap_alone(problem, a)) for a in moving_species(problem)}
+    found = [each for a, trap in traps.items() for each in _in_wells(trap, None, particles.species[a].count)]
+    diagonal = dict.fromkeys(axis_symbols(particles.dimensions), R / sympy.sqrt(particles.dimensions))
+    for a, b in moving_pairs(problem):
+        pair, trap = particles.interactions[a, b].xreplace(diagonal), traps[a if a in traps else b]
+        for interpolant in interpolants_in(pair):
+            means = [
+                _mean_doubt(pair, [R], interpolant, line) for line in _pair_lines(problem, a, b, pair, trap)
+            ]
+            found.append(Exposure(interpolant, np.max(means, axis=0), particles.count * trap.energy))
+    return found
+
+
+def _in_wells(natural: Natural, level: float | None, count: int) -> list[Exposure]:
+    """For so many particles that each feel this potential."""
+    restated, found = natural.problem, []
     for interpolant in interpolants_in(restated.potential):
         lines = _lines(natural, None if level is None else (level - natural.offset) / natural.energy)
         means = [_mean_doubt(restated.potential, restated.coordinates, interpolant, line) for line in lines]
         shifts = np.max(means, axis=0) * restated.dimension * natural.energy
         found.append(Exposure(interpolant, count * shifts, count * natural.energy))
-    if particles and particles.pair is not None:
-        for interpolant in interpolants_in(particles.pair):
-            means = [
-                _mean_doubt(particles.pair, [R], interpolant, line) for line in _pair_lines(problem, natural)
-            ]
-            found.append(Exposure(interpolant, np.max(means, axis=0), count * natural.energy))
     return found
 
 
@@ -145,12 +155,13 @@ def _wells(natural: Natural, level: float | None) -> Iterator[tuple[Array, float
             yield position, extents.max(), level, 1.0
 
 
-def _pair_lines(problem: Problem, trap: Natural) -> Iterator[_Line]:
+def _pair_lines(problem: Problem, a: int, b: int, formula: sympy.Expr, trap: Natural) -> Iterator[_Line]:
     """The distances within a pair, with weights that count the pairs: in a fluid, or in the trap."""
-    particles, mass = problem.particles, min(problem.mass)
+    particles, mass = problem.particles, 2 * reduced_mass(problem, a, b)
     assert particles is not None
-    assert particles.pair is not None
-    n, d, pair = particles.count, particles.dimensions, formula_program(particles.pair, [R])
+    n, d, pair = particles.count, particles.dimensions, formula_program(formula, [R])
+    first, second = particles.species[a].count, particles.species[b].count
+    pairs = first * (first - 1) / 2 if a == b else first * second
 
     def weights(r: Array, heights: Array) -> Array:
         heights = np.nan_to_num(heights, nan=np.inf)
@@ -160,11 +171,11 @@ def _pair_lines(problem: Problem, trap: Natural) -> Iterator[_Line]:
             * r ** (d - 1)
         )
 
-    if particles.box:
+    if particles.box and problem.bulk:
         density = n / prod(particles.box)
         r, sphere = density ** (-1 / d) * DISTANCES, 2 * pi ** (d / 2) / gamma(d / 2)
         crowding = CROWDING * density ** (2 / d) / mass + max(float(pair(density ** (-1 / d))), 0)
-        yield _Line(r[:, None], n * density / 2 * sphere * weights(r, pair(r) - crowding))
+        yield _Line(r[:, None], pairs * density / (n - 1) * sphere * weights(r, pair(r) - crowding))
         return
     alone, (centre, extent, *_) = trap.problem, next(_wells(trap, None))
     lower, upper, period = geometry(alone)
@@ -173,7 +184,14 @@ def _pair_lines(problem: Problem, trap: Natural) -> Iterator[_Line]:
     apart = centre + np.multiply.outer(np.outer([-0.5, 0.5], y), np.eye(d)[0])
     held = formula_program(alone.potential, alone.coordinates)(*np.moveaxis(apart, -1, 0)).sum(axis=0)
     r = y * trap.length[0]
+    if (
+        problem.loose
+    ):  # Only the bound state counts, so the distances end where the pair has nearly levelled off.
+        heights = np.nan_to_num(pair(r), nan=np.inf)
+        held = np.where(
+            r <= r[heights <= (heights.min() + 9 * heights[-1]) / 10].max(initial=r[0]), held, np.inf
+        )
     for partners in (1, n / 2):  # Many particles push each other further apart than two do.
         heights = np.nan_to_num(trap.energy * held + partners * pair(r), nan=np.inf)
         own = weights(r, heights - heights.min() - d * trap.energy * trap.frequency / 2)
-        yield _Line(r[:, None], n * (n - 1) / 2 * own / own.sum())
+        yield _Line(r[:, None], pairs * own / own.sum())

@@ -11,13 +11,14 @@ from mpipath.compiler.linking import machine_code
 from mpipath.sampling.markov import paths
 from mpipath.sampling.markov.assembly import system_of
 from mpipath.sampling.markov.catalogue import PARTS, parts_for
-from mpipath.sampling.markov.moves import relabel, shifts, staging, swap, worm
+from mpipath.sampling.markov.moves import centre, relabel, shifts, staging, swap, volume, worm
 from mpipath.sampling.markov.parts import Move, Use
 from mpipath.sampling.markov.replica import Replica
 
 SLICES, DRAWS = 3, 6000
 SPRINGS = {"particles": 3, "dimensions": 1, "trap": "x^2/2", "pair": "r^2/4", "temperature": 0.7}
 UNLIKE, BOSONS = SPRINGS | {"mass": [1, 2, 5]}, SPRINGS | {"statistics": "bose"}
+RING = {"particles": 3, "dimensions": 1, "box": 3, "pressure": 1, "temperature": 0.7, "statistics": "bose"}
 MOVES = {
     staging.Staging: (BOSONS, paths.PASS),
     staging.LongStaging: (BOSONS, paths.PATH),
@@ -27,6 +28,7 @@ MOVES = {
     swap.Swap: (UNLIKE, paths.SWEEP),
     worm.Worm: (BOSONS, paths.SWEEP),
     relabel.Relabel: (BOSONS, paths.SWEEP),
+    volume.VolumeMove: (RING, paths.SWEEP),
 }
 IN_A_FIXED_ORDER = {staging.Staging}
 """A pass over the windows keeps the distribution without being reversible. LongStaging makes the same move singly."""
@@ -50,17 +52,52 @@ def exact_paths(system, keys, rng):
     for which in rng.choice(len(orders), DRAWS, p=weights / weights.sum()):
         links, root = forms[which]
         x = root @ rng.standard_normal(len(root))
-        yield np.array([x, links @ x]).reshape(2, n, -1), orders[which]
+        yield np.array([x, links @ x]).reshape(2, n, -1), orders[which], {}
+
+
+def exact_rings(system, rng):
+    """Free bosons on a ring of fluctuating length: draw that and the permutation, the windings, and then bridges."""
+    time, flights = system.time, np.tile(FACTORIZATIONS[4].flights, SLICES) * system.time / SLICES
+    sides, windings = np.linspace(0.001, 30, 30_000) * system.box[0], np.arange(-40, 41)
+    gaussians = {k: np.exp(-(np.outer(sides, windings) ** 2) / (2 * k * time)) for k in (1, 2, 3)}
+    one = {k: sides * each.sum(axis=1) / np.sqrt(2 * np.pi * k * time) for k, each in gaussians.items()}
+    cycles = {(0, 1, 2): [[0], [1], [2]], (1, 2, 0): [[0, 1, 2]], (2, 0, 1): [[0, 2, 1]]}
+    cycles |= {(1, 0, 2): [[0, 1], [2]], (2, 1, 0): [[0, 2], [1]], (0, 2, 1): [[0], [1, 2]]}
+    weights = np.array([np.prod([one[len(cycle)] for cycle in each], axis=0) for each in cycles.values()])
+    weights *= np.exp(-time * system.pressure * sides)
+    for index in rng.choice(weights.size, DRAWS, p=weights.ravel() / weights.sum()):
+        order, at = list(cycles)[index // len(sides)], index % len(sides)
+        beads, scale = np.zeros((2, 3, len(flights))), sides[at] / system.box[0]
+        for cycle in cycles[order]:
+            times, chances = np.tile(flights, len(cycle)), gaussians[len(cycle)][at]
+            links = np.sqrt(times) * rng.standard_normal(len(times))
+            links += (
+                times
+                / times.sum()
+                * (sides[at] * rng.choice(windings, p=chances / chances.sum()) - links.sum())
+            )
+            x = (rng.uniform(0, sides[at]) + links.cumsum() - links) % sides[at] - sides[at] / 2
+            beads[:, cycle] = np.reshape([x, links], (2, len(cycle), -1)) / scale
+        yield beads, order, {"log_scale": np.log(scale), "volume_step": 0.4}
 
 
 def features(p):
     x, links = p.beads[: paths.LINK + 1, :, : p.length]
+    scale = p.now[paths.SCALE]
     apart = (p.order[paths.NEXT] != np.arange(3)).sum()
-    return [x[0].mean(), x[0, 0] ** 2, (x[2] ** 2).mean(), (x[0] * x[1]).mean(), (links[0] ** 2).sum(), apart]
+    return [
+        x[0].mean(),
+        x[0, 0] ** 2,
+        (x[2] ** 2).mean(),
+        (x[0] * x[1]).mean(),
+        (links[0] ** 2).sum() * scale**2,
+        apart,
+        scale,
+    ]
 
 
 def test_every_move_is_tested():
-    assert {part for part in PARTS if issubclass(part, Move)} == MOVES.keys()
+    assert {part for part in PARTS if issubclass(part, Move)} == MOVES.keys() | {centre.Centre}
 
 
 @pytest.mark.parametrize("move", MOVES, ids=lambda move: move.__name__)
@@ -77,9 +114,12 @@ def test_detailed_balance(move):
     state["tuned"][[replica.settings.index(name) for name in ("window", "long_acceptance")]] = 3, 1
     replica.states[staging.Staging].tally[0, staging.LAST_TRIED] = 30
     found = []
-    for draw, (state["beads"], state["next"]) in enumerate(exact_paths(system, keys, rng)):
-        state["next"] = np.array(state["next"])
+    draws = exact_rings(system, rng) if keys is RING else exact_paths(system, keys, rng)
+    for draw, (beads, order, settings) in enumerate(draws):
+        state["beads"], state["next"] = beads, np.array(order)
+        state["tuned"][[replica.settings.index(name) for name in settings]] = list(settings.values())
         replica.load(state)
+        paths.run_hooks(p, paths.LOAD, 0, 0, 0)
         paths.call(p.seed, p, 0, draw, 0)
         paths.refresh(p)
         before = features(p)
@@ -92,3 +132,13 @@ def test_detailed_balance(move):
         flows += [before * after[:, [i]] - after * before[:, [i]] for i in range(before.shape[1])]
     flows = np.hstack(flows)
     assert np.all(np.abs(flows.mean(axis=0)) <= 4.5 * flows.std(axis=0) / np.sqrt(DRAWS) + 1e-12)
+
+
+def test_centring_a_free_cluster_changes_no_distance():
+    problem = Job(particles=3, dimensions=2, pair="r^2", mass=[1, 2, 5], temperature=1).problem
+    replica = Replica(system_of(problem), parts_for(problem, 2), 4, 2, np.random.SeedSequence(1))
+    x = replica.paths.beads[paths.POSITION, :, : replica.paths.length]
+    x[:] = before = np.random.default_rng(1).normal(3, size=x.shape)
+    centre.Centre.hooks[paths.SWEEP](replica.states[centre.Centre].checked())
+    assert np.array([1, 2, 5]) @ x.mean(axis=1).reshape(3, 2) == pytest.approx([0, 0], abs=1e-12)
+    assert x[2:] - x[:-2] == pytest.approx(before[2:] - before[:-2])

@@ -59,6 +59,8 @@ def one_sweep(job, interpreted):
 
 
 EVERY_PART = [
+    {"particles": 2, "dimensions": 1, "pair": "exp(-4 r^2)", "box": 3, "pressure": 1},
+    {"species": {"a": 1, "b": 1}, "dimensions": 1, "pair": "-30 exp(-r^2)"},
     {"particles": 3, "dimensions": 2, "pair": "0.01/r^6", "box": 2, "statistics": "bose"},
     {
         "particles": 2,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 from mpipath.compiler.scalar import compiled
 from mpipath.results.result import Result
 from mpipath.sampling.markov.estimators.controls import Filters, FilterState
+from mpipath.sampling.markov.estimators.energy import Energy
 from mpipath.sampling.markov.estimators.gradient import SPRINGS, VIRIAL
 from mpipath.sampling.markov.parts import Column, Estimator, State
 from mpipath.sampling.markov.paths import (
@@ -60,6 +61,10 @@ class Pressure(Estimator):
             sums.mean("virial") / (len(box) * math.prod(box) * self.problem.time)
             + records.notes.pressure_tail
         ]
+
+    def floors(self, records: "Records") -> Sequence[float]:
+        box = self.problem.box or ()
+        return [2 * Energy(self.problem, self.slices).floors(records)[1] / (len(box) * math.prod(box))]
 
     def qualify(self, row: Result, records: "Records") -> Result:
         return replace(row, tail=records.notes.pressure_tail)
