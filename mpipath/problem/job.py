@@ -80,6 +80,7 @@ class Job:
     average: tuple[str, ...]
     correlation: tuple[str, ...]
     density: str | None
+    measure: tuple[str, ...]
     start: tuple[float, ...]
     end: tuple[float, ...]
     level: tuple[int, ...] | None

@@ -103,6 +103,8 @@ KEYS = SYSTEM_KEYS | {
     "correlation": Key("FORMULA", "An f for the thermal correlator <f(tau) f(0)>; repeat for each.",
         ("readers:correlations",), (), compared="formulas", since=2, repeated=True),
     "density": Key("NAME", "The coordinate of the thermal density. [default: the first]", compared="value"),
+    "measure": Key("NAME,...", "Optional estimators of Markov chains, such as structure_factor or condensate_fraction.",
+        ("measurements:read_measures",), (), compared="value", since=3, repeated=True, words="estimators"),
     "start": Key("NUMBERS", "Where an amplitude's paths start. [default: 0]",
         ("values:real",), 0, unit="length", compared="value"),
     "end": Key("NUMBERS", "Where they end. [default: 0]", ("values:real",), 0, unit="length", compared="value"),

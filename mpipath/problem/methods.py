@@ -30,6 +30,8 @@ def _only_for_chains(problem: Problem) -> tuple[str, str] | None:
         return "species", "give particles and a mass for each"
     if particles and particles.statistics != "distinguishable":
         return f"{particles.statistics} statistics", "remove statistics"
+    if problem.measure:
+        return f"the estimator {problem.measure[0]}", "remove it from measure"
     if problem.dimension > limits.MAX_COORDINATES:
         return (
             f"{problem.dimension} coordinates (without chains the limit is {limits.MAX_COORDINATES})",

@@ -15,6 +15,7 @@ from mpipath.limits import MAX_AVERAGES, MAX_COORDINATES
 from mpipath.problem import species
 from mpipath.problem.geometry import FOR_EACH_COORDINATE, check_bounds, for_each_coordinate
 from mpipath.problem.many_body import check_pressure, read_particles, species_of
+from mpipath.problem.measurements import check_measures
 from mpipath.problem.parameters import Parameters, names_in
 from mpipath.problem.particles import Particles, particle_coordinates
 from mpipath.problem.potential import coordinate_names, resolve_potential
@@ -66,13 +67,14 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
         averages=_measured("average", keys, names, system.parameters, tables),
         correlations=_measured("correlation", keys, names, system.parameters, tables),
         density=_density_index(keys["density"], names, system.particles),
+        measure=keys["measure"],
         classical=keys["classical"],
         lattice=keys["lattice"],
         positions=positions,
     )
     if problem.closed and any(problem.start + problem.end):
         raise InputError("partition sums over all closed paths, so it has no start or end: remove them")
-    for key in () if problem.closed else ("average", "correlation", "density"):
+    for key in () if problem.closed else ("average", "correlation", "density", "measure"):
         if keys[key]:
             raise InputError(f"{key} is a thermal quantity: {THERMAL_FIX}, or remove {key}")
     if problem.classical and problem.correlations:
@@ -84,6 +86,7 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
     check_periods(problem)
     check_exchange(problem)
     check_starts(problem)
+    check_measures(problem)
     return problem, {
         **{key: entries or None for key, entries in numbers.items()},
         "parameters": system.parameters,

@@ -78,6 +78,8 @@ class Problem(Composition):
     """Each f of a correlator <f(τ) f(0)>."""
     density: int = 0
     """The index of the coordinate along which the thermal density is measured."""
+    measure: tuple[str, ...] = ()
+    """The names of the optional estimators."""
     lower: tuple[float, ...] = ()
     """For each coordinate, the hard wall below it, or -inf."""
     upper: tuple[float, ...] = ()

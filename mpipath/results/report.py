@@ -273,7 +273,9 @@ def _read_curve(entry: Mapping[str, Any]) -> Curve:
         key: tuple(math.nan if number is None else number for number in entry.get(key, ()))
         for key in ("x", "values", "errors", "gaps", "gap_errors")
     }
-    return Curve(entry["name"], entry["level"], entry["slices"], entry["time"], **lists, scan=NO_SCAN)
+    return Curve(
+        entry["name"], entry["level"], entry["slices"], entry["time"], **lists, scan=NO_SCAN, k=entry.get("k")
+    )
 
 
 def _read_diagnostics(entry: Mapping[str, Any]) -> Diagnostics | ChainDiagnostics:

@@ -66,6 +66,8 @@ class Curve:
     """Of a correlator: the effective gap at each x, or NaN where it has none."""
     gap_errors: tuple[float, ...] = ()
     scan: Scanned = field(default=NO_SCAN, kw_only=True)
+    k: float | None = field(default=None, kw_only=True)
+    """Of the intermediate scattering function: the length of its wave vectors."""
 
 
 @dataclass(frozen=True)

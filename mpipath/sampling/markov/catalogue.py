@@ -21,6 +21,7 @@ from mpipath.sampling.markov.estimators import (
     pair_distribution,
     points,
     pressure,
+    structure,
     superfluid,
     volume,
 )
@@ -60,6 +61,8 @@ PARTS: list[type[Part]] = [
     pair_distribution.PairDistribution,
     exchange.CycleLengths,
     correlators.Correlators,
+    structure.StructureFactor,
+    structure.IntermediateScattering,
 ]
 
 

@@ -177,9 +177,8 @@ def choose_slices(job: Job, level: int) -> int:
         fourth_order = level == 4 and pilot.least_order(4) >= 2
         aim = min(aim, sqrt(allowed / 10) if fourth_order else allowed if level == 4 else allowed / 24)
     fewest = stiffest_quantum(pilot.system) / LONGEST_STEP
-    return _ladder(
-        max(_wanted(pilot, max(aim, 1e-12)), fewest, CORRELATOR_SLICES * bool(problem.correlations))
-    )
+    in_time = bool(problem.correlations) or "intermediate_scattering" in problem.measure
+    return _ladder(max(_wanted(pilot, max(aim, 1e-12)), fewest, CORRELATOR_SLICES * in_time))
 
 
 def sweep_cost(system: System, beads: int) -> float:

@@ -8,6 +8,7 @@ import math
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpipath.compiler.scalar import Array1, Array2, call, compiled, inlined
 from mpipath.compiler.vector.frame import Frame, aligned
@@ -17,7 +18,7 @@ from mpipath.sampling.markov.draws import normal, uniform
 from mpipath.sampling.markov.free import wall_action
 from mpipath.sampling.markov.interactions.beads import ForceField
 from mpipath.sampling.markov.interactions.formula import measured_formulas
-from mpipath.sampling.markov.parts import Estimator, State, Use
+from mpipath.sampling.markov.parts import Estimator, State
 from mpipath.sampling.markov.paths import (
     FLIGHT,
     LINE,
@@ -42,9 +43,11 @@ HISTOGRAM = 64
 class PointsState(State):
     steps: int
     stride: int
-    """The steps 0, stride, ... are the probes. The others are drawn only if there are formulas."""
+    """The steps 0, stride, ... are the probes."""
+    drawn: int
+    """The stride of the steps that are drawn. An estimator that needs them all sets it to 1 in `attach`."""
     points: Array2
-    """[row, step], with the fixed particles last. The probes are in the user's units, and in the starting box."""
+    """[row, step], with the fixed particles last. Those drawn are in the user's units, and in the starting box."""
     scales: Array2
     """The origin and the length of each row, which give the user's coordinates."""
     shares: Array1
@@ -92,13 +95,13 @@ def _centre_points(s: PointsState, stride: int) -> None:
 
 @compiled
 def _measure(s: PointsState) -> None:
-    _draw_points(s, 1 if s.formulas else s.stride)
+    _draw_points(s, s.drawn)
     if len(s.shares):
-        _centre_points(s, 1 if s.formulas else s.stride)
+        _centre_points(s, s.drawn)
     if s.formulas:
         call(s.formulas, s, 0, 0, 0)
     for row in range(s.paths.particles * s.paths.dimensions):
-        for step in range(0, s.steps, s.stride):
+        for step in range(0, s.steps, s.drawn):
             s.points[row, step] = s.scales[0, row] + s.scales[1, row] * s.points[row, step]
 
 
@@ -118,10 +121,8 @@ def _formulas(routine: Routine, field: ForceField) -> None:
 class Points(Estimator):
     hooks: ClassVar = {MEASURE: _measure}
 
-    def attach(self, replica: "Replica") -> State | None:
+    def attach(self, replica: "Replica") -> State:
         system = replica.system
-        if replica.use != Use.OWN and not self.problem.averages:
-            return None
         points, (origin, length) = (
             aligned(system.scales.shape[1], replica.stride),
             system.scales[:, system.rows :],
@@ -130,6 +131,7 @@ class Points(Estimator):
         return PointsState(
             steps=replica.slices,
             stride=-(-replica.slices // PROBES),
+            drawn=1 if system.measured else -(-replica.slices // PROBES),
             points=points,
             scales=system.scales,
             shares=system.mass_shares if self.problem.free else np.zeros(0),
@@ -147,3 +149,8 @@ class SampledState(State):
 @inlined
 def probe_weight(s: PointsState) -> float:
     return 1 / -(-s.steps // s.stride)
+
+
+def lags_in(lags: NDArray[np.int64], slices: int, other: int) -> NDArray[np.int64]:
+    """Numbers of steps of a path with so many slices, as nearly as one with other slices has them."""
+    return lags * other // slices

@@ -54,6 +54,17 @@ class Records:
         notes: MarkovNotes = self.point.notes
         return notes
 
+    @property
+    def slices(self) -> int:
+        return self.notes.companion_slices if self.companion else self.point.slices
+
+    @property
+    def mean_scale(self) -> float:
+        """At a constant pressure, the sides of the box of the mean volume over those of the starting box."""
+        if "growth" not in self.total:
+            return 1.0
+        return float(self.total.mean("growth") ** (1 / len(self.problem.box or ())))
+
     @cached_property
     def own(self) -> "Records":
         return replace(self, companion=False) if self.companion else self
