@@ -23,7 +23,7 @@ RELEVANT = 15.0
 MOST_WELLS = 12
 
 
-def _relevant_wells(natural: Natural) -> tuple[Array, Array]:
+def _relevant_wells(natural: Natural, classical: bool) -> tuple[Array, Array]:
     """Their positions and extents; the origin, if there are none. The lowest levels are only roughly known."""
     wells, time = natural.wells, natural.problem.time
     if not len(wells.positions):
@@ -31,6 +31,9 @@ def _relevant_wells(natural: Natural) -> tuple[Array, Array]:
         return origin, origin + np.sqrt(time)
     doubt = (wells.ground - wells.heights) / 2
     kept = (wells.ground - doubt < wells.ground[0] + doubt[0] + RELEVANT / time).nonzero()[0][:MOST_WELLS]
+    if classical:  # No zero-point energy lifts a narrow well.
+        lowest = wells.heights.argsort(kind="stable")[:MOST_WELLS]
+        kept = lowest[wells.heights[lowest] < wells.heights.min() + RELEVANT / time]
     return wells.positions[kept], np.minimum(wells.extents[kept], 1e3 * np.sqrt(time))
 
 
@@ -77,6 +80,7 @@ def _system(
         units=Units(origin, length, natural.energy, natural.offset * copies),
         fixed=np.ravel((np.take(positions, still).reshape(-1, d) - origin[:d]) / length[:d]),
         box=tuple((box / length[:d]).tolist()) if box else None,
+        classical=problem.classical,
     )
 
 
@@ -86,7 +90,7 @@ def _typed(problem: Problem) -> System:
     d = particles.dimensions if particles else problem.dimension if problem.dimension <= 3 else 1
     kind = Kind(0, range(problem.dimension // d), problem.species[0].statistics, natural.problem.potential)
     rows = np.arange(problem.dimension)
-    return _system(problem, problem, d, [kind], rows, np.array(_relevant_wells(natural)))
+    return _system(problem, problem, d, [kind], rows, np.array(_relevant_wells(natural, problem.classical)))
 
 
 def _restated_trap(own: Natural, natural: Natural) -> sympy.Expr:
@@ -115,7 +119,7 @@ def _of_particles(problem: Problem, particles: Particles) -> System:
                 trap, level = natural.problem.potential, natural.offset
             else:
                 trap, level = _restated_trap(own, natural), own.offset
-            (places, widths), ratio = _relevant_wells(own), own.length / natural.length
+            (places, widths), ratio = _relevant_wells(own, problem.classical), own.length / natural.length
             places = places * ratio + (own.origin - natural.origin) / natural.length
             wells.append(np.tile([places, widths * ratio], species.count))
             offset += species.count * level

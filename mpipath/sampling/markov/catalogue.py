@@ -25,13 +25,15 @@ from mpipath.sampling.markov.estimators import (
     superfluid,
     volume,
 )
-from mpipath.sampling.markov.moves import centre, relabel, shifts, staging, swap, worm
+from mpipath.sampling.markov.moves import centre, displace, relabel, shifts, staging, swap, worm
 from mpipath.sampling.markov.moves.volume import VolumeMove
 from mpipath.sampling.markov.parts import Estimator, Part
 
 PARTS: list[type[Part]] = [
     factorized.Factorized,
     walls.Walls,
+    walls.ClassicalWalls,
+    displace.Displace,
     staging.Staging,
     staging.LongStaging,
     shifts.Shift,

@@ -25,8 +25,8 @@ DISTORTED = Notice(
 def require_sound(job: Job) -> None:
     """Raise InputError if a new point could not be sampled, or would mean nothing."""
     problem = job.problem
-    if problem.classical or job.tempering:
-        raise InputError("the chains take neither classical nor tempering")
+    if job.tempering:
+        raise InputError("the chains do not take tempering")
     require_sane_room(problem)
     require_sound_particles(problem)
     system = system_of(problem)
@@ -53,13 +53,13 @@ def examined(problem: Problem, level: int, slices: int, notes: MarkovNotes) -> M
         return notes
     pilot = pilot_of(problem, max(slices, FEWEST_SLICES))
     with doing("looking for what the chains would miss"):
-        finding = pilot.survey.finding(level, slices, notes.companion_slices, notes.order)
-        enough = pilot.resolving_slices(level, slices + 1) if finding.missed else None
-        energies = pilot.kinetic + abs(pilot.energy - pilot.kinetic)
-        doubts = (
-            pilot.survey.doubt(finding, slices, enough),
-            cut_doubt(pilot.system, pilot.positions, energies),
-        )
+        cut = cut_doubt(pilot.system, pilot.positions, pilot.kinetic + abs(pilot.energy - pilot.kinetic))
+        if problem.classical:  # It has no steps, and no discretization error that a doubt could widen.
+            doubts = [cut and replace(cut, shifts={})]
+        else:
+            finding = pilot.survey.finding(level, slices, notes.companion_slices, notes.order)
+            enough = pilot.resolving_slices(level, slices + 1) if finding.missed else None
+            doubts = [pilot.survey.doubt(finding, slices, enough), cut]
     notes = notes.cautioned(altered_correlators(problem, pilot.system))
     return replace(notes, doubts=tuple(filter(None, doubts)), examined=True)
 

@@ -38,6 +38,7 @@ class MarkovKernel:
             for prefix, (slices, own, use), record in zip(
                 ("", "companion_"), paths, self._layout.records, strict=True
             )
+            if slices
         }
 
     def blank_configurations(self, count: int) -> Configurations:

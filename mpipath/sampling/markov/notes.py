@@ -35,7 +35,7 @@ class MarkovNotes:
     energy_offset: float
     """The constant that the chains leave out of V."""
     companion_slices: int
-    """Each chain has a second path with these slices, which shows the discretization error."""
+    """Each chain has a second path with these slices, which shows the discretization error. 0 is none."""
     order: float
     """The least power of 1/N by which that error may fall."""
     density_range: list[float]

@@ -33,6 +33,8 @@ from mpipath.sampling.markov.system import Array, System
 LADDER = (5, 8, 16, *(rung << doubling for doubling in range(7) for rung in (24, 32)))
 """The slices that are chosen from. At three beads each, they fill whole vectors."""
 FEWEST_SLICES, MOST_SLICES = LADDER[0], LADDER[-1]
+CLASSICAL = 2, 1
+"""The level and the slices of the classical limit."""
 CORRELATOR_SLICES = 32
 SMOOTH_CORRECTION = 0.003
 """The x that is aimed at. It leaves about 1e-4 of the kinetic energy."""
@@ -83,6 +85,8 @@ class Pilot:
 
     def least_order(self, level: int) -> float:
         """The least power of 1/N by which the error may fall, allowing for steps that are not yet short."""
+        if self.system.classical:
+            return level
         return min(0.75 * level, self.order, 1.25 if self.system.walled else level)
 
     def finding(self, level: int, slices: int) -> Finding:
@@ -115,7 +119,8 @@ def _ladder(slices: float) -> int:
 def _run(problem: Problem, slices: int) -> Pilot:
     """Many particles average themselves, and so need fewer sweeps. Exchange would hardly change the scales."""
     system = system_of(problem)
-    replica = Replica(system, parts_for(problem, slices), 4, slices, np.random.SeedSequence(0))
+    level = CLASSICAL[0] if problem.classical else 4
+    replica = Replica(system, parts_for(problem, slices), level, slices, np.random.SeedSequence(0))
     state = {name: array[0] for name, array in replica.blank(1).items()}
     replica.begin(state, typical_starts(problem)[0])
     record = replica.blank_record()
@@ -124,7 +129,7 @@ def _run(problem: Problem, slices: int) -> Pilot:
         for sweep in counting(range(2 * SNAPSHOTS * length)):
             recording = sweep >= SNAPSHOTS * length
             replica.sweep(state, 0, range(sweep, sweep + 1), record, tuning=True, recording=recording)
-            if (sweep + 1) % length == 0:
+            if recording and (problem.classical or (sweep + 1) % length == 0):
                 positions.append(state["beads"][POSITION] * replica.paths.now[SCALE])
     mean = dict(zip(replica.record.entries, record[1].sum(axis=0) / (SNAPSHOTS * length), strict=True))
     kinetic = max(mean["slope"] - mean["potential"], system.rows / 2)
@@ -140,7 +145,7 @@ def _run(problem: Problem, slices: int) -> Pilot:
         mean["correction"] / kinetic,
         kinetic / problem.time,
         energy,
-        np.hstack(positions[SNAPSHOTS:]),
+        np.hstack(positions),
     )
 
 
@@ -160,6 +165,8 @@ def _aim(pilot: Pilot) -> float:
 @doing("running a short chain to find the scales of the paths")
 def pilot_of(problem: Problem, most: int = MOST_SLICES) -> Pilot:
     """The first that is near the slices which the problem needs, or which has `most`."""
+    if problem.classical:
+        return _run(problem, CLASSICAL[1])
     pilot = _run(problem, FEWEST_SLICES)
     fewest = stiffest_quantum(pilot.system) / LONGEST_STEP
     while pilot.slices < most and (wanted := max(_wanted(pilot, _aim(pilot)), fewest)) > 1.5 * pilot.slices:

@@ -13,6 +13,7 @@ from mpipath.sampling.markov.layout import Layout
 from mpipath.sampling.markov.notes import MarkovNotes
 from mpipath.sampling.markov.parts import Part
 from mpipath.sampling.markov.pilot import (
+    CLASSICAL,
     FEWEST_SLICES,
     choose_slices,
     companion_slices,
@@ -36,6 +37,8 @@ MOST_WORK = 2 * DEFAULT_WORK
 
 def choose_points(job: Job) -> list[tuple[int, int]]:
     require_sound(job)
+    if job.classical:
+        return [CLASSICAL]
     return [
         (level, slices)
         for level in job.level or [DEFAULT_LEVEL]
@@ -67,7 +70,7 @@ def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
     return MarkovNotes(
         energy_unit=system.units.energy,
         energy_offset=system.units.offset,
-        companion_slices=companion_slices(slices, order),
+        companion_slices=0 if problem.classical else companion_slices(slices, order),
         order=order,
         density_range=density_range,
         pair_range=pair_range,

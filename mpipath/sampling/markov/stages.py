@@ -92,7 +92,8 @@ def plan_next(job: Job, point: Point) -> Counts | None:
     notes, chains = point.notes, len(point.rows)
     if not notes.settled and point.rows[:, SWEEPS].min() >= (done := 2 * notes.record_from):
         longest = max(LONGEST_EQUILIBRATION, _next_goal(job, point) // chains // 2)
-        passed = all(in_equilibrium(Records(job.problem, point, companion)) for companion in (False, True))
+        paths = (False, True) if notes.companion_slices else (False,)
+        passed = all(in_equilibrium(Records(job.problem, point, companion)) for companion in paths)
         point.notes = notes = replace(notes, record_from=done, settled=passed or 2 * done > longest)
     point.goal = _next_goal(job, point)
     if not notes.settled:

@@ -122,6 +122,8 @@ class System:
     box: tuple[float, ...] | None = None
     cutoff: float = inf
     pressure: float | None = None
+    classical: bool = False
+    """Whether each path is one bead, with a link of no length."""
 
     @property
     def external(self) -> sympy.Expr:

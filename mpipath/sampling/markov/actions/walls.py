@@ -72,4 +72,22 @@ class Walls(Action):
 
     @property
     def wanted(self) -> bool:
-        return self.problem.has_walls
+        return self.problem.has_walls and not self.problem.classical
+
+
+@compiled
+def _keep_inside(s: State, layer: int, first_row: int, end_row: int) -> None:
+    p = s.paths
+    for row in range(first_row, end_row):
+        if not p.axes[LOWER, row] < p.beads[layer, row, 0] < p.axes[UPPER, row]:
+            p.now[LINKS] = math.inf
+
+
+class ClassicalWalls(Action):
+    """A point feels nothing of a wall until it is beyond it."""
+
+    hooks: ClassVar = {ON_ROWS: _keep_inside}
+
+    @property
+    def wanted(self) -> bool:
+        return self.problem.has_walls and self.problem.classical

@@ -45,7 +45,7 @@ def require_sane_room(problem: Problem) -> None:
     for name, lengths in rooms.items():
         for length, wavelength in zip(np.log10(lengths), wavelengths, strict=True):
             sizes = f"the {name}, {_power(length)},", f"the thermal wavelength, {_power(wavelength)},"
-            if wavelength - length > log10(MOST_LAPS):
+            if wavelength - length > log10(MOST_ROOM if problem.classical else MOST_LAPS):
                 raise _refusal(f"{sizes[1]} is {_power(wavelength - length)} times {sizes[0][:-1]}", keys)
             if log10(MOST_ROOM) < length - wavelength < np.inf and "walls" not in name:
                 raise _refusal(f"{sizes[0]} is {_power(length - wavelength)} times {sizes[1][:-1]}", keys)
@@ -80,7 +80,7 @@ def stiffest_quantum(system: System) -> float:
 
 def require_sane_forces(system: System, most_slices: int) -> None:
     """Compare the quanta, the extent of the wells and the energy of neighbours with the temperature."""
-    if (quantum := stiffest_quantum(system)) > MOST_QUANTA_IN_A_STEP * most_slices:
+    if not system.classical and (quantum := stiffest_quantum(system)) > MOST_QUANTA_IN_A_STEP * most_slices:
         raise InputError(
             f"the quantum of the stiffest vibration is about {quantum:.0e} times the temperature, so paths would need "
             "about as many slices: check the temperature and the mass, and the units that they are in. For the "

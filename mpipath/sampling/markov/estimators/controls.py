@@ -65,7 +65,7 @@ def _filter_cycles(s: FilterState) -> None:
     for start in range(p.particles):
         if cycle_length(p, start):
             for axis in range(p.dimensions):
-                for which in range(FILTERS):
+                for which in range(len(s.filters)):
                     s.values[which] += _filtered(s, start, axis, which)
 
 
@@ -83,7 +83,10 @@ class Filters(Estimator):
         phases = np.outer(frequencies, replica.paths.times[FLIGHT, : replica.paths.length])
         decays, gains = np.exp(-phases), -np.expm1(-phases) / phases
         rows = np.c_[decays, gains.sum(axis=1)], np.c_[gains, (gains / decays).sum(axis=1)]
-        return FilterState(gradient=replica.states[ActionGradient], filters=np.stack(rows, axis=1))
+        filters = np.stack(rows, axis=1)[
+            : 0 if self.problem.classical else FILTERS
+        ]  # A point has no quick part.
+        return FilterState(gradient=replica.states[ActionGradient], filters=filters)
 
 
 class ScalingState(State):
@@ -107,6 +110,11 @@ class Scaling(Estimator):
     """v is the position itself, along every axis that has no period."""
 
     hooks: ClassVar = {MEASURE: _scale}
+
+    @property
+    def wanted(self) -> bool:
+        """Classical particles touch their walls, where the integration by parts leaves a term."""
+        return not (self.problem.classical and self.problem.has_walls)
 
     @property
     def columns(self) -> Sequence[Column]:

@@ -81,7 +81,8 @@ class CoreControls(Estimator):
 
     @property
     def wanted(self) -> bool:
-        return self.problem.particles is not None and bool(self.problem.particles.interactions)
+        particles = self.problem.particles
+        return bool(particles and particles.interactions) and not self.problem.classical
 
     @property
     def columns(self) -> Sequence[Column]:

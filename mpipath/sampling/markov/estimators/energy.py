@@ -50,6 +50,7 @@ IMPOSSIBLE = 4.5
 
 class EnergyState(State):
     gradient: GradientState
+    classical: bool
     pins: int
     unstretched: int
     """The axes along which a free cluster's centre stays at the origin, so that a stretch about that leaves it."""
@@ -65,7 +66,21 @@ def _dilated_action(s: EnergyState, dilation: float) -> float:
 
 
 @compiled
+def _measure_points(s: EnergyState) -> None:
+    """For classical particles S(λ) = λU + (rows/2) ln λ."""
+    p = s.paths
+    kinetic = p.particles * p.dimensions / 2
+    s.values[0] = s.values[1] = slope = kinetic + p.now[POTENTIAL]
+    s.values[2] = slope * slope
+    s.values[3] = (slope + p.now[WORK]) ** 2 + kinetic
+    s.values[4] = p.now[POTENTIAL]
+
+
+@compiled
 def _measure(s: EnergyState) -> None:
+    if s.classical:
+        _measure_points(s)
+        return
     p, springs, h = s.paths, s.gradient.sums[SPRINGS], DIFFERENCE
     rows, potential, correction = p.particles * p.dimensions, p.now[POTENTIAL], p.now[CORRECTION]
     present = springs + potential + correction + link_action(p, POSITION, 1.0, 0, rows)
@@ -89,7 +104,7 @@ def _pins(system: "System", beads: int) -> int:
     from mpipath.sampling.markov.cores import core_power
 
     power = core_power(system)
-    if power is None or power > 2:
+    if power is None or power > 2 or system.classical:
         return 1
     return round(np.sqrt(beads)) if power == 2 or np.isfinite(system.period).any() else 0
 
@@ -113,7 +128,12 @@ class Energy(Estimator):
     def attach(self, replica: "Replica") -> State:
         pins = _pins(replica.system, replica.paths.length)
         unstretched = replica.system.dimensions * (self.problem.free and not pins)
-        return EnergyState(gradient=replica.states[ActionGradient], pins=pins, unstretched=unstretched)
+        return EnergyState(
+            gradient=replica.states[ActionGradient],
+            classical=self.problem.classical,
+            pins=pins,
+            unstretched=unstretched,
+        )
 
     @property
     def observables(self) -> Sequence[str]:
@@ -135,7 +155,7 @@ class Energy(Estimator):
         """What free paths that wind add to βE and to C, along axes where too few do so to show in the scatter."""
         periods = np.array(self.problem.box * self.problem.count if self.problem.box else self.problem.period)
         actions = np.minimum(np.multiply(self.problem.mass, periods) * periods / (2 * self.problem.time), 1e3)
-        chances = 2 * np.exp(-actions)
+        chances = 2 * np.exp(-actions) * (not self.problem.classical)
         rare = chances * (chances * sweeps * self.problem.count < FEW_WINDINGS)
         return rare @ actions, rare @ actions**2
 

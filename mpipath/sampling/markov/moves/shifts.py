@@ -86,16 +86,20 @@ def _tune(s: ShiftState) -> None:
         s.tally[kind, TRIED] = s.tally[kind, ACCEPTED] = 0
 
 
-def _largest(system: "System") -> float:
+def largest_step(system: "System") -> float:
     return float(min(system.period.max(), 1e6 * np.sqrt(system.time)))
 
 
-def _first_step(system: "System") -> float:
-    return float(min(system.widths[0].min(), np.sqrt(system.time), _largest(system)))
+def first_step(system: "System") -> float:
+    return float(min(system.widths[0].min(), np.sqrt(system.time), largest_step(system)))
 
 
 class Shift(Move):
     hooks: ClassVar = {PATH: _shift, SWEEP: _tune}
+
+    @property
+    def wanted(self) -> bool:
+        return not self.problem.classical
 
     @property
     def settings(self) -> Sequence[str]:
@@ -104,12 +108,12 @@ class Shift(Move):
     def attach(self, replica: "Replica") -> State:
         return ShiftState(
             staging=replica.states[Staging],
-            largest=_largest(replica.system),
+            largest=largest_step(replica.system),
             tally=np.zeros((len(self.settings), 2)),
         )
 
     def first_settings(self, replica: "Replica") -> Sequence[float]:
-        return [_first_step(replica.system)] * len(self.settings)
+        return [first_step(replica.system)] * len(self.settings)
 
 
 @compiled
@@ -146,10 +150,10 @@ class ShiftAll(Move):
         system = replica.system
         bound = system.particles > 1 and (system.pairs or system.typed)
         return (
-            ShiftState(largest=_largest(system))
+            ShiftState(largest=largest_step(system))
             if bound and not (self.problem.bulk or self.problem.free)
             else None
         )
 
     def first_settings(self, replica: "Replica") -> Sequence[float]:
-        return [_first_step(replica.system) / np.sqrt(replica.system.particles)]
+        return [first_step(replica.system) / np.sqrt(replica.system.particles)]

@@ -62,6 +62,10 @@ class Staging(Move):
     counters = ("tried", "accepted")
 
     @property
+    def wanted(self) -> bool:
+        return not self.problem.classical
+
+    @property
     def settings(self) -> Sequence[str]:
         return self.problem.for_each_species("window")
 
@@ -96,6 +100,10 @@ class LongStaging(Move):
     """Now and then a longer window, which tunnels and winds. It is tried the more often, the more it succeeds."""
 
     hooks: ClassVar = {PATH: _stage_long}
+
+    @property
+    def wanted(self) -> bool:
+        return not self.problem.classical
 
     @property
     def settings(self) -> Sequence[str]:

@@ -127,7 +127,8 @@ def vibration(system: System, point: Array, spacing: float) -> tuple[float, floa
     stiffness = float(np.diff(heights, 2)[0] / (probe @ probe))
     if not 0 < stiffness < np.inf:
         return 1.0, np.inf
-    agitation = hypot(1, QUANTUM_SHARE * sqrt(stiffness * system.time * system.mobility.mean()))
+    quantum = 0 if system.classical else sqrt(stiffness * system.time * system.mobility.mean())
+    agitation = hypot(1, QUANTUM_SHARE * quantum)
     return agitation, sqrt(system.dimensions * agitation / stiffness) / spacing
 
 

@@ -80,7 +80,7 @@ def _bond(system: System, pair: Pair, far: float) -> Bond | None:
     half_quantum = sqrt(0.2 * depth * system.time * system.relative_mobility(pair)) / width / 2
     excess = half_quantum + log(-np.expm1(-2 * half_quantum) / (2 * half_quantum))  # ln(sinh x / x)
     hump, filling = float(heights[bottom:].max() - level), volume / ball[r <= reach][-1]
-    return Bond(depth, hump, reach, volume, filling, max(1 - excess / depth, 0))
+    return Bond(depth, hump, reach, volume, filling, 1 if system.classical else max(1 - excess / depth, 0))
 
 
 def free_sides(system: System) -> Array:

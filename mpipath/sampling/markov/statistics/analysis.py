@@ -27,6 +27,8 @@ def _discretization(records: Records) -> tuple[Rows, Rows]:
 
     If the error falls at least as 1/N^p, it is at most |A_N - A_N'| / |(N/N')^p - 1| for the companion's N'.
     """
+    if records.problem.classical:
+        return (np.zeros_like(records.errors),) * 2
     companion = Records(records.problem, records.point, companion=True)
     if companion.counters["recorded"] < 2:
         return (np.full_like(records.errors, np.nan),) * 2
