@@ -49,9 +49,9 @@ def test_a_run_keeps_the_parts_that_it_began_with(tmp_path):
 
 
 def one_sweep(job, interpreted):
-    point, setup = sampler_for(job).prepare(4, 3, None)
+    point, setup = sampler_for(job).prepare(*(steps := (2, 1) if job.classical else (4, 3)), None)
     seed = np.random.SeedSequence(1)
-    replica = Replica(setup.system, setup.parts, 4, 3, seed, Use.OWN, point.notes, interpreted=interpreted)
+    replica = Replica(setup.system, setup.parts, *steps, seed, Use.OWN, point.notes, interpreted=interpreted)
     state, record = {name: array[0] for name, array in replica.blank(1).items()}, replica.blank_record()
     replica.begin(state, np.linspace(-0.6, 0.6, setup.system.rows))
     replica.sweep(state, 0, range(2), record, tuning=True, recording=True)
@@ -59,6 +59,7 @@ def one_sweep(job, interpreted):
 
 
 EVERY_PART = [
+    {"particles": 3, "dimensions": 1, "trap": "x^2", "pair": "exp(-r^2)", "lower": -1, "classical": True},
     {"particles": 2, "dimensions": 1, "pair": "exp(-4 r^2)", "box": 3, "pressure": 1},
     {"species": {"a": 1, "b": 1}, "dimensions": 1, "pair": "-30 exp(-r^2)"},
     {"particles": 3, "dimensions": 2, "pair": "0.01/r^6", "box": 2, "statistics": "bose"},
