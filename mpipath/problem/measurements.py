@@ -1,5 +1,6 @@
 """The optional estimators that `measure` names, and what each needs of a problem."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -20,9 +21,36 @@ def _without_scattering(problem: Problem) -> str | None:
     return _without_waves(problem)
 
 
+def _without_condensate(problem: Problem) -> str | None:
+    if not any(species.statistics == "bose" for species in problem.moving):
+        return 'is a share of the bosons: give statistics = "bose"' + " and not classical" * problem.classical
+    if not problem.bulk:
+        return (
+            "is the share with zero momentum, which needs a box that is periodic in every direction: "
+            "give one, or ask for area_superfluid_fraction"
+        )
+    return None
+
+
+def _without_rotation(problem: Problem) -> str | None:
+    if problem.classical:
+        return "is 0 in the classical limit: remove classical"
+    if problem.particles is None or (d := problem.particles.dimensions) < 2:
+        return "is for particles that can turn about the z axis: give particles, and 2 or 3 dimensions"
+    if min(*problem.period[::d], *problem.period[1::d], *(problem.box or (math.inf,))[:2]) < math.inf:
+        return (
+            "needs x and y to be open, and periodic ones give superfluid_fraction by the winding: open them"
+        )
+    if problem.mass[::d] != problem.mass[1::d]:
+        return "needs each particle to have the same mass along x and y: change mass"
+    return None
+
+
 MEASURES: dict[str, Callable[[Problem], str | None]] = {
     "structure_factor": _without_waves,
     "intermediate_scattering": _without_scattering,
+    "condensate_fraction": _without_condensate,
+    "area_superfluid_fraction": _without_rotation,
 }
 """For each name, a function that says why a problem cannot have it, if so."""
 

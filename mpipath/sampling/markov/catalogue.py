@@ -6,7 +6,9 @@ from contextlib import contextmanager
 from mpipath.problem.problem import Problem
 from mpipath.sampling.markov.actions import factorized, walls
 from mpipath.sampling.markov.estimators import (
+    area,
     averages,
+    condensate,
     controls,
     core_controls,
     correlators,
@@ -57,6 +59,8 @@ PARTS: list[type[Part]] = [
     pressure.Pressure,
     exchange.Exchange,
     superfluid.Superfluid,
+    area.Area,
+    condensate.Condensate,
     points.Points,
     averages.Averages,
     density.Density,

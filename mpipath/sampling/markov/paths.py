@@ -46,7 +46,7 @@ The rest describe the box. At a constant pressure all positions are in units of 
 SCALE, and WORK is the part of the action that depends on its volume alone. REACH is the pairs' cut in those units, and
 from SHIFTS on stands each pair's energy there."""
 
-LOAD, START, PASS, PATH, SWEEP, MEASURE, ON_PIECE, ON_ROWS, ON_GRADIENT, PHASES = range(10)
+LOAD, START, PASS, PATH, SWEEP, MEASURE, ON_PIECE, ON_ROWS, ON_GRADIENT, ON_WORM, PHASES = range(11)
 """The moments at which a part can be called. `parts.Part.hooks` explains them."""
 
 LINE = 8

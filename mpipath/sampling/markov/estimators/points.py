@@ -154,3 +154,10 @@ def probe_weight(s: PointsState) -> float:
 def lags_in(lags: NDArray[np.int64], slices: int, other: int) -> NDArray[np.int64]:
     """Numbers of steps of a path with so many slices, as nearly as one with other slices has them."""
     return lags * other // slices
+
+
+def shell_volumes(edges: NDArray[np.float64], dimensions: int) -> NDArray[np.float64]:
+    """Between spheres of these radii."""
+    return np.asarray(
+        np.diff(edges**dimensions) * math.pi ** (dimensions / 2) / math.gamma(dimensions / 2 + 1)
+    )

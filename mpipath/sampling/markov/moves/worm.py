@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from mpipath.compiler.scalar import Array1, Array3, Integers2, compiled, inlined
+from mpipath.problem.particles import Species
 from mpipath.sampling.markov.draws import uniform
 from mpipath.sampling.markov.free import images, wrapped
 from mpipath.sampling.markov.moves.staging import LAST_TRIED, Staging, StagingState, window
@@ -28,6 +29,7 @@ from mpipath.sampling.markov.paths import (
     LINK,
     MOBILITY,
     NEXT,
+    ON_WORM,
     PERIOD,
     POSITION,
     PREVIOUS,
@@ -36,6 +38,7 @@ from mpipath.sampling.markov.paths import (
     SWEEP,
     Paths,
     refresh,
+    run_hooks,
     winding_mark,
 )
 
@@ -45,8 +48,8 @@ if TYPE_CHECKING:
 
 CLOSE, SWAP, HEAD, TAIL = 0.15, 0.45, 0.6, 0.65
 """The cumulative shares of the worm's moves. The rest is staging near its ends, which makes way for them."""
-FEWEST_FERMION_STEPS = 32
-"""In a sweep. The worm's usual share would seldom renew the sign of a few fermions."""
+FEWEST_STEPS = 32
+"""In a sweep. Among a few particles the usual share would seldom renew a sign, or sample the density matrix."""
 SWAP_WINDOW = 4 / 3
 """Over the staging window. A swap has farther to go; helium winds most often from here to 2."""
 PATIENCE = 2000
@@ -65,7 +68,7 @@ SHARE, ATTEMPTS, STEPS = range(3)
 class WormState(State):
     staging: StagingState
     kinds: Integers2
-    """For each kind that exchanges: its index, and whether it is one of fermions."""
+    """For each kind that exchanges: its index, and whether it needs FEWEST_STEPS."""
     boxed: bool
     saved: Array3
     """The positions and the links before the worm set out."""
@@ -158,6 +161,28 @@ def _make_way(p: Paths, head: int, tail: int, count: int, time: float) -> None:
             return
 
 
+@inlined
+def _typical(p: Paths, tail: int, time: float) -> float:
+    """ln of a weight for open paths that makes opening about as likely as closing, however small the box."""
+    typical = -p.dimensions / 2
+    for row in range(tail * p.dimensions, (tail + 1) * p.dimensions):
+        typical += images(0.0, time * p.axes[MOBILITY, row], p.axes[PERIOD, row], 0.0)[0]
+    return typical
+
+
+@compiled
+def open_volume(p: Paths, tail: int, count: int) -> float:
+    """Z_open/Z, over the mean number of open steps for each attempt. It follows from the balance of the closing move.
+
+    Z_open is the sum over the paths that lack the link into one given slot.
+    """
+    time = p.times[CLOCK, count + 1] - p.times[CLOCK, 0]
+    volume = CLOSE * math.exp(-_typical(p, tail, time))
+    for row in range(tail * p.dimensions, (tail + 1) * p.dimensions):
+        volume *= math.sqrt(math.tau * time * p.axes[MOBILITY, row])
+    return volume
+
+
 @compiled
 def _excursion(p: Paths, kind: int, count: int, most_steps: int) -> int:
     """Try to open a path, and if so move the worm until it closes or has taken too many steps. Give the steps."""
@@ -165,15 +190,13 @@ def _excursion(p: Paths, kind: int, count: int, most_steps: int) -> int:
         p.times[CLOCK, count + 1] - p.times[CLOCK, 0],
         p.bounds[kind] + int(uniform(p) * (p.bounds[kind + 1] - p.bounds[kind])),
     )
-    head = p.order[PREVIOUS, tail]
-    # The weight of open paths makes opening about as likely as closing, however many images a small box has.
-    typical = -p.dimensions / 2
-    for row in range(tail * p.dimensions, (tail + 1) * p.dimensions):
-        typical += images(0.0, time * p.axes[MOBILITY, row], p.axes[PERIOD, row], 0.0)[0]
+    head, typical = p.order[PREVIOUS, tail], _typical(p, tail, time)
+    run_hooks(p, ON_WORM, CUT, tail, count)
     gap = _log_free(p, head, tail, count, time) - typical
     if gap < -OUT_OF_REACH or not _reconnect(p, tail, CUT, count, -gap):
         return 1
     for step in range(2, most_steps):
+        run_hooks(p, ON_WORM, head, tail, count)
         move = uniform(p)
         if move < CLOSE:
             gap = _log_free(p, head, tail, count, time) - typical
@@ -202,7 +225,7 @@ def _excursions(s: WormState, which: int) -> bool:
     p, kind, own = s.paths, s.kinds[which, 0], 3 * which
     count = window(s.staging, kind)
     budget = max(
-        s.settings[own + SHARE] * s.staging.tally[kind, LAST_TRIED], FEWEST_FERMION_STEPS * s.kinds[which, 1]
+        s.settings[own + SHARE] * s.staging.tally[kind, LAST_TRIED], FEWEST_STEPS * s.kinds[which, 1]
     )
     attempts = int(budget * s.settings[own + ATTEMPTS] / s.settings[own + STEPS] + uniform(p))
     most_steps = int(PATIENCE * budget)
@@ -264,21 +287,30 @@ class Worm(Move):
     uses = Use.OWN | Use.COMPANION  # Exchange would hardly change the scales that the trial chain finds.
 
     @property
+    def _species(self) -> list[Species]:
+        """A lone boson has no partner, but its path is opened for the density matrix."""
+        opened = self.problem.winding_bosons if "condensate_fraction" in self.problem.measure else []
+        return [each for each in self.problem.identical if each.count > 1 or each in opened]
+
+    @property
     def wanted(self) -> bool:
-        return bool(self.problem.exchanging)
+        return bool(self._species)
 
     @property
     def settings(self) -> Sequence[str]:
         names = ("worm_share", "worm_attempts", "worm_steps")
-        return [self.problem.label(name, species) for species in self.problem.exchanging for name in names]
+        return [self.problem.label(name, species) for species in self._species for name in names]
 
     @property
     def counters(self) -> Sequence[str]:
-        return [self.problem.label("permutations", species) for species in self.problem.exchanging]
+        return [self.problem.label("permutations", species) for species in self._species]
 
     def attach(self, replica: "Replica") -> State:
-        system, problem = replica.system, self.problem
-        kinds = [[problem.moving.index(each), each.statistics == "fermi"] for each in problem.exchanging]
+        system, measured = replica.system, "condensate_fraction" in self.problem.measure
+        kinds = [
+            [self.problem.moving.index(each), measured or each.statistics == "fermi"]
+            for each in self._species
+        ]
         return WormState(
             staging=replica.states[Staging],
             kinds=np.array(kinds),
@@ -288,4 +320,4 @@ class Worm(Move):
         )
 
     def first_settings(self, replica: "Replica") -> Sequence[float]:
-        return [1, 1, 20] * len(self.problem.exchanging)
+        return [1, 1, 20] * len(self._species)
