@@ -54,6 +54,12 @@ class RunState:
         if job.sampler_is_default and job.sampler != stored.sampler:
             with suppress(InputError):  # A job that rules that sampler out is another job, as is said below.
                 job = job.replace(sampler=stored.sampler)
+        if (
+            job.streams_are_default
+            and job.sampler == stored.sampler == "markov"
+            and job.streams != stored.streams
+        ):
+            job = job.replace(streams=stored.streams)
         streaming = [
             key for key in ("seed", "streams", "scrambles") if getattr(job, key) != getattr(stored, key)
         ]

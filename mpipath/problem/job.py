@@ -228,6 +228,10 @@ class Job:
         """Whether `sampler` was left out, so that it may be replaced by one that serves better."""
         return "sampler" not in vars(self)["_given"]
 
+    @property
+    def streams_are_default(self) -> bool:
+        return "streams" not in vars(self)["_given"]
+
     def check_for(self, command: Literal["run", "exact", "spectrum"]) -> None:
         """Refuse what this job asks and the command cannot honour."""
         if command == "spectrum":

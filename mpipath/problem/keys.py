@@ -122,7 +122,7 @@ KEYS = SYSTEM_KEYS | {
     "sequence": Key("random|sobol", "Random or quasi-random points. [default: random]",
         ("values:choice", ("random", "sobol")), "random", compared="value"),
     "seed": Key("INTEGER", "Below 2^64. [default: drawn afresh]", ("values:seed",)),
-    "streams": Key("COUNT", "Independent streams or chains, which the ranks share. [default: 4096, or 32 chains]",
+    "streams": Key("COUNT", "Independent streams or chains, which the ranks share. [default: 4096, or 8 to 32 chains]",
         ("values:whole", limits.MIN_CHAINS, limits.MAX_STREAMS), words="chains"),
     "scrambles": Key("COUNT", "Independent scrambles of the Sobol points. [default: 32]",
         ("values:power_of_two", limits.MIN_SCRAMBLES, limits.MAX_STREAMS), 32),

@@ -16,7 +16,7 @@ from mpipath.problem.problem import Problem
 MARKOV_ACTIONS = {2: "primitive", 4: "chin"}
 MARKOV_LEVELS = tuple(MARKOV_ACTIONS)
 DEFAULT_STREAMS = 4096
-DEFAULT_CHAINS = 32
+DEFAULT_CHAINS, FEW_CHAINS, MANY_COORDINATES = 32, 8, 96
 
 
 def _only_for_chains(problem: Problem) -> tuple[str, str] | None:
@@ -78,6 +78,11 @@ def require_derivatives(problem: Problem, levels: Iterable[int]) -> None:
         )
 
 
+def default_chains(problem: Problem) -> int:
+    """Each chain equilibrates by itself, so where sweeps are costly there are fewer."""
+    return DEFAULT_CHAINS if problem.dimension < MANY_COORDINATES else FEW_CHAINS
+
+
 def resolve_sampling(problem: Problem, keys: Mapping[str, Any]) -> dict[str, Any]:
     """`sampler` and `streams`, as given or as the problem needs them, checked against the other keys."""
     asked = next((key for key in ("lattice", "positions", "tempering") if keys[key]), None)
@@ -90,7 +95,7 @@ def resolve_sampling(problem: Problem, keys: Mapping[str, Any]) -> dict[str, Any
     sampler = "markov" if asked else keys["sampler"] or _default_sampler(problem, keys)
     if sampler == "markov":
         _check_chains(problem, keys)
-        return {"sampler": sampler, "streams": keys["streams"] or DEFAULT_CHAINS}
+        return {"sampler": sampler, "streams": keys["streams"] or default_chains(problem)}
     refuse_what_only_chains_do(problem, f"the {sampler} sampler" if keys["sampler"] else None)
     try:
         streams = values.power_of_two(

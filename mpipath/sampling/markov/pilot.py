@@ -39,7 +39,12 @@ CORRELATOR_SLICES = 32
 SMOOTH_CORRECTION = 0.003
 """The x that is aimed at. It leaves about 1e-4 of the kinetic energy."""
 HARD_CORE_CORRECTION = 0.01
-"""For pairs that paths do not enter, whose sampling errors are larger too. For helium it gives ε = 0.01/K."""
+"""For pairs that paths do not enter, whose sampling errors are larger too. For helium it gives ε = 0.01/K.
+
+That suits particles that exchange, whose errors are set by the sign or the winding."""
+BALANCE = 4
+"""Without exchange the aim is this much lower, which makes the stated error about as large as the sampling error."""
+COARSEST_CORRECTION = 4 * HARD_CORE_CORRECTION
 LIQUID = 96
 """With fewer coordinates, sweeps are cheap and errors small, and the aim for hard cores falls as their root."""
 SOFT_CORE_CORRECTION = 0.001
@@ -89,10 +94,22 @@ class Pilot:
             return level
         return min(0.75 * level, self.order, 1.25 if self.system.walled else level)
 
+    def companion_slices(self, level: int, slices: int) -> int:
+        """Half as many, or a quarter: where the error falls so slowly that halving would show too little of it, and
+        where steps four times as long still follow a hard core's power, since the companion's noise then counts less.
+        """
+        order = self.least_order(level)
+        fine = (
+            order == 2
+            and slices >= 16
+            and self.correction * (4 * self.slices / slices) ** 2 <= COARSEST_CORRECTION
+        )
+        return max(slices // (4 if order < 1 or (fine and self.system.pairs) else 2), 1) if slices > 1 else 2
+
     def finding(self, level: int, slices: int) -> Finding:
         """What features narrower than a step would do to a run."""
         order = self.least_order(level)
-        return self.survey.finding(level, slices, companion_slices(slices, order), order)
+        return self.survey.finding(level, slices, self.companion_slices(level, slices), order)
 
     def resolving_slices(self, level: int, fewest: int) -> int | None:
         """The fewest of the ladder, from those on, that resolve the narrow features, if the most do."""
@@ -104,11 +121,6 @@ class Pilot:
 @lru_cache(maxsize=8)
 def _is_singular(system: System) -> bool:
     return is_singular(system.alone)
-
-
-def companion_slices(slices: int, order: float) -> int:
-    """Half as many; a quarter where the error falls so slowly that halving would show too little of it."""
-    return max(slices // (4 if order < 1 else 2), 1) if slices > 1 else 2
 
 
 def _ladder(slices: float) -> int:
@@ -158,7 +170,9 @@ def _wanted(pilot: Pilot, correction: float) -> float:
 def _aim(pilot: Pilot) -> float:
     system, order = pilot.system, pilot.order
     if order == 2 and system.pairs:
-        return HARD_CORE_CORRECTION * sqrt(min(system.rows / LIQUID, 1))
+        return (
+            HARD_CORE_CORRECTION * sqrt(min(system.rows / LIQUID, 1)) / (1 if system.exchanging else BALANCE)
+        )
     return SOFT_CORE_CORRECTION if 1 <= order < 2 else SMOOTH_CORRECTION
 
 
@@ -181,7 +195,7 @@ def choose_slices(job: Job, level: int) -> int:
     aim = _aim(pilot) if level == 4 else PRIMITIVE_CORRECTION
     if job.has_target:
         allowed = energy_target(job, pilot.energy) / 3 / pilot.kinetic
-        fourth_order = level == 4 and pilot.least_order(4) >= 2
+        fourth_order = level == 4 and pilot.least_order(4) > 2
         aim = min(aim, sqrt(allowed / 10) if fourth_order else allowed if level == 4 else allowed / 24)
     fewest = stiffest_quantum(pilot.system) / LONGEST_STEP
     in_time = bool(problem.correlations) or "intermediate_scattering" in problem.measure

@@ -5,6 +5,7 @@ import numpy as np
 from mpipath.action.chin import FACTORIZATIONS
 from mpipath.errors import InputError
 from mpipath.problem.job import Job
+from mpipath.problem.methods import default_chains
 from mpipath.sampling.markov.assembly import system_of
 from mpipath.sampling.markov.catalogue import parts_for
 from mpipath.sampling.markov.examination import examined, require_resumable, require_sound
@@ -16,7 +17,6 @@ from mpipath.sampling.markov.pilot import (
     CLASSICAL,
     FEWEST_SLICES,
     choose_slices,
-    companion_slices,
     histogram_ranges,
     pilot_of,
     sweep_cost,
@@ -30,8 +30,10 @@ from mpipath.sampling.protocol import Point
 DEFAULT_LEVEL = 4
 DEFAULT_WORK = 40e9
 """The nominal nanoseconds that a default run measures for."""
-FEWEST_SWEEPS, MOST_SWEEPS = 2**13, 2**20
-MOST_WORK = 2 * DEFAULT_WORK
+FEWEST_SWEEPS, MOST_SWEEPS = 2**12, 2**20
+SHORTEST = 64
+"""The first stage of equilibration takes an eighth of a default run, but at least these sweeps of each chain."""
+MOST_WORK = DEFAULT_WORK
 """Of the fewest sweeps, at the slices that a narrow feature needs."""
 
 
@@ -67,18 +69,22 @@ def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
     density_range, pair_range = histogram_ranges(problem, pilot)
     energy_tail, pressure_tail = tails(system)
     affordable = DEFAULT_WORK / _cost(system, level, slices)
+    sweeps = FEWEST_SWEEPS * round(np.clip(affordable, FEWEST_SWEEPS, MOST_SWEEPS) / FEWEST_SWEEPS)
+    equilibration = min(
+        2 ** int(np.log2(max(sweeps // (8 * default_chains(problem)), SHORTEST))), FIRST_EQUILIBRATION
+    )
     return MarkovNotes(
         energy_unit=system.units.energy,
         energy_offset=system.units.offset,
-        companion_slices=0 if problem.classical else companion_slices(slices, order),
+        companion_slices=0 if problem.classical else pilot.companion_slices(level, slices),
         order=order,
         density_range=density_range,
         pair_range=pair_range,
         pair_shift=sum(pair.shift for pair in system.pairs[:1]) * system.units.energy,
         energy_tail=energy_tail,
         pressure_tail=pressure_tail,
-        default_sweeps=FEWEST_SWEEPS * round(np.clip(affordable, FEWEST_SWEEPS, MOST_SWEEPS) / FEWEST_SWEEPS),
-        record_from=FIRST_EQUILIBRATION // 2,
+        default_sweeps=sweeps,
+        record_from=equilibration // 2,
         start=mixture.description,
         suspicion=mixture.suspicion,
         cautions=(mixture.caution,) if mixture.caution else (),

@@ -21,6 +21,10 @@ LONGEST_EQUILIBRATION = 8 * FIRST_EQUILIBRATION
 FIRST_MEASUREMENT = 256
 """The sweeps of each chain before an error bar is believed enough to stop on."""
 MOST_GROWTH = 16
+FUTILE = 0.25
+"""With a sampling error below this share of the target, it is the slices that keep the total error above it."""
+MEASURING = 4
+"""A default run measures for this many times its equilibration, but for no more than so many times its usual sweeps."""
 SIGN_PATIENCE = 64
 """With an error target and no ceiling, a lost sign is given up after this many times the default sweeps."""
 
@@ -52,21 +56,32 @@ def first_goal(job: Job, default_sweeps: int) -> int:
 
 
 @np.errstate(all="ignore")
-def _needed(job: Job, point: Point) -> float:
-    """The samples at which the error would meet its target, or those done if no more would help."""
+def needed_samples(job: Job, point: Point) -> float:
+    """The samples at which the total error would meet its target, or those done if no more would help."""
     records, done = Records(job.problem, point), samples_done(point)
     if lost_sign(records):
         return 4 * done if job.samples or done < SIGN_PATIENCE * point.notes.default_sweeps else done
     error, floor = records.estimates.errors[0], records.errors[0] / 2
     target = energy_target(job, records.estimates.values[0])
-    return done * (error / target) ** 2 if error > floor and error > target > 0 else done
+    if not (error > floor and target > 0):
+        return done
+    stated, clear = (np.nan_to_num(distances[0]) for distances in records.discretization)
+    if clear > target:  # No number of sweeps would do, so the sampling error alone is brought down.
+        return done * max(error / target, 1) ** 2
+    if np.hypot(records.errors[0], stated) <= target or error < FUTILE * target:
+        return done
+    return (
+        done
+        * min((error**2 + stated**2 - clear**2) / (target**2 - clear**2), (error / (FUTILE * target)) ** 2)
+        * 1.01
+    )
 
 
 def expected_samples(job: Job, point: Point) -> int:
     done = samples_done(point)
     if not job.has_target:
         return max(first_goal(job, point.notes.default_sweeps), done)
-    return max(point.goal, int(min(_needed(job, point), job.sample_limit))) if done > 1 else point.goal
+    return max(point.goal, int(min(needed_samples(job, point), job.sample_limit))) if done > 1 else point.goal
 
 
 def _next_goal(job: Job, point: Point) -> int:
@@ -77,7 +92,7 @@ def _next_goal(job: Job, point: Point) -> int:
     limit = _whole(job, job.sample_limit)
     if done < point.goal:
         return max(min(point.goal, limit), least)
-    if (needed := _needed(job, point)) <= done:
+    if (needed := needed_samples(job, point)) <= done:
         return done
     return max(min(_whole(job, np.clip(1.1 * needed, 1.2 * done, MOST_GROWTH * done)), limit), least)
 
@@ -95,6 +110,11 @@ def plan_next(job: Job, point: Point) -> Counts | None:
         paths = (False, True) if notes.companion_slices else (False,)
         passed = all(in_equilibrium(Records(job.problem, point, companion)) for companion in paths)
         point.notes = notes = replace(notes, record_from=done, settled=passed or 2 * done > longest)
+        if notes.settled:
+            sweeps = np.clip(
+                MEASURING * done * chains, notes.default_sweeps, MEASURING * notes.default_sweeps
+            )
+            point.notes = notes = replace(notes, default_sweeps=int(sweeps))
     point.goal = _next_goal(job, point)
     if not notes.settled:
         return np.full(chains, 2 * notes.record_from)

@@ -7,7 +7,7 @@ import numpy as np
 from mpipath.problem.job import Job
 from mpipath.results.result import Notice, Result
 from mpipath.sampling.markov.catalogue import observable_names
-from mpipath.sampling.markov.stages import energy_target, is_finished, samples_done
+from mpipath.sampling.markov.stages import energy_target, is_finished, needed_samples, samples_done
 from mpipath.sampling.markov.statistics.diagnostics import diagnose, lost_sign, notices
 from mpipath.sampling.markov.statistics.records import Records
 from mpipath.sampling.protocol import Point, Rows
@@ -20,24 +20,6 @@ COARSEST = 0.1
 
 def _finite(number: float) -> float | None:
     return float(number) if np.isfinite(number) else None
-
-
-def _discretization(records: Records) -> tuple[Rows, Rows]:
-    """Each row's distance from the continuum, and the part of it that stands clear of the noise.
-
-    If the error falls at least as 1/N^p, it is at most |A_N - A_N'| / |(N/N')^p - 1| for the companion's N'.
-    """
-    if records.problem.classical:
-        return (np.zeros_like(records.errors),) * 2
-    companion = Records(records.problem, records.point, companion=True)
-    if companion.counters["recorded"] < 2:
-        return (np.full_like(records.errors, np.nan),) * 2
-    gap, noise = (
-        np.abs(records.estimates.values - companion.estimates.values),
-        np.hypot(records.errors, companion.errors),
-    )
-    factor = abs((records.point.slices / records.notes.companion_slices) ** records.notes.order - 1)
-    return np.hypot(gap, noise) / factor, np.maximum(gap - 3 * noise, 0) / factor
 
 
 def _step_notices(job: Job, records: Records, clear: Rows) -> list[Notice]:
@@ -65,13 +47,17 @@ def _target_notices(job: Job, records: Records, clear: Rows) -> list[Notice]:
     if not job.has_target or not is_finished(job, records.point):
         return []
     target, found = energy_target(job, records.estimates.values[0]), []
-    if records.errors[0] > target:
+    if (
+        np.hypot(records.errors[0], records.discretization[0][0]) > target >= clear[0]
+        or records.errors[0] > target
+    ):
+        cause = "the slices or the method allow no better"
         cause = (
             "raise `samples`, which is the ceiling"
-            if records.estimates.errors[0] > target
-            else "chains do no better"
+            if needed_samples(job, records.point) > samples_done(records.point)
+            else cause
         )
-        found.append(Notice("target-missed", f"the energy's error is above its target: {cause}"))
+        found.append(Notice("target-missed", f"the energy's total error is above its target: {cause}"))
     if clear[0] > target:
         found.append(
             Notice("discretization", "the discretization error is above the target: set more `slices`")
@@ -88,7 +74,7 @@ def analyse(job: Job, point: Point) -> list[Result]:
         return [replace(blank, observable=name) for name in observable_names(problem)]
     records, notes = Records(problem, point), point.notes
     diagnostics, lost = diagnose(records), lost_sign(records)
-    distances, clear = _discretization(records)
+    distances, clear = records.discretization
     numbers = zip(records.estimates.values, records.errors, distances, notices(records), strict=True)
     results = []
     for (name, estimator), (value, error, distance, warnings) in zip(

@@ -19,7 +19,7 @@ MOST_DISAGREEMENT = 8.0
 UNLIKELY = 1e-4
 MOST_DRIFT = 4.5
 CAUTION = 0.6
-"""Equilibration ends only within this share of both limits."""
+"""Equilibration ends only within this share of both limits. The companion, with half the sweeps, gets them whole."""
 FEWEST_SWEEPS = 32
 """In each chain, to tell anything from its bins."""
 CLEAR_SIGN = 5.0
@@ -65,7 +65,7 @@ def _chains_unsteady(records: Records, share: float = 1.0) -> list[bool]:
 @np.errstate(all="ignore")
 def in_equilibrium(records: Records) -> bool:
     """Whether the chains agree, hold still and, if they are to wind, have each done so a few times."""
-    if any(_chains_unsteady(records, CAUTION)):
+    if any(_chains_unsteady(records, 1.0 if records.companion else CAUTION)):
         return False
     return all(_winds_freely(records, species) for species in records.problem.winding_bosons)
 

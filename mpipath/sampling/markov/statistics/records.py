@@ -132,6 +132,24 @@ class Records:
         floors = [floor for part in self.estimators for floor in part.floors(self)]
         return np.hypot(self.estimates.errors, np.abs(self.estimates.values) * 2.0**-48 + floors)
 
+    @cached_property
+    def discretization(self) -> tuple[Rows, Rows]:
+        """Each row's distance from the continuum, and the part of it that stands clear of the noise.
+
+        If the error falls at least as 1/N^p, it is at most |A_N - A_N'| / |(N/N')^p - 1| for the companion's N'.
+        """
+        if self.problem.classical:
+            return (np.zeros_like(self.errors),) * 2
+        companion = replace(self, companion=True)
+        if companion.counters["recorded"] < 2:
+            return (np.full_like(self.errors, np.nan),) * 2
+        gap, noise = (
+            np.abs(self.estimates.values - companion.estimates.values),
+            np.hypot(self.errors, companion.errors),
+        )
+        factor = abs((self.point.slices / self.notes.companion_slices) ** self.notes.order - 1)
+        return np.hypot(gap, noise) / factor, np.maximum(gap - 3 * noise, 0) / factor
+
     def with_rarity(self, row: Result, column: str) -> Result:
         """The row that rests on this column: with no error if that never varied, and a warning if it seldom did."""
         found = self.plain(lambda sums: [sums.plain(column) if column == "sign" else sums.mean(column)])
