@@ -2,8 +2,9 @@
 
     tools/in-venv python tools/benchmark [PART ..]
 
-The parts are kernel, start, levels, cluster, digits, particles, helium, scaling and samplers. `kernel` needs gcc,
-Debian's libsprng2-dev and this repository's history; `digits` and `helium` need the extra `benchmark`.
+The parts are kernel, start, levels, cluster, digits, particles, helium, neon, superfluid, scaling and samplers.
+`kernel` needs gcc, Debian's libsprng2-dev and this repository's history.
+`digits`, `helium` and `neon` need the extra `benchmark`.
 """
 
 import json
@@ -19,8 +20,9 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 import rivals
+from cost import helium, neon, superfluid
 from harness import command, in_turn, run, show
-from many_body import CLUSTER, helium, samplers, scaling
+from many_body import CLUSTER, samplers, scaling
 from speed import BRIDGE, PAPER, kernel, start
 
 import mpipath
@@ -152,7 +154,19 @@ def particles(folder: Path) -> None:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (kernel, start, levels, cluster, digits, particles, helium, scaling, samplers)
+        for part in (
+            kernel,
+            start,
+            levels,
+            cluster,
+            digits,
+            particles,
+            helium,
+            neon,
+            superfluid,
+            scaling,
+            samplers,
+        )
     }
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)

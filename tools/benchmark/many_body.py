@@ -1,4 +1,4 @@
-"""The Markov chains: liquid helium against OpenMM, their growth with the particles, and when they beat `guided`."""
+"""The Markov chains: their growth with the particles, and when they beat `guided`."""
 
 import os
 import time
@@ -28,7 +28,7 @@ THREE_WELLS = {
 
 
 class Chains:
-    """A job's chains in this process, so that equilibration and measurement can be timed apart."""
+    """A job's chains in this process, so that some sweeps can be timed apart."""
 
     def __init__(self, **keys: object) -> None:
         self.sampler = sampler_for(mpipath.Job(**keys, seed=1))
@@ -40,24 +40,6 @@ class Chains:
         began = time.process_time()
         self._kernel.advance(self._streams, np.array(list(enumerate(goals))))
         return time.process_time() - began
-
-    def energy(self) -> tuple[mpipath.Result, float]:
-        """With the CPU seconds of the last stage, which measures."""
-        while (goals := self.sampler.plan_next(self.point)) is not None:
-            seconds = self.seconds(goals)
-        return self.sampler.analyse(self.point)[0], seconds
-
-
-def helium(_folder: Path) -> None:
-    import ring_polymer
-
-    (ours, seconds), theirs = Chains(**HELIUM, streams=8, samples=6144).energy(), ring_polymer.helium(90)
-    value, error, bias = (number / 64 for number in (ours.value, ours.error, ours.discretization_error))
-    show(f"mpipath, {ours.slices} slices: energy for each atom, K", f"{value:.3f} ± {error:.3f} ± {bias:.3f}")
-    show("… squared error × CPU time, K² s", error**2 * seconds)
-    show("OpenMM, 128 beads: energy for each atom, K", f"{theirs.value:.2f} ± {theirs.error:.2f}")
-    show("… squared error × CPU time, K² s", theirs.error**2 * theirs.seconds)
-    show("… over mpipath's", theirs.error**2 * theirs.seconds / (error**2 * seconds), 30)
 
 
 def _sweep_cost(particles: int) -> tuple[float, float]:

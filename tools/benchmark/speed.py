@@ -59,12 +59,13 @@ def _rates_of(source: Path) -> Iterator[Callable[[dict], float]]:
         yield rate
 
 
-def _release(folder: Path) -> Path:
-    archive = subprocess.run(["git", "archive", RELEASE, "mpipath"], cwd=ROOT, stdout=subprocess.PIPE)
+def release(folder: Path, commit: str = RELEASE) -> Path:
+    archive = subprocess.run(["git", "archive", commit, "mpipath"], cwd=ROOT, stdout=subprocess.PIPE)
     if archive.returncode:
-        raise SystemExit(f"the comparison with the release needs a clone that holds the commit {RELEASE}")
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    return folder
+        raise SystemExit(f"the comparison with the release needs a clone that holds the commit {commit}")
+    (tree := folder / commit).mkdir(exist_ok=True)
+    subprocess.run(["tar", "-x", "-C", tree], input=archive.stdout, check=True)
+    return tree
 
 
 def kernel(folder: Path) -> None:
@@ -72,7 +73,7 @@ def kernel(folder: Path) -> None:
     checked = rivals.baseline(program, samples)
     distance = abs(checked.value - 0.159436797) / checked.error
     show("C baseline, distance from the true value in errors", distance, most=4)
-    with _rates_of(ROOT) as now, _rates_of(_release(folder)) as released:
+    with _rates_of(ROOT) as now, _rates_of(release(folder)) as released:
         measures = {"c": lambda: samples / rivals.baseline(program, samples).seconds}
         for name, keys in CASES.items():
             measures |= {name: partial(now, keys), f"released {name}": partial(released, keys)}
