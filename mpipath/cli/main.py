@@ -13,7 +13,7 @@ from mpipath.cli.activity import reporting_activity
 from mpipath.cluster.launcher_env import launcher_rank
 from mpipath.errors import InputError, MpipathError
 from mpipath.formula.names import quoted, suggestion
-from mpipath.problem.keys import KEYS, flag_of, keys_meant_by, plain_key
+from mpipath.problem.keys import KEYS, flag_of, keys_meant_by, lacking, plain_key
 from mpipath.version import VERSION
 
 COMMANDS = ("run", "show", "merge", "exact", "plot", "action", "euler", "spectrum", "doctor")
@@ -100,6 +100,8 @@ def _usage_message(error: click.ClickException) -> str:
 
 def _flag_fix(error: click.NoSuchOption, command: click.Command) -> str | None:
     """What to write in this command for a flag that is another word for a key, or a name in the formula."""
+    if answer := lacking(error.option_name):
+        return answer
     name = error.option_name.lstrip("-")
     flags = {flag for parameter in command.params for flag in parameter.opts}
     keys = keys_meant_by(name) or [plain_key(name)]

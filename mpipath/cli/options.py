@@ -10,7 +10,7 @@ import click
 
 from mpipath.errors import InputError
 from mpipath.formula.names import nearest, quoted
-from mpipath.problem.keys import KEYS, SWITCH, TABLE, flag_of, known_keys, plain_key
+from mpipath.problem.keys import ALIASES, KEYS, SWITCH, SYSTEM_KEYS, TABLE, flag_of, known_keys, plain_key
 
 if TYPE_CHECKING:
     from mpipath.problem.job import Job
@@ -66,7 +66,30 @@ def options_for(keys: Collection[str], hidden: Collection[str] = ()) -> Callable
 
 def job_options(command: Command) -> Command:
     """A flag for every job key."""
+    for alias, key in ALIASES.items():
+        meaning = f"Another name for --{key}, which also chooses Markov chains."
+        command = click.option(f"--{alias}", metavar=KEYS[key].placeholder, help=meaning)(command)
     return options_for(list(KEYS))(command)
+
+
+class GroupedCommand(click.Command):
+    """Its help lists the options under headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        names, groups = list(KEYS), dict[str, list[tuple[str, str]]]()
+        headings = dict.fromkeys(names[: names.index("level")], "What to compute")
+        headings |= dict.fromkeys([*SYSTEM_KEYS, "settings"], "The system")
+        headings |= dict.fromkeys(
+            [*names[names.index("level") : names.index("output")], *ALIASES], "Accuracy and sampling"
+        )
+        for heading in ("The system", "What to compute", "Accuracy and sampling", "Output and running"):
+            groups[heading] = []
+        for option in self.get_params(ctx):
+            if record := option.get_help_record(ctx):
+                groups[headings.get(option.name or "", "Output and running")].append(record)
+        for heading, records in groups.items():
+            with formatter.section(heading):
+                formatter.write_dl(records)
 
 
 def build_job(job_file: Sequence[str] = (), settings: Sequence[str] = (), **flags: Any) -> "Job":

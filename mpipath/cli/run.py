@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from mpipath.cli.options import build_job, job_options, json_option
+from mpipath.cli.options import GroupedCommand, build_job, job_options, json_option
 from mpipath.cli.show import print_report
 from mpipath.cluster.launch import disconnect
 from mpipath.cluster.launcher_env import launcher_name
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 STOPPED_EARLY = 75
 
 
-@click.command("run")
+@click.command("run", cls=GroupedCommand)
 @job_options
 @click.option("--overwrite", is_flag=True, help="Replace the output instead of resuming it.")
 @click.option(

@@ -113,7 +113,7 @@ KEYS = SYSTEM_KEYS | {
     "slices": Key("N,...", "The numbers of time slices. [default: chosen]",
         ("values:whole_numbers", limits.MAX_SLICES), repeated=True, words="n steps beads"),
     "samples": Key("COUNT", "Paths for each point [default: 1e7], or sweeps; with an error target, the ceiling.",
-        ("values:whole", 2, limits.MAX_SAMPLES), words="sweeps paths"),
+        ("values:whole", 2, limits.MAX_SAMPLES), words="paths"),
     "error": Key("NUMBER", "Stop at this standard error.", ("values:positive",), words="tolerance"),
     "relative_error": Key("NUMBER", "Stop at this standard error, relative to the value.", ("values:positive",)),
     "sampler": Key("guided|bridge|markov",
@@ -123,7 +123,7 @@ KEYS = SYSTEM_KEYS | {
         ("values:choice", ("random", "sobol")), "random", compared="value"),
     "seed": Key("INTEGER", "Below 2^64. [default: drawn afresh]", ("values:seed",)),
     "streams": Key("COUNT", "Independent streams or chains, which the ranks share. [default: 4096, or 8 to 32 chains]",
-        ("values:whole", limits.MIN_CHAINS, limits.MAX_STREAMS), words="chains"),
+        ("values:whole", limits.MIN_CHAINS, limits.MAX_STREAMS)),
     "scrambles": Key("COUNT", "Independent scrambles of the Sobol points. [default: 32]",
         ("values:power_of_two", limits.MIN_SCRAMBLES, limits.MAX_STREAMS), 32),
     "lattice": Key("NAME", "The crystal that chains start from: fcc, bcc, hcp, sc, triangular or square.",
@@ -139,6 +139,19 @@ KEYS = SYSTEM_KEYS | {
 # fmt: on
 CHAIN_KEYS = tuple(name for name, key in KEYS.items() if key.chains_only)
 SAMPLING_KEYS = frozenset(list(KEYS)[list(KEYS).index("samples") :]) - {"output"}
+ALIASES = {"chains": "streams", "sweeps": "samples"}
+"""Other names for two keys, which also choose Markov chains."""
+LACKING = {
+    "chemical_potential mu fugacity activity grand_canonical": "grand canonical ensemble: give the number of `particles`",
+    "magnetic_field vector_potential field": "magnetic field. An electric one is a `trap`, such as 0.1 x",
+    "real_time dynamics": "real-time dynamics. In imaginary time there is `correlation`",
+    "fixed_node nodes restricted": "fixed-node approximation: fermions are sampled exactly, with their sign",
+    "spin": "key for spin: make each spin state one of the `species`",
+    "thermostat friction timestep time_step dt": "dynamics to tune: the moves tune themselves, and `slices` sets the step",
+    "three_body": "three-body term: type the whole `potential`, or use a `calculator`",
+    "gpu device": "code for a GPU: use more ranks, with mpiexec",
+}
+"""What people ask for and mpipath does not have."""
 FIRST_KEYS = frozenset(name for name, key in KEYS.items() if key.since == 1)
 
 
@@ -146,6 +159,12 @@ def keys_meant_by(word: str) -> list[str]:
     """The keys that another word may stand for, the oldest first."""
     meant = [name for name, key in KEYS.items() if word.lower() in key.words.split()]
     return sorted(meant, key=lambda name: KEYS[name].since)
+
+
+def lacking(word: str) -> str | None:
+    """The answer to a key or a flag that asks for something which mpipath does not have."""
+    name = re.sub(r"[\s-]", "_", word.strip("-").lower())
+    return next((f"mpipath has no {what}" for names, what in LACKING.items() if name in names.split()), None)
 
 
 def flag_of(key: str) -> str:
@@ -157,24 +176,34 @@ def flag_of(key: str) -> str:
 def plain_key(key: object) -> str:
     """A key in the documented spelling: `Wall-Time` and `wallTime` are wall_time."""
     letters = re.sub(r"[\s_-]", "", str(key).lower())
-    return next((known for known in KEYS if known.replace("_", "") == letters), str(key))
+    return next((known for known in (*KEYS, *ALIASES) if known.replace("_", "") == letters), str(key))
 
 
 def known_keys(given: Mapping[Any, Any]) -> dict[str, Any]:
     """The keys that have a value, in the documented spelling. An unknown or repeated one is an InputError."""
     keys: dict[str, Any] = {}
+    implied = None
     for typed, value in given.items():
         key = plain_key(typed)
+        if key in ALIASES:
+            key, implied = ALIASES[key], typed if value is not None else implied
         if key not in KEYS:
             raise InputError(f"unknown key {quoted(typed)}: {_fix(key, value)}")
         if key in keys:
             raise InputError(f"the key {key} is given twice, once as {quoted(typed)}: keep one")
         keys[key] = value
+    if implied and str(keys.get("sampler") or "markov").strip().lower() != "markov":
+        raise InputError(
+            f"{implied} is for Markov chains: remove sampler, or write {ALIASES[plain_key(implied)]}"
+        )
+    keys |= {"sampler": "markov"} if implied else {}
     return {key: value for key, value in keys.items() if value is not None}
 
 
 def _fix(key: str, value: object) -> str:
     hint = "a name in the formula belongs under [parameters]"
+    if answer := lacking(key):
+        return f"{answer}. Otherwise, {hint}"
     if meant := " or ".join(map(repr, keys_meant_by(key))):
         return f"did you mean {meant}?" + ("" if isinstance(value, Mapping) else f" If not, {hint}")
     if near := nearest(key, KEYS):
