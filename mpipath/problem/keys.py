@@ -122,7 +122,7 @@ KEYS = SYSTEM_KEYS | {
     "sequence": Key("random|sobol", "Random or quasi-random points. [default: random]",
         ("values:choice", ("random", "sobol")), "random", compared="value"),
     "seed": Key("INTEGER", "Below 2^64. [default: drawn afresh]", ("values:seed",)),
-    "streams": Key("COUNT", "Independent streams or chains, which the ranks share. [default: 4096, or 8 to 32 chains]",
+    "streams": Key("COUNT", "Independent streams or chains, which the ranks share. [default: 4096, or 4 to 32 chains]",
         ("values:whole", limits.MIN_CHAINS, limits.MAX_STREAMS)),
     "scrambles": Key("COUNT", "Independent scrambles of the Sobol points. [default: 32]",
         ("values:power_of_two", limits.MIN_SCRAMBLES, limits.MAX_STREAMS), 32),
@@ -142,12 +142,12 @@ SAMPLING_KEYS = frozenset(list(KEYS)[list(KEYS).index("samples") :]) - {"output"
 ALIASES = {"chains": "streams", "sweeps": "samples"}
 """Other names for two keys, which also choose Markov chains."""
 LACKING = {
-    "chemical_potential mu fugacity activity grand_canonical": "grand canonical ensemble: give the number of `particles`",
+    "chemical_potential fugacity grand_canonical": "grand canonical ensemble: give the number of `particles`",
     "magnetic_field vector_potential field": "magnetic field. An electric one is a `trap`, such as 0.1 x",
     "real_time dynamics": "real-time dynamics. In imaginary time there is `correlation`",
     "fixed_node nodes restricted": "fixed-node approximation: fermions are sampled exactly, with their sign",
     "spin": "key for spin: make each spin state one of the `species`",
-    "thermostat friction timestep time_step dt": "dynamics to tune: the moves tune themselves, and `slices` sets the step",
+    "thermostat friction timestep time_step": "dynamics to tune, and `slices` sets the step in imaginary time",
     "three_body": "three-body term: type the whole `potential`, or use a `calculator`",
     "gpu device": "code for a GPU: use more ranks, with mpiexec",
 }

@@ -38,7 +38,14 @@ def test_refusals(keys, message):
         (
             "--help",
             0,
-            ["The system:", "--trap", "What to compute:", "--average", "--chains", "Output and running:"],
+            [
+                "The system:",
+                "--trap FORMULA",
+                "What to compute:",
+                "--average",
+                "--chains",
+                "Output and running:",
+            ],
         ),
     ],
 )
