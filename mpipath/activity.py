@@ -1,12 +1,11 @@
 """What the slow steps are doing, for whoever shows it or stops it. The library itself prints nothing."""
 
-import threading
 import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 Item = TypeVar("Item")
 
@@ -42,9 +41,13 @@ class Abandoned(BaseException):
     """Ends a step whose result nobody waits for any more."""
 
 
+class Event(Protocol):
+    def is_set(self) -> bool: ...
+
+
 _under_way: list[Activity] = []
 _innermost: ContextVar[Activity] = ContextVar("innermost")
-_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
+_abandoned: ContextVar[Event | None] = ContextVar("abandoned", default=None)
 
 
 @contextmanager
@@ -65,20 +68,25 @@ def counting(items: Collection[Item]) -> Iterator[Item]:
 
     The command line then shows the share done and the time left, and a signal or the wall time ends the loop.
     """
-    activity, abandoned, began = _innermost.get(Activity("", 0)), _abandoned.get(), time.monotonic()
+    activity, began = _innermost.get(Activity("", 0)), time.monotonic()
     outer = activity.count
     try:
         for done, item in enumerate(items):
-            if abandoned and abandoned.is_set():
-                raise Abandoned
+            unless_abandoned()
             activity.count = outer or Count(done, len(items), began, time.monotonic())
             yield item
     finally:
         activity.count = outer
 
 
+def unless_abandoned() -> None:
+    """Go on only if somebody still waits for this thread's result."""
+    if (abandoned := _abandoned.get()) and abandoned.is_set():
+        raise Abandoned
+
+
 @contextmanager
-def abandoned_at(event: threading.Event) -> Iterator[None]:
+def abandoned_at(event: Event) -> Iterator[None]:
     """Once another thread sets the event, this thread's loops of `counting` raise Abandoned."""
     outer = _abandoned.set(event)
     try:

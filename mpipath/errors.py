@@ -17,5 +17,9 @@ class ComputationError(MpipathError, RuntimeError):
     """The computation or a write failed."""
 
 
+class CalculatorError(ComputationError):
+    """The program that gives the forces failed. The chains are whole, and can be saved."""
+
+
 class OutOfMemory(ComputationError, MemoryError):
     """A lack of memory whose cause is known."""

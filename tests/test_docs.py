@@ -23,7 +23,7 @@ def in_a_copy(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "jobs", tmp_path / "jobs")
     monkeypatch.chdir(tmp_path)
     # Chains equilibrate whatever their samples, which takes a liquid minutes: cut each to 8 sweeps in all.
-    for name in ("plan.FIRST_EQUILIBRATION", "stages.LONGEST_EQUILIBRATION"):
+    for name in ("plan.FIRST_EQUILIBRATION", "notes.MarkovNotes.longest_equilibration"):
         monkeypatch.setattr(f"mpipath.sampling.markov.{name}", 4)
     monkeypatch.setattr("mpipath.sampling.markov.stages._whole", lambda job, _samples: 4 * job.streams)
     handler = signal.getsignal(signal.SIGUSR1)

@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from mpipath.cluster.ranks import assemble
 from mpipath.cluster.silence import SILENCE_LIMIT
+from mpipath.driver.forces import forces_for
 from mpipath.driver.progress import Progress
 from mpipath.driver.simulation import Simulation
 from mpipath.errors import InputError
@@ -53,8 +54,8 @@ def run(
         ranks.world.require_same(
             job.to_dict() | {"output": None}, "jobs", "give all the same, or pass comm=MPI.COMM_SELF to each"
         )
-        with checkpointing(ranks, job.output, writer) as checkpoints:
-            return Simulation(ranks, job, checkpoints, overwrite, progress).run()
+        with checkpointing(ranks, job.output, writer) as checkpoints, forces_for(ranks, job) as crew:
+            return Simulation(ranks, job, checkpoints, overwrite, progress, crew).run()
 
 
 def _check(job: Job, writer: str) -> None:

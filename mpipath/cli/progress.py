@@ -29,17 +29,22 @@ def progress_display() -> Iterator[Display]:
 def _with_notes(show: Display) -> Display:
     """Adds the opening line, and the warnings of idle ranks and of a long run with no output."""
     began: float | None = None
-    warned = False
+    warned, announced = False, None
 
     def display(progress: Progress) -> None:
-        nonlocal began, warned
+        nonlocal began, warned, announced
         if began is None:
             began = time.monotonic()
             _say(_opening(progress))
-            if (idle := progress.ranks - progress.job.streams) > 0:
+            if (idle := progress.ranks - progress.job.streams) > 0 and not progress.force_calls:
                 _say(f"warning: {idle} ranks are idle, as a rank needs a stream to itself: raise --streams")
             if len(progress.processors) > 1:
                 _say(f"warning: {differing_processors(progress.processors)}")
+        if progress.force_calls and announced != (announced := _point(progress)):
+            made, expected = progress.force_calls
+            _say(
+                f"{announced}: expecting about {float(f'{expected:.2g}'):,.0f} force calls, of which {made:,} are made."
+            )
         ahead = progress.seconds_left_in_all if progress.rate or progress.equilibration else 0
         if progress.writer is None and not warned and time.monotonic() - began + ahead > LONG_RUN_SECONDS:
             warned = True

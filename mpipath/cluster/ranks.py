@@ -3,8 +3,9 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
@@ -51,7 +52,7 @@ class Ranks:
         future = in_thread(abandoned_at(abandoned)(task))
         _tasks.add(future)
         try:
-            while self.world.any(not wait([future], POLL_SECONDS).done):
+            while self.world.any(not self.world.watch.finishes(future, POLL_SECONDS)):
                 if stoppable:
                     if loop := _long_loop():
                         self.stop.heed_clocks()
@@ -108,7 +109,7 @@ def in_thread(task: Callable[[], Value]) -> Future[Value]:
     pool = ThreadPoolExecutor(1, "mpipath-long-step")
     usual = threading.stack_size(STACK_BYTES)
     try:
-        return pool.submit(task)
+        return pool.submit(copy_context().run, task)
     finally:
         threading.stack_size(usual)
         pool.shutdown(wait=False)

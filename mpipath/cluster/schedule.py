@@ -6,12 +6,13 @@ does rank 0 see the rows and the ranks' speeds, and move streams from the ranks 
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import wait
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mpipath.activity import Abandoned, abandoned_at
 from mpipath.cluster.ranks import Ranks, in_thread
 from mpipath.cluster.share import Share
 from mpipath.errors import MpipathError
@@ -70,7 +71,11 @@ def deal(owners: Counts, remaining: Counts, speeds: Sequence[float]) -> Counts:
 class Rounds:
     """Takes a point's streams to their goals, a round at a time. Every public method is collective."""
 
-    def __init__(self, ranks: Ranks, kernel: Kernel, share: Share, longest: float) -> None:
+    def __init__(
+        self, ranks: Ranks, kernel: Kernel, share: Share, longest: float, dealing: bool = True
+    ) -> None:
+        """Without `dealing`, each stream stays on its rank."""
+        self._dealing = dealing
         self._ranks, self._kernel, self._share = ranks, kernel, share
         self._longest, self._seconds = min(longest, LONGEST_ROUND), 0.0
         self._call_speed = self._speed = 0.0  # Work in a second: in the last call, and up to the last review.
@@ -104,7 +109,7 @@ class Rounds:
                 self._work(mine)
             else:
                 work = in_thread(lambda: self._work(mine))
-                while not wait([work], TOUCH_SECONDS).done:
+                while not world.watch.finishes(work, TOUCH_SECONDS):
                     world.totals(*unfinished)
                 work.result()
         except MpipathError as failure:
@@ -131,7 +136,7 @@ class Rounds:
 
         def decide() -> tuple[Counts | None, int, float]:
             remaining = _remaining(goals, share.collected_rows)
-            owners = deal(share.owners, remaining, speeds)
+            owners = deal(share.owners, remaining, speeds) if self._dealing else share.owners
             busy = np.unique(owners[remaining > 0])
             slowest = min((speeds[rank] for rank in busy if speeds[rank]), default=np.inf)
             seconds = max(ROUND_SECONDS, BLOCKS_IN_A_ROUND * self._kernel.block / slowest)
@@ -149,7 +154,11 @@ class Rounds:
         for tasks, work in self._calls(goals, deadline):
             if self._ranks.stop.reason:
                 return
-            self._kernel.advance(self._share.streams, tasks)
+            with (
+                suppress(Abandoned),
+                abandoned_at(self._ranks.stop),
+            ):  # A kernel that is slow may give up its call.
+                self._kernel.advance(self._share.streams, tasks)
             called, now = now, time.monotonic()
             self._call_speed = work / (now - called)
             self._work_since_review += work

@@ -6,8 +6,9 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from mpipath.cluster.stopping import Stop
 
@@ -23,6 +24,7 @@ ENDING_SECONDS = 10.0
 """From the roll call on, the process has this long to free its lock and end the others."""
 BUSY_SECONDS = 0.002
 LONGEST_NAP = 0.005
+ERRAND_SECONDS = 0.001
 LONGEST_GAP = 1.0
 """If more time passes between two polls, this rank was suspended itself, as all are when SLURM suspends a job."""
 ROLL_CALL = 1
@@ -47,6 +49,8 @@ class Watch:
         self._rank, self._stop, self._limit = rank, stop, limit
         self._comm: Intracomm | None = None
         self._hosts: dict[int, str] = {}
+        self.errand: Callable[[], None] | None = None
+        """What this thread is to do whenever it waits, and may call MPI."""
 
     def introduce(self, comm: "Intracomm", hosts: dict[int, str]) -> None:
         """Whom a roll call asks: rank 0 asks all the others, and they ask rank 0."""
@@ -60,6 +64,8 @@ class Watch:
         """
         waited, now, comm = 0.0, time.monotonic(), None if busy_with else self._comm
         while not done():
+            if self.errand and not busy_with:
+                self.errand()
             before, now = now, time.monotonic()
             waited += min(now - before, LONGEST_GAP)
             if waited < BUSY_SECONDS:
@@ -69,6 +75,15 @@ class Watch:
             limit = limit_when_stopping(self._limit) if self._stop.told else self._limit
             if waited > limit or (comm is not None and comm.Iprobe(tag=ROLL_CALL)):
                 self._give_up(comm, busy_with or "their first exchange", waited)
+
+    def finishes(self, task: Future[Any], seconds: float) -> bool:
+        """Wait so long for a task that another of this rank's threads is doing."""
+        deadline = time.monotonic() + seconds
+        while not wait([task], ERRAND_SECONDS if self.errand else seconds).done:
+            if not self.errand or time.monotonic() > deadline:
+                return False
+            self.errand()
+        return True
 
     def _give_up(self, comm: "Intracomm | None", step: str, waited: float) -> NoReturn:
         """Rank 0 names the cause and ends first. The others leave it time to, and speak only if it is gone."""

@@ -55,6 +55,10 @@ class Stop:
     def reason(self) -> str | None:
         return self._signal or (self._clock() if self._heeding_clocks else None)
 
+    def is_set(self) -> bool:
+        """As of the event at which a step is abandoned."""
+        return self.reason is not None
+
     @property
     def told(self) -> bool:
         """Whether a signal has come or the time is up, heeded or not."""

@@ -32,7 +32,7 @@ Integers2 = Annotated[NDArray[np.int64], Table("int64", 2)]
 Integers3 = Annotated[NDArray[np.int64], Table("int64", 3)]
 
 _structures: WeakValueDictionary[int, "Structure"] = WeakValueDictionary()
-_interpreted: dict[int, Callable[..., None]] = {}
+_interpreted: dict[int, tuple[Callable[..., None], bool]] = {}
 
 
 def kinds_of(owner: Any) -> dict[str, Any]:
@@ -144,10 +144,13 @@ def fingerprint(function: Callable[..., Any]) -> str:
     return sha256(repr((_described(code), read, kinds)).encode()).hexdigest()
 
 
-def interpreted_address(function: Callable[..., None]) -> int:
-    """A stand-in for the address of a function's machine code, at which `call` has Python run the function."""
-    _interpreted[id(function)] = function
-    return id(function)
+def interpreted_address(function: Callable[..., None], checked: bool = True) -> int:
+    """A stand-in for the address of a function's machine code, at which `call` has Python run the function.
+
+    Unless it is `checked`, it gets the structure itself, and may use all of numpy on the arrays.
+    """
+    _interpreted[id(function) + checked] = function, checked
+    return id(function) + checked
 
 
 def call(routine: int, frame: Structure | int, first: int, second: int, third: int) -> None:
@@ -155,7 +158,8 @@ def call(routine: int, frame: Structure | int, first: int, second: int, third: i
     from mpipath.compiler.vector.routine import SIGNATURE
 
     address, numbers = int(getattr(frame, "address", frame)), (int(first), int(second), int(third))  # type: ignore[arg-type]
-    if function := _interpreted.get(routine):
-        function(_structures[address].checked(), *numbers[: function.__code__.co_argcount - 1])
+    if routine in _interpreted:
+        (function, checked), structure = _interpreted[routine], _structures[address]
+        function(structure.checked() if checked else structure, *numbers[: function.__code__.co_argcount - 1])
     else:
         SIGNATURE(int(routine))(address, *numbers)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from mpipath.problem.job import Job
 from mpipath.problem.scan import NO_SCAN, Scanned
 from mpipath.results.result import Result
-from mpipath.sampling.protocol import DONE, Counts, Point, Sampler
+from mpipath.sampling.protocol import DONE, Counts, ForceCalls, Point, Sampler
 from mpipath.storage.record import PointKey
 
 
@@ -42,6 +42,8 @@ class Progress:
     """Until the chains begin to measure."""
     seconds_for_the_rest: float = 0.0
     """A guess at the time that the points after this one will take."""
+    force_calls: ForceCalls | None = None
+    """Of this point, if its forces come from a calculator."""
     scan: Scanned = NO_SCAN
     """The point's value of each key or parameter that is scanned."""
 
@@ -104,6 +106,9 @@ class Meter:
         self._samples_at_first = min(self._samples_at_first, samples)
         if not samples:
             self._began = time.monotonic()
+
+    def force_calls(self) -> ForceCalls | None:
+        return self._sampler.progress(self._point).force_calls
 
     def equilibration(self, work_left: int) -> Equilibration | None:
         """The present stage, for a point that has no samples yet."""

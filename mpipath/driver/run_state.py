@@ -14,7 +14,7 @@ from mpipath.results.report import Report
 from mpipath.results.result import Result
 from mpipath.results.table_faults import with_table_warnings
 from mpipath.sampling.protocol import DONE, Point, Sampler
-from mpipath.sampling.samplers import sampler_for
+from mpipath.sampling.samplers import require_same_potential, sampler_for
 from mpipath.storage.record import PointKey, Record
 
 SEED_BITS = 53
@@ -109,6 +109,11 @@ class RunState:
             self._samplers[state] = sampler_for(self.job.at(*state))
         return self._samplers[state]
 
+    def require_same_potential(self) -> None:
+        """Of a calculator, by one of the stored points."""
+        for key, point in list(self.points.items())[:1]:
+            require_same_potential(self.job.at(*key.state), point)
+
     def unfinished(self) -> list[PointKey]:
         """The highest level comes first, so that an action too large to build is refused before any work."""
         return sorted((key for key in self.plan if not self._is_finished(key)), key=lambda key: -key.level)
@@ -184,6 +189,7 @@ class RunState:
         return key in self.points and self.sampler(key.state).progress(self.points[key]).finished
 
     def _progress(self, key: PointKey, planned: bool) -> dict[str, float | None]:
+        calls: dict[str, float | None] = {}
         if (point := self.points.get(key)) is None:
             done, expected = (
                 0,
@@ -194,9 +200,15 @@ class RunState:
         else:
             tally = self.sampler(key.state).progress(point)
             done, expected = tally.samples, tally.expected if planned else point.goal
+            if tally.force_calls:
+                calls = {
+                    "force_calls": tally.force_calls.made,
+                    "expected_force_calls": tally.force_calls.expected,
+                }
         return {name: value for name, value in key._asdict().items() if name != "scan" or value} | {
             "samples": done,
             "expected": expected,
+            **calls,
         }
 
 

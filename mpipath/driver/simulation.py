@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from mpipath.activity import doing
+from mpipath.cluster.crew import Crew
 from mpipath.cluster.processors import processor_kinds
 from mpipath.cluster.ranks import SHORT_LOOP_SECONDS, Ranks
 from mpipath.cluster.schedule import Round, Rounds
@@ -15,6 +16,7 @@ from mpipath.cluster.share import Share, needing_memory_for
 from mpipath.cluster.stopping import Stopped
 from mpipath.driver.progress import Forecast, Meter, Progress
 from mpipath.driver.run_state import RunState
+from mpipath.errors import CalculatorError
 from mpipath.problem.job import Job
 from mpipath.problem.scan import State
 from mpipath.results.report import Report
@@ -40,10 +42,12 @@ class Simulation:
         checkpoints: Checkpoints | None,
         overwrite: bool,
         progress: Callable[[Progress], None] | None,
+        crew: Crew | None = None,
     ) -> None:
         self._ranks, self._world, self._checkpoints = ranks, ranks.world, checkpoints
         self._job, self._progress, self._resumed = job, progress, False
         self._live: Live | None = None
+        self._crew = crew
         self._forecast = Forecast({})
         self._next_checkpoint = self._next_whole = self._next_progress = 0.0
         self._processors = processor_kinds(self._world)
@@ -54,6 +58,8 @@ class Simulation:
         """Sample every unfinished point, or as much as there is time for."""
         with suppress(Stopped):
             self._settle_job()
+            if self._crew:
+                self._ranks.on_root(lambda: self._state.require_same_potential())
             self._settle_points()
             work = self._ranks.from_root(
                 lambda: {key: self._state.work_left(key) for key in self._state.unfinished()}
@@ -112,7 +118,18 @@ class Simulation:
                 self._checkpoints.restore(live)
         if self._world.is_root:
             self._state.points[key] = point
-        self._sample(live, heading, Rounds(self._ranks, kernel, live.share, self._job.checkpoint_every))
+        helped = self._crew is not None and self._world.size > self._job.streams
+        rounds = Rounds(self._ranks, kernel, live.share, self._job.checkpoint_every, dealing=not helped)
+        try:
+            with self._crew.led_by(self._job.streams) if self._crew else nullcontext():
+                self._sample(live, heading, rounds)
+        except CalculatorError as error:
+            self._save()
+            if self._checkpoints:
+                error.args = (
+                    f"{error}. The chains are saved in {self._job.output!r}: run the same command to go on",
+                )
+            raise
         self._save_the_rest()  # The configurations leave the ranks' memory with their point.
 
     def _take_up(self, key: PointKey) -> tuple[Point, Any]:
@@ -223,6 +240,7 @@ class Simulation:
             results=lambda: self._state.results(key),
             time=key.time,
             processors=self._processors,
+            force_calls=meter.force_calls(),
             scan=key.scan,
             equilibration=None if samples else meter.equilibration(last.work_left),
         )

@@ -39,7 +39,7 @@ def typed_alike(mine: Mapping[str, Any], theirs: Mapping[str, Any]) -> bool:
 
 
 def _same_potential(one: Problem, other: Problem) -> bool:
-    if _species(one) != _species(other):
+    if _species(one) != _species(other) or one.calculator != other.calculator:
         return False
     if one.by_particle and other.by_particle:
         return _forces(one) == _forces(other)

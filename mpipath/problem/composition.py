@@ -2,6 +2,7 @@
 
 import math
 
+from mpipath.problem.calculator import Calculator
 from mpipath.problem.particles import Particles, Species
 
 
@@ -9,6 +10,7 @@ class Composition:
     """A base of `Problem`. Coordinates that belong to no particles count as one particle."""
 
     particles: Particles | None
+    calculator: Calculator | None
     lower: tuple[float, ...]
     upper: tuple[float, ...]
     period: tuple[float, ...]
@@ -59,7 +61,7 @@ class Composition:
     @property
     def loose(self) -> list[Species]:
         """Those that nothing but their attraction to other particles keeps from leaving."""
-        if self.particles is None or self.particles.typed or self.bulk:
+        if self.particles is None or self.particles.typed or self.bulk or self.calculator:
             return []
         walled = any(map(math.isfinite, self.lower + self.upper + self.period))
         return [species for species in self.moving if species.trap is None and not walled]

@@ -1,5 +1,6 @@
 """Changes to single entries of a job's tables, which are named by a path such as `species.He.count`."""
 
+import tomllib
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ from mpipath.formula.reading import about
 from mpipath.problem.keys import known_keys
 from mpipath.problem.species import entries, members
 
-_DEPTHS = {"parameters": (1,), "pairs": (1,), "species": (1, 2)}
+_DEPTHS = {"parameters": (1,), "pairs": (1,), "species": (1, 2), "calculator_arguments": (1,)}
 """How many names may follow each table's own."""
 
 
@@ -29,11 +30,22 @@ def with_whole_tables(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> di
         with about(path):
             if key == "parameters":  # These add to the job's own in any case.
                 whole[key] = entries(whole.get(key)) | {names[0]: value}
+            elif key == "calculator_arguments":
+                changed = entries(current.get(key)) | {names[0]: _typed(value)}
+                whole[key] = {name: x for name, x in changed.items() if name != names[0] or x is not None}
             elif key == "pairs":
                 whole[key] = _with_pair(current, names[0], value)
             else:
                 whole |= _with_species(current, names, value)
     return whole
+
+
+def _typed(value: Any) -> Any:
+    """A flag's text as the number, truth value or list that it would be in a job file."""
+    try:
+        return tomllib.loads(f"x = {value}")["x"] if isinstance(value, str) else value
+    except (ValueError, RecursionError):
+        return value
 
 
 def _with_pair(keys: Mapping[str, Any], name: str, formula: Any) -> dict[str, Any]:

@@ -13,7 +13,8 @@ from mpipath import limits
 from mpipath.errors import InputError
 from mpipath.formula.functions import Roughness
 from mpipath.formula.reading import about
-from mpipath.problem import comparison, geometry, methods, readers, species, values
+from mpipath.problem import comparison, geometry, methods, readers, species, structure, values
+from mpipath.problem.calculator import plain_arguments
 from mpipath.problem.entries import with_whole_tables
 from mpipath.problem.job_file import check_parameter_table, read_job_file
 from mpipath.problem.keys import FIRST_KEYS, KEYS, known_keys
@@ -68,6 +69,10 @@ class Job:
     trap: str | None
     pair: str | None
     pairs: Mapping[str, str] | None
+    structure: Mapping[str, Any] | None
+    calculator: str | None
+    calculator_arguments: Mapping[str, Any] | None
+    socket: str | int | None
     box: tuple[float, ...] | None
     number_density: float | tuple[float, ...] | None
     cutoff: float | None
@@ -96,6 +101,8 @@ class Job:
     lattice: str | None
     positions: tuple[tuple[float, ...], ...] | None
     tempering: bool
+    socket_host: str | None
+    socket_timeout: float
     output: str | None
     checkpoint_every: float
     wall_time: float | None
@@ -109,12 +116,15 @@ class Job:
             with about(name):
                 value = given.get(name, key.default)
                 state[name] = key.read(value) if name in given and not key.unit else value
+        state.update(structure.implied_keys(state))
         state.update(species.read_tables(state))
         state.update(readers.read_with_units(state, given))
         chains_possible = self.observable == "partition" and self.sampler in (None, "markov")
         problem, resolved = build_problem(state, Roughness.CORNERS if chains_possible else Roughness.SMOOTH)
         state.update(resolved, _problem=problem)
         state["_given"] = {key: self._as_given(key, given[key]) for key in given}
+        if self.structure and "species" in given:
+            state["_given"]["species"] = structure.stated_species(given["species"], state["species"])
         if self.classical:  # Its paths are points.
             state.update(level=None, slices=None)
         state.update(methods.resolve_sampling(problem, state))
@@ -153,6 +163,11 @@ class Job:
         """In a scan, the problem of the first state."""
         problem: Problem = vars(self)["_problem"]
         return problem
+
+    @property
+    def calculator_object(self) -> Any:
+        """The calculator, if it was given as a Python object and not by name."""
+        return getattr(self.calculator, "target", None)
 
     @property
     def times(self) -> tuple[float, ...]:
@@ -291,6 +306,10 @@ class Job:
     def to_dict(self) -> dict[str, Any]:
         """Every key as strict JSON, with its default filled in unless the run decides it. Infinity is "inf"."""
         keys = {key: getattr(self, key) for key in KEYS}
+        keys["calculator"] = self.calculator and str(self.calculator)
+        keys["calculator_arguments"] = plain_arguments(self.calculator_arguments)
+        if self.structure:  # It gives the rest of these.
+            keys |= {key: vars(self)["_given"].get(key) for key in ("species", "positions", "particles")}
         if self.temperature:
             keys["time"] = None
         if not self._chooses_samples:

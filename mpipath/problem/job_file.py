@@ -11,6 +11,7 @@ from mpipath.errors import InputError
 from mpipath.formula.names import quoted, suggestion
 from mpipath.formula.reading import about
 from mpipath.limits import MAX_JOB_FILE_BYTES
+from mpipath.problem.calculator import located_calculator
 from mpipath.problem.keys import FIRST_KEYS, known_keys, plain_key
 from mpipath.problem.position_files import located
 from mpipath.problem.tables import located_tables
@@ -50,6 +51,10 @@ def read_job_file(path: str | os.PathLike[str]) -> dict[str, Any]:
             table[key] = located(table[key], Path(path).expanduser().parent)
     if "tables" in keys:
         keys["tables"] = located_tables(keys["tables"], Path(path).expanduser().parent)
+    if isinstance(keys.get("structure"), str):
+        keys["structure"] = Path(path).expanduser().parent / os.path.expanduser(keys["structure"])
+    if "calculator" in keys:
+        keys["calculator"] = located_calculator(keys["calculator"], Path(path).expanduser().parent)
     return keys
 
 

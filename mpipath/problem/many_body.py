@@ -204,6 +204,8 @@ def check_pressure(problem: Problem) -> None:
 
 def _box(keys: Mapping[str, Any]) -> tuple[float, ...] | None:
     sides, density, dimensions = keys["box"], keys["number_density"], keys["dimensions"]
+    if keys["structure"]:
+        return keys["_arrangement"].box
     if sides and density:
         raise InputError("box and number_density each fix the volume: give one of them")
     if density:

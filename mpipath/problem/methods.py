@@ -25,6 +25,8 @@ def _only_for_chains(problem: Problem) -> tuple[str, str] | None:
     particles = problem.particles
     if problem.classical:
         return "the classical limit", "remove classical"
+    if problem.calculator:
+        return "a calculator", "type the potential"
     if particles and particles.box:
         return "a periodic box", "remove box and number_density"
     if particles and particles.named:
@@ -58,7 +60,7 @@ def _contacts(problem: Problem) -> dict[str, int]:
 def keeps_its_order(problem: Problem, sampler: str) -> bool:
     """Whether the discretization error is sure to fall as 1/N^p. A wall, a corner or a pole may lower the power."""
     rough = sampler == "markov" and (_contacts(problem) or not is_smooth(problem.representative_potential))
-    return not (problem.has_walls or rough)
+    return not (problem.has_walls or rough or problem.calculator)
 
 
 def refuse_what_only_chains_do(problem: Problem, method: str | None) -> None:
@@ -81,7 +83,7 @@ def require_derivatives(problem: Problem, levels: Iterable[int]) -> None:
 
 def default_chains(problem: Problem) -> int:
     """Each chain equilibrates by itself, so where sweeps are costly there are fewer. Winding takes longest."""
-    if problem.dimension < MANY_COORDINATES:
+    if problem.dimension < MANY_COORDINATES and not problem.calculator:
         return DEFAULT_CHAINS
     return SUPERFLUID_CHAINS if problem.winding_bosons else FEW_CHAINS
 

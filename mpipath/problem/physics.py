@@ -12,7 +12,7 @@ from mpipath.formula.names import quoted, spelled, suggestion
 from mpipath.formula.reading import about, parse_formula
 from mpipath.formula.table import Tables
 from mpipath.limits import MAX_AVERAGES, MAX_COORDINATES
-from mpipath.problem import species
+from mpipath.problem import calculator, species
 from mpipath.problem.geometry import FOR_EACH_COORDINATE, check_bounds, for_each_coordinate
 from mpipath.problem.many_body import check_pressure, read_particles, species_of
 from mpipath.problem.measurements import check_measures
@@ -41,6 +41,7 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
     Each other key has been read alone; here they must fit together.
     """
     tables = callable_tables(keys["tables"], ())
+    calculator.check_keys(keys)
     system = _system(keys, allow, tables)
     names = tuple(map(str, system.coordinates)) if system.coordinates else _particle_names(keys)
     numbers = {key: for_each_coordinate(key, keys, len(names)) for key in FOR_EACH_COORDINATE}
@@ -81,6 +82,7 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
         raise InputError(
             "correlation: in the classical limit it does not depend on τ: ask for the average of its square"
         )
+    problem = calculator.with_atoms(problem, keys)
     check_bounds(problem)
     check_pressure(problem)
     check_periods(problem)
@@ -98,7 +100,8 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
 
 def _system(keys: Mapping[str, Any], allow: Roughness, tables: Tables) -> _System:
     forces = keys["trap"] is not None or keys["pair"] is not None or bool(species.formulas_of(keys))
-    boxed = bool(keys["box"] or keys["number_density"])
+    forces |= calculator.has_calculator(keys)
+    boxed = bool(keys["box"] or keys["number_density"] or (keys["structure"] and keys["_arrangement"].box))
     if forces and keys["potential"] is not None:
         raise InputError("trap and pair stand in for potential: give either them or it")
     if not (forces or boxed) and keys["potential"] is None:

@@ -10,6 +10,7 @@ import sympy
 from mpipath.errors import InputError
 from mpipath.formula.tabulated import DEGREE, Interpolant, interpolants_in
 from mpipath.limits import MAX_COORDINATES, MAX_LEVEL
+from mpipath.problem.calculator import Calculator
 from mpipath.problem.composition import Composition
 from mpipath.problem.particles import Particles, particle_coordinates
 
@@ -88,6 +89,8 @@ class Problem(Composition):
     particles: Particles | None = None
     classical: bool = False
     """Whether the limit ħ → 0 is wanted. Its particles are distinguishable."""
+    calculator: Calculator | None = None
+    """Set if another program gives V. The particles then have no traps or pairs."""
     lattice: str | None = None
     """The crystal that Markov chains start from."""
     positions: tuple[float, ...] | None = None

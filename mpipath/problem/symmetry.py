@@ -23,6 +23,8 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 def check_periods(problem: Problem) -> None:
     """Refuse a formula that has no one value on a ring, or in a periodic box."""
+    if problem.calculator:  # Its atoms are never wrapped into the cell.
+        return
     particles = problem.particles
     if particles and particles.box:
         name, periods = "box", particles.box * particles.count

@@ -106,6 +106,7 @@ def _diagnostic_cells(found: Diagnostics | ChainDiagnostics) -> Cells:
         "equilibration": _count(found.equilibration_sweeps),
         "permutations": _count(found.permutation_changes),
         "windings": _count(found.winding_changes),
+        "force calls": _count(found.force_calls),
     }
 
 
@@ -172,6 +173,8 @@ def progress_sections(job: Job, details: Mapping[str, Any]) -> list[Section]:
             "samples": format_count(point["samples"]),
             "of": format_count(point["expected"]),
             "done": f"{point['samples'] / point['expected']:.1%}" if point["expected"] else MISSING,
+            "force calls": _count(point.get("force_calls")),
+            "expected calls": _count(point.get("expected_force_calls")),
         }
         for point in points
         if point["expected"] is None or point["samples"] < point["expected"]

@@ -47,6 +47,10 @@ class ChainDiagnostics:
     """How often identical particles changed partners."""
     winding_changes: int | None = None
     """How often the paths changed their winding around the box."""
+    force_calls: int | None = None
+    """The configurations that a calculator has evaluated for this point, from the trial run on."""
+    measuring_force_calls: int | None = None
+    """Those of them that came after the equilibration."""
     start: str | None = None
     """What the chains started from, in words."""
 

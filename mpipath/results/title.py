@@ -51,6 +51,8 @@ def _forces(job: Job) -> list[str]:
         for label, text in (("V", job.potential), ("trap", job.trap), ("pair", job.pair), *_own_forces(job))
         if text
     ]
+    if job.problem.calculator:
+        formulas.append(f"forces from {job.calculator or f'the socket {job.socket}'}")
     values = {**job.parameters, **{name: each for name, each in job.scan.items() if name in job.parameters}}
     return formulas + [f"{name} = {_short(value)}" for name, value in values.items()] or ["no forces"]
 
@@ -120,6 +122,8 @@ def _volume(jobs: Sequence[Job]) -> list[str]:
         return [f"number density {' to '.join(ends)}"]
     if job.number_density:
         return [f"number density {_short(job.number_density)}"]
+    if job.structure and not vars(job)["_arrangement"].rectangular:
+        return [f"a cell with the heights {_vector(job.problem.box or ())}"]
     return [f"box {_vector(job.problem.box)}"] if job.problem.box else []
 
 

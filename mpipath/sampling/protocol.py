@@ -8,7 +8,7 @@ that did it nor on the calls that it was cut into, which is why the ranks cannot
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -116,9 +116,18 @@ class Sampler(Protocol):
         """The notes whose `to_json` gave `stored`. A ValueError says that they, or the rows, make no sense."""
 
 
+class ForceCalls(NamedTuple):
+    """Each is one configuration of all the atoms, given to a calculator."""
+
+    made: int
+    expected: int
+    """By the end of the point. It is a guess."""
+
+
 @dataclass(frozen=True)
 class Tally:
     samples: int
     expected: int
     """The samples that the point will end with; with an error target, a guess."""
     finished: bool
+    force_calls: ForceCalls | None = None

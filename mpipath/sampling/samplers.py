@@ -5,15 +5,23 @@ from typing import Any
 from mpipath.errors import InputError
 from mpipath.problem.job import Job
 from mpipath.sampling.direct.sampler import DirectSampler
-from mpipath.sampling.protocol import Configurations, Sampler
+from mpipath.sampling.protocol import Configurations, Point, Sampler
 
 
 def sampler_for(job: Job) -> Sampler:
     if job.sampler != "markov":
         return DirectSampler(job)
+    from mpipath.sampling.markov.hybrid.sampler import HybridSampler
     from mpipath.sampling.markov.sampler import MarkovSampler
 
-    return MarkovSampler(job)
+    return HybridSampler(job) if job.problem.calculator else MarkovSampler(job)
+
+
+def require_same_potential(job: Job, point: Point) -> None:
+    """Raise InputError unless the job's calculator still gives the forces that the point began with."""
+    from mpipath.sampling.markov.hybrid.probe import require_same_potential
+
+    require_same_potential(job.problem, point.notes, job.output)
 
 
 def positions_in(

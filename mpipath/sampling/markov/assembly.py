@@ -16,6 +16,7 @@ from mpipath.landscape.trap_and_pair import trap_alone
 from mpipath.problem.pairs import R
 from mpipath.problem.particles import Particles, axis_symbols
 from mpipath.problem.problem import Problem
+from mpipath.sampling.markov.hybrid.atoms import system_of_atoms
 from mpipath.sampling.markov.system import Array, Kind, Pair, System, Units
 
 RELEVANT = 15.0
@@ -45,6 +46,8 @@ def _one_particle(problem: Problem, particles: Particles, species: int) -> Probl
 
 @lru_cache(maxsize=8)
 def system_of(problem: Problem) -> System:
+    if problem.calculator:
+        return system_of_atoms(problem)
     return (
         _of_particles(problem, problem.particles)
         if problem.by_particle and problem.particles

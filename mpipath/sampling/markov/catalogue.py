@@ -27,6 +27,7 @@ from mpipath.sampling.markov.estimators import (
     superfluid,
     volume,
 )
+from mpipath.sampling.markov.hybrid import cell, shapes, trajectory, variates, virial
 from mpipath.sampling.markov.moves import centre, displace, relabel, shifts, staging, swap, worm
 from mpipath.sampling.markov.moves.volume import VolumeMove
 from mpipath.sampling.markov.parts import Estimator, Part
@@ -70,6 +71,25 @@ PARTS: list[type[Part]] = [
     structure.StructureFactor,
     structure.IntermediateScattering,
 ]
+WITH_A_CALCULATOR: list[type[Part]] = [
+    trajectory.Trajectory,
+    cell.Breathing,
+    virial.VirialEnergy,
+    cell.CellVolume,
+    cell.CellPressure,
+    variates.AtomControls,
+    variates.BondControls,
+    shapes.Dissociation,
+    shapes.Location,
+    points.Points,
+    averages.Averages,
+    shapes.Density,
+    shapes.PairDistribution,
+    correlators.Correlators,
+    structure.StructureFactor,
+    structure.IntermediateScattering,
+]
+"""In place of `PARTS`. An estimator that reads nothing but the positions may be in both."""
 
 
 @contextmanager
@@ -84,7 +104,8 @@ def including(*parts: type[Part]) -> Iterator[None]:
 
 
 def parts_for(problem: Problem, slices: int) -> list[Part]:
-    return [part for kind in PARTS if (part := kind(problem, slices)).wanted]
+    kinds = WITH_A_CALCULATOR if problem.calculator else PARTS
+    return [part for kind in kinds if (part := kind(problem, slices)).wanted]
 
 
 def observable_names(problem: Problem) -> list[str]:

@@ -26,6 +26,7 @@ class MarkovKernel:
     """Sweep s of a chain is the same whoever makes it, and whenever."""
 
     block = 1
+    replica_type: type[Replica] = Replica
 
     def __init__(self, point: Point, setup: Setup, seed: np.random.SeedSequence) -> None:
         self._point, self._setup = point, setup
@@ -34,7 +35,7 @@ class MarkovKernel:
             (point.slices, notes.companion_slices), seed.spawn(2), (Use.OWN, Use.COMPANION), strict=True
         )
         self._replicas = {
-            prefix: Replica(setup.system, setup.parts, point.level, slices, own, use, notes, record)
+            prefix: self.replica_type(setup.system, setup.parts, point.level, slices, own, use, notes, record)
             for prefix, (slices, own, use), record in zip(
                 ("", "companion_"), paths, self._layout.records, strict=True
             )
@@ -67,13 +68,13 @@ class MarkovKernel:
     def _run(self, streams: Streams, index: int, span: range, recording: bool) -> None:
         chain, row, starts = int(streams.numbers[index]), streams.rows[index], self._setup.starts
         for prefix, replica in self._replicas.items():
-            state = {
-                name: streams.configurations[prefix + name][index] for name in ("beads", "next", "tuned")
-            }
+            state = {name: streams.configurations[prefix + name][index] for name in replica.blank(0)}
             if span.start == 0:
                 replica.begin(state, starts[chain % len(starts)])
-            every = COMPANION_EVERY if prefix else 1
-            own = range(-(-span.start // every), -(-span.stop // every))
-            record = self._layout.record(row, bool(prefix))
-            replica.sweep(state, chain, own, record, not self._point.notes.settled, recording)
+            if own := self._companion_span(span) if prefix else span:
+                record = self._layout.record(row, bool(prefix))
+                replica.sweep(state, chain, own, record, not self._point.notes.settled, recording)
         row[SWEEPS] = span.stop
+
+    def _companion_span(self, span: range) -> range:
+        return range(-(-span.start // COMPANION_EVERY), -(-span.stop // COMPANION_EVERY))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 from mpipath.results.result import Notice
 
@@ -61,6 +61,11 @@ class MarkovNotes:
     """What the chains started from, in words. Files of format 2 do not say."""
     suspicion: Notice | None = None
     """The likely cause, should chains that started in different ways disagree or drift."""
+
+    first_measurement: ClassVar[int] = 256
+    """The sweeps of each chain before an error bar is believed enough to stop on."""
+    longest_equilibration: ClassVar[int] = 2048
+    """Unless the measurement is longer still: then equilibration may take half as many sweeps as that."""
 
     @property
     def setting_names(self) -> tuple[str, ...]:

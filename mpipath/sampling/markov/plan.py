@@ -23,7 +23,7 @@ from mpipath.sampling.markov.pilot import (
 )
 from mpipath.sampling.markov.stages import FIRST_EQUILIBRATION, first_goal
 from mpipath.sampling.markov.starts.choice import mixture_of, starting_positions
-from mpipath.sampling.markov.system import System
+from mpipath.sampling.markov.system import Array, System
 from mpipath.sampling.markov.tail import tails
 from mpipath.sampling.protocol import Point
 
@@ -112,6 +112,16 @@ def prepare(
     if notes:
         require_resumable(job, notes)
     notes = examined(job.problem, level, slices, notes or _first_notes(job, level, slices))
+    if columns and notes.settled:
+        starts = np.zeros((0, system_of(job.problem).rows))
+    else:
+        starts = starting_positions(job.problem, job.seed or 0, job.streams)
+    return blank_point(job, level, slices, notes, columns, starts)
+
+
+def blank_point(
+    job: Job, level: int, slices: int, notes: MarkovNotes, columns: tuple[str, ...], starts: Array
+) -> tuple[Point, Setup]:
     system, parts = system_of(job.problem), parts_for(job.problem, slices)
     parts = _stored_parts(parts, columns, notes) if columns else parts
     names = columns or Layout.of(parts).names()
@@ -120,11 +130,7 @@ def prepare(
         slices,
         names,
         np.zeros((job.streams, len(names))),
-        first_goal(job, notes.default_sweeps),
+        first_goal(job, notes),
         notes,
-    )
-    begun = bool(columns) and notes.settled
-    starts = (
-        np.zeros((0, system.rows)) if begun else starting_positions(job.problem, job.seed or 0, job.streams)
     )
     return point, Setup(system, parts, starts)

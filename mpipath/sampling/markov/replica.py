@@ -13,6 +13,7 @@ from mpipath.compiler.scalar import call, interpreted_address
 from mpipath.compiler.vector.frame import aligned
 from mpipath.compiler.vector.routine import address_of, compile_routine
 from mpipath.sampling.markov import draws, paths
+from mpipath.sampling.markov.interactions.beads import ForceField
 from mpipath.sampling.markov.interactions.forces import ROUTINES, force_field
 from mpipath.sampling.markov.layout import BINS, Record
 from mpipath.sampling.markov.notes import MarkovNotes
@@ -55,7 +56,7 @@ class Replica:
         interpreted: bool = False,
     ) -> None:
         self.system, self.level, self.slices, self.use, self._notes = system, level, slices, use, notes
-        self._interpreted, self.forces = interpreted, force_field(system)
+        self._interpreted, self.forces = interpreted, self._force_field()
         own, self._parts = Record.of(parts, use), [part for part in parts if use in part.uses]
         self.record = record or own
         names = [name for part in self._parts for name in part.settings]
@@ -122,6 +123,9 @@ class Replica:
             numbers=aligned(2, paths.BUFFERED),
             unused=np.zeros(2, dtype=np.int64),
         )
+
+    def _force_field(self) -> ForceField:
+        return force_field(self.system)
 
     def _address(self, function: Callable[..., None]) -> int:
         return interpreted_address(function) if self._interpreted else address_of(machine_code(function))

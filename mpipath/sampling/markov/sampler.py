@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -26,6 +26,7 @@ MOST_POOLED = 256
 @dataclass(frozen=True)
 class MarkovSampler:
     job: Job
+    notes_type: ClassVar[type[MarkovNotes]] = MarkovNotes
 
     @property
     def observables(self) -> list[str]:
@@ -45,11 +46,15 @@ class MarkovSampler:
 
     def kernel(self, point: Point, setup: "Setup") -> Kernel:
         from mpipath.sampling.markov.kernel import MarkovKernel
+
+        return MarkovKernel(point, setup, self._seed(point))
+
+    def _seed(self, point: Point) -> np.random.SeedSequence:
         from mpipath.sampling.random.generators import point_seed
 
         assert self.job.seed is not None
         time = self.job.time if self.job.temperature else None
-        return MarkovKernel(point, setup, point_seed(self.job.seed, point.level, point.slices, time))
+        return point_seed(self.job.seed, point.level, point.slices, time)
 
     def plan_next(self, point: Point) -> Counts | None:
         return stages.plan_next(self.job, point)
@@ -99,4 +104,4 @@ class MarkovSampler:
     def read_notes(self, stored: Mapping[str, Any], rows: Rows) -> MarkovNotes:
         if self.job.seed is not None and len(rows) != self.job.streams:
             raise ValueError("the rows are not one for each chain")
-        return MarkovNotes.from_json(stored)
+        return self.notes_type.from_json(stored)

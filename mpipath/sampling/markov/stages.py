@@ -11,15 +11,12 @@ import numpy as np
 
 from mpipath.problem.job import Job
 from mpipath.sampling.markov.layout import RECORDED, RECORDS, SINCE, SWEEPS
+from mpipath.sampling.markov.notes import MarkovNotes
 from mpipath.sampling.markov.statistics.diagnostics import in_equilibrium, lost_sign
 from mpipath.sampling.markov.statistics.records import Records
 from mpipath.sampling.protocol import Counts, Point
 
 FIRST_EQUILIBRATION = 256
-LONGEST_EQUILIBRATION = 8 * FIRST_EQUILIBRATION
-"""Unless the measurement is longer still: then equilibration may take half as many sweeps as that."""
-FIRST_MEASUREMENT = 256
-"""The sweeps of each chain before an error bar is believed enough to stop on."""
 MOST_GROWTH = 16
 FUTILE = 0.25
 """With a sampling error below this share of the target, it is the slices that keep the total error above it."""
@@ -49,10 +46,10 @@ def _whole(job: Job, samples: float) -> int:
     return ceil(samples / job.streams) * job.streams
 
 
-def first_goal(job: Job, default_sweeps: int) -> int:
+def first_goal(job: Job, notes: MarkovNotes) -> int:
     if job.has_target:
-        return _whole(job, min(FIRST_MEASUREMENT * job.streams, job.sample_limit))
-    return _whole(job, job.samples or default_sweeps)
+        return _whole(job, min(notes.first_measurement * job.streams, job.sample_limit))
+    return _whole(job, job.samples or notes.default_sweeps)
 
 
 @np.errstate(all="ignore")
@@ -80,7 +77,7 @@ def needed_samples(job: Job, point: Point) -> float:
 def expected_samples(job: Job, point: Point) -> int:
     done = samples_done(point)
     if not job.has_target:
-        return max(first_goal(job, point.notes.default_sweeps), done)
+        return max(first_goal(job, point.notes), done)
     return max(point.goal, int(min(needed_samples(job, point), job.sample_limit))) if done > 1 else point.goal
 
 
@@ -88,7 +85,7 @@ def _next_goal(job: Job, point: Point) -> int:
     """Never below what any chain has measured, so that all end equally long."""
     least, done = int(_measured(point).max()) * job.streams, samples_done(point)
     if not job.has_target:
-        return max(first_goal(job, point.notes.default_sweeps), least)
+        return max(first_goal(job, point.notes), least)
     limit = _whole(job, job.sample_limit)
     if done < point.goal:
         return max(min(point.goal, limit), least)
@@ -106,7 +103,7 @@ def plan_next(job: Job, point: Point) -> Counts | None:
     """The sweeps, equilibration included, that each chain is to have made by the end of the next stage."""
     notes, chains = point.notes, len(point.rows)
     if not notes.settled and point.rows[:, SWEEPS].min() >= (done := 2 * notes.record_from):
-        longest = max(LONGEST_EQUILIBRATION, _next_goal(job, point) // chains // 2)
+        longest = max(notes.longest_equilibration, _next_goal(job, point) // chains // 2)
         paths = (False, True) if notes.companion_slices else (False,)
         passed = all(in_equilibrium(Records(job.problem, point, companion)) for companion in paths)
         point.notes = notes = replace(notes, record_from=done, settled=passed or 2 * done > longest)

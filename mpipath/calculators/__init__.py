@@ -1,0 +1,1 @@
+"""Energies and forces from other programs: Python functions, ASE's calculators, and clients of i-PI's protocol."""
