@@ -116,8 +116,8 @@ def _through_ase(calculator: Any, job: Job) -> ForceFunction:
             atoms.set_positions(configuration / angstrom)
             forces.append(np.array(atoms.get_forces()))
             # With smeared occupations, the forces are the gradient of the electrons' free energy.
-            smeared = "free_energy" in getattr(calculator, "results", ())
-            energies.append(atoms.get_potential_energy(force_consistent=smeared))
+            energy = atoms.get_potential_energy()
+            energies.append(getattr(calculator, "results", {}).get("free_energy", energy))
         return np.ravel(energies) * electronvolt, np.array(forces) * (electronvolt / angstrom)
 
     return evaluate

@@ -119,7 +119,8 @@ def implied_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
     """The keys that the structure stands for, as if they had been typed; and its `_arrangement`."""
     if (structure := keys["structure"]) is None:
         return {"_arrangement": None}
-    if keys["box"] is not None or keys["dimensions"] not in (None, 3) or keys["mass"] not in (1, [1]):
+    weighed = any(mass != 1 for mass in values.items(keys["mass"], 3 * MAX_PARTICLES))
+    if keys["box"] is not None or keys["dimensions"] not in (None, 3) or weighed:
         raise InputError(
             "structure gives the box, the dimensions and the masses: remove box, dimensions and mass. "
             "A table such as [species.H] can change a mass"

@@ -2,9 +2,9 @@
 
     tools/in-venv python tools/benchmark [PART ..]
 
-The parts are kernel, start, levels, cluster, digits, particles, helium, neon, superfluid, scaling and samplers.
-`kernel` needs gcc, Debian's libsprng2-dev and this repository's history.
-`digits`, `helium` and `neon` need the extra `benchmark`.
+The parts are kernel, start, levels, cluster, digits, particles, helium, neon, superfluid, scaling, samplers and
+molecules. `kernel` needs gcc, Debian's libsprng2-dev and this repository's history.
+`digits`, `helium`, `neon` and `molecules` need the extra `benchmark`.
 """
 
 import json
@@ -23,6 +23,7 @@ import rivals
 from cost import helium, neon, superfluid
 from harness import command, in_turn, run, show
 from many_body import CLUSTER, samplers, scaling
+from molecules import molecules
 from speed import BRIDGE, PAPER, kernel, start
 
 import mpipath
@@ -166,6 +167,7 @@ if __name__ == "__main__":
             superfluid,
             scaling,
             samplers,
+            molecules,
         )
     }
     if not set(sys.argv[1:]) <= set(parts):
