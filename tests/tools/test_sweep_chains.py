@@ -15,6 +15,7 @@ from kinds import KINDS, draw
 from kinds.smooth import trapped_pair
 from problem import Problem, rescaled
 from truths import classical, exchange, grids, modes, waves
+from truths.mixtures import Species, spring_mixture
 from verdict import Reading, compared, judged
 
 TRUTHS = {
@@ -55,6 +56,39 @@ def test_the_plane_waves_agree_with_the_normal_modes_and_a_known_pressure():
     found = waves.in_a_plane(lambda x, y: (x**2 + y**2) / 4, np.array([0.5, 1]), 2)
     assert found == pytest.approx(modes.oscillators([1, 0.5**0.5], 2), rel=1e-6)
     assert waves.in_a_cosine(5, 2 * pi, 2)["kinetic_energy"] / pi == pytest.approx(0.17227613, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("species", "springs", "beta", "expected"),
+    [
+        (
+            {"gas": Species(6, 1, "bose"), "impurity": Species(1, 3)},
+            [[[0.1, 0.3], [0.3, 0]]] * 3,
+            1,
+            {"energy": 19.192682, "kinetic_energy[impurity]": 1.6145431, "heat_capacity": 14.635382},
+        ),
+        (
+            dict.fromkeys(("up", "down"), Species(2, 1, "fermi")),
+            np.full((2, 2, 2), 0.2),
+            1,
+            {"energy": 10.609174, "sign": 0.23950127},
+        ),
+        ({"A": Species(4)}, [[[0.1]], [[0.2]], [[0.5]]], 2, {"energy": 9.1855335}),
+        (dict.fromkeys("AB", Species(1, trap=0)), [[[0, 2], [2, 0]]], 1, {"energy": 0.5 + 1 / np.tanh(1)}),
+    ],
+    ids=["impurity", "spin", "springs by axis", "free pair"],
+)
+def test_the_mixtures_have_the_known_values(species, springs, beta, expected):
+    truth = spring_mixture(species, np.array(springs), beta)
+    assert {name: truth[name] for name in expected} == pytest.approx(expected, rel=1e-7)
+
+
+def test_the_pore_and_the_pressures_have_the_known_values():
+    pore = exchange.bosons_in_a_pore(6, [inf, inf, 4], 1)
+    assert pore == pytest.approx({"energy": 12.680958, "heat_capacity": 16.320795}, rel=1e-7)
+    assert exchange.bosons_at_a_pressure(8, 3, 0.02, 1)["volume"] == pytest.approx(429.26242, rel=1e-7)
+    # So steep a pair makes hard rods of length 1, whose gaps beyond that have the mean and the deviation kT/P.
+    assert classical.rods_at_a_pressure(5, 900, 2, 1)["volume"] == pytest.approx(7.5 + 0.25 / 1.5, rel=1e-3)
 
 
 def test_every_kind_draws_a_finite_truth_that_its_number_fixes():

@@ -9,7 +9,11 @@ from truths import Truth
 
 Random = np.random.Generator
 COORDINATE = re.compile(r"\b([rxyzqabc]\d*)\b")
-DIMENSIONS = {"energy": (1, 0), "kinetic_energy": (1, 0), "gap": (1, 0), "pressure": (1, -1)}
+DIMENSIONS = {
+    **dict.fromkeys(("energy", "kinetic_energy", "potential_energy", "enthalpy", "gap"), (1, 0)),
+    "pressure": (1, -1),
+    "volume": (0, 1),
+}
 """The powers of the energy and the volume in each row that has any."""
 
 
@@ -54,20 +58,26 @@ def rescaled(problem: Problem, length: float, energy: float) -> Problem:
     def times(factor: float) -> Any:
         return lambda value: (np.asarray(value) * factor).tolist()
 
+    def potential(formula: str) -> str:
+        return f"{energy} * ({stretched(formula)})"
+
+    def changed(keys: dict[str, Any]) -> dict[str, Any]:
+        return {key: changes[key](value) if key in changes else value for key, value in keys.items()}
+
+    volume = length ** problem.keys.get("dimensions", 1)
     changes = {
-        **dict.fromkeys(("potential", "trap", "pair"), lambda formula: f"{energy} * ({stretched(formula)})"),
+        **dict.fromkeys(("potential", "trap", "pair"), potential),
         **dict.fromkeys(("average", "correlation"), lambda formulas: list(map(stretched, formulas))),
+        **dict.fromkeys(("box", "cutoff", "positions"), times(length)),
         "temperature": times(energy),
         "mass": times(1 / (energy * length**2)),
-        "box": times(length),
-    }
-    keys = {
-        key: changes[key](value) if key in changes else value
-        for key, value in ({"mass": 1} | problem.keys).items()
+        "pressure": times(energy / volume),
+        "number_density": times(1 / volume),
+        "pairs": lambda pairs: {name: potential(formula) for name, formula in pairs.items()},
+        "species": lambda species: {name: changed(keys) for name, keys in species.items()},
     }
     truth = {}
     for name, value in problem.truth.items():
         energies, volumes = DIMENSIONS.get(re.split(r"[ \[]", name)[0], (0, 0))
-        factor = energy**energies * length ** (volumes * keys.get("dimensions", 1))
-        truth[stretched(name) if name.startswith("<") else name] = value * factor
-    return replace(problem, keys=keys, truth=truth)
+        truth[stretched(name) if name.startswith("<") else name] = value * energy**energies * volume**volumes
+    return replace(problem, keys=changed({"mass": 1} | problem.keys), truth=truth)

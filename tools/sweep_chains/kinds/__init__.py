@@ -3,7 +3,7 @@
 import numpy as np
 from problem import Problem, log_uniform, rescaled
 
-from kinds import boxes, narrow, smooth, states, usage
+from kinds import boxes, ensembles, mixtures, narrow, smooth, states, usage
 
 KINDS = {
     family.__name__.replace("_", "-"): family
@@ -25,6 +25,19 @@ KINDS = {
         usage.correlator,
         usage.unequal_merge,
         usage.typed_input,
+        mixtures.mixture,
+        mixtures.spin,
+        mixtures.harmonic_cluster,
+        mixtures.fixed_particle,
+        mixtures.directed_pair,
+        mixtures.free_dimer,
+        ensembles.partly_open_box,
+        ensembles.constant_pressure,
+        ensembles.cutoff,
+        ensembles.classical,
+        ensembles.table,
+        ensembles.scan,
+        ensembles.tempering,
     )
 }
 

@@ -1,8 +1,9 @@
-"""Heavy particles, by integrals over their positions."""
+"""Classical or heavy particles, by integrals over their positions."""
 
 import numpy as np
 
-from truths import Truth
+from truths import Truth, of_levels, together
+from truths.grids import Potential
 
 
 def heavy_dimer(stiffness: float, mass: float, beta: float) -> Truth:
@@ -15,3 +16,21 @@ def heavy_dimer(stiffness: float, mass: float, beta: float) -> Truth:
         weights * (1 - quantum)
     )
     return {"energy": relative + 4.5 / beta}
+
+
+def classical_line(potential: Potential, beta: float, reach: float = 8.0) -> Truth:
+    energies = potential(np.linspace(-reach, reach, 4001))
+    return together(of_levels(energies, beta), {"energy": 0.5 / beta, "heat_capacity": 0.5})
+
+
+def rods_at_a_pressure(n: int, power: int, pressure: float, beta: float) -> Truth:
+    """On a ring, with 1/r^power between neighbours only, so that the gaps are independent (Takahashi's gas).
+
+    The ring may be turned as a whole, which weights each state by the ring's length.
+    """
+    gaps = np.linspace(0.5, 2 + 40 / (beta * pressure), 20000)
+    energies = gaps**-power
+    weights = np.exp(-beta * (energies + pressure * gaps))
+    gap, energy = np.average([gaps, energies], axis=1, weights=weights)
+    with_gap = np.cov(gaps, energies, aweights=weights, ddof=0)[0] / gap
+    return {"volume": n * gap + with_gap[0], "potential_energy": n * energy + with_gap[1]}

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from itertools import product
 
 import mpmath
+import numpy as np
 from mpmath import mpf
+from scipy.special import roots_legendre
 
 from truths import Truth
 
@@ -29,7 +31,12 @@ def oscillator(phase: mpf) -> mpf:
 
 
 def ring(beta: mpf, side: float, twist: mpf = 0) -> mpf:
-    """Z of a unit mass, as a sum over its windings w, each with the phase exp(i w twist)."""
+    """Z of a unit mass, as a sum over its windings w, each with the phase exp(i w twist).
+
+    On a short ring the sum over plane waves converges sooner.
+    """
+    if not twist and side**2 < beta:
+        return mpmath.jtheta(3, 0, mpmath.exp(-2 * beta * (mpmath.pi / side) ** 2))
     windings = mpmath.jtheta(3, twist / 2, mpmath.exp(-(mpf(side) ** 2) / (2 * beta)))
     return windings * side / mpmath.sqrt(2 * mpmath.pi * beta)
 
@@ -69,3 +76,27 @@ def fermions_in_a_tiny_box(n: int, d: int, side: float, beta: float) -> Truth:
         return sums[n]
 
     return thermal(partition, beta)
+
+
+def bosons_in_a_pore(n: int, sides: list[float], beta: float) -> Truth:
+    """Each direction whose side is infinite has the trap x²/2."""
+
+    def one(b: mpf) -> mpf:
+        return mpmath.fprod(oscillator(b) if mpmath.isinf(side) else ring(b, side) for side in sides)
+
+    return thermal(lambda b: exchanged(lambda laps: one(laps * b), n, 1), beta)
+
+
+def bosons_at_a_pressure(n: int, d: int, pressure: float, beta: float) -> Truth:
+    """In a cube. The energy of an ideal gas follows from the virial theorem, with one kT for the volume's own motion.
+
+    That is ⟨V ∂ln Z/∂V⟩ = βP⟨V⟩ − 1, by parts, where the left side is 2β⟨E⟩/d.
+    """
+    nodes, weights = roots_legendre(80)
+    sides = (nodes + 1) / 2 * ((2 * n + 40) / (beta * pressure)) ** (1 / d)
+    sums = [float(exchanged(lambda laps, side=side: ring(laps * beta, side) ** d, n, 1)) for side in sides]
+    volume = np.average(
+        sides**d, weights=weights * sums * sides ** (d - 1) * np.exp(-beta * pressure * sides**d)
+    )
+    energy = d / 2 * (pressure * volume - 1 / beta)
+    return {"volume": volume, "energy": energy, "enthalpy": energy + pressure * volume}
