@@ -25,7 +25,9 @@ def _named(_context: click.Context, option: click.Parameter, pairs: tuple[str, .
         for pair in re.split(r",(?=[^,]*=)", flag) if flag.count("=") > 1 else [flag]:
             name, equals, value = pair.partition("=")
             if not equals:
-                example = "--param lambda=10" if option.name == "parameters" else "--tables v=v.dat"
+                example = {"parameters": "--param lambda=10", "isotopes": "--isotopes H=2.014"}.get(
+                    str(option.name), "--tables v=v.dat"
+                )
                 raise InputError(
                     f"{option.opts[0]} needs {option.metavar}, as in {example}, not {quoted(pair)}"
                 )

@@ -67,6 +67,11 @@ class RunState:
             raise InputError(
                 f"{path!r} holds a different job: {describe(keys, stored, job)}; {_START_AFRESH}"
             )
+        if job.tempering and record.points and set(job.times) != set(stored.times):
+            raise InputError(
+                f"{path!r} holds other temperatures, and with tempering they are all sampled together: name another "
+                "output, and join the two afterwards with `mpipath merge`; or pass --overwrite to replace it"
+            )
         if new := [name for name in job.scan if name not in stored.scan]:
             raise InputError(
                 f"{path!r} holds a run that does not scan {new[0]}: name another output, and join the two "
@@ -101,7 +106,9 @@ class RunState:
     def choose_points(self, state: State) -> list[PointKey]:
         """Those that the file has, and the sampler's choice for the rest. This may take seconds."""
         kept = self._kept(state)
-        job = self.job.at(*state).replace(**self._not_covered(kept)) if kept else self.job.at(*state)
+        # Paths can only be swapped if they have the same slices, which the coldest temperature decides.
+        job = self.job.at(max(self.job.times) if self.job.tempering else state.time, state.scan)
+        job = job.replace(**self._not_covered(kept)) if kept else job
         return kept + _keys(state, sampler_for(job).choose_points())
 
     def sampler(self, state: State) -> Sampler:
@@ -117,6 +124,11 @@ class RunState:
     def unfinished(self) -> list[PointKey]:
         """The highest level comes first, so that an action too large to build is refused before any work."""
         return sorted((key for key in self.plan if not self._is_finished(key)), key=lambda key: -key.level)
+
+    def sampled_with(self, key: PointKey) -> tuple[PointKey, ...]:
+        """The point itself or, with tempering, those of every temperature from the coldest up."""
+        times = sorted(self.job.times, reverse=True) if self.job.tempering else [key.time]
+        return tuple(key._replace(time=time) for time in times)
 
     def work_left(self, key: PointKey) -> float:
         """A rough measure, for comparing points. Left to themselves, they all take about equally long."""

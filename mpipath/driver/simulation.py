@@ -1,11 +1,13 @@
 """A run as its ranks see it together: which point is next, when to save, and when to report."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from mpipath.activity import doing
 from mpipath.cluster.crew import Crew
@@ -20,8 +22,8 @@ from mpipath.errors import CalculatorError
 from mpipath.problem.job import Job
 from mpipath.problem.scan import State
 from mpipath.results.report import Report
-from mpipath.sampling.protocol import DONE, Counts, Kernel, Point
-from mpipath.sampling.samplers import resolved, sampler_for
+from mpipath.sampling.protocol import DONE, Counts, Kernel, Point, side_by_side
+from mpipath.sampling.samplers import ensemble_of, resolved, sampler_for
 from mpipath.storage.checkpoints import Checkpoints, Live
 from mpipath.storage.hdf5 import damaged
 from mpipath.storage.record import PointKey, Record
@@ -46,7 +48,8 @@ class Simulation:
     ) -> None:
         self._ranks, self._world, self._checkpoints = ranks, ranks.world, checkpoints
         self._job, self._progress, self._resumed = job, progress, False
-        self._live: Live | None = None
+        self._live: list[Live] = []
+        """One point, or those that are sampled together."""
         self._crew = crew
         self._forecast = Forecast({})
         self._next_checkpoint = self._next_whole = self._next_progress = 0.0
@@ -62,12 +65,15 @@ class Simulation:
                 self._ranks.on_root(lambda: self._state.require_same_potential())
             self._settle_points()
             work = self._ranks.from_root(
-                lambda: {key: self._state.work_left(key) for key in self._state.unfinished()}
+                lambda: {
+                    self._state.sampled_with(key): self._state.work_left(key)
+                    for key in self._state.unfinished()
+                }
             )
-            self._forecast = Forecast(work)
-            for key in work:
-                self._forecast.take_up(key)
-                self._run_point(key)
+            self._forecast = Forecast({keys[0]: left for keys, left in work.items()})
+            for keys in work:
+                self._forecast.take_up(keys[0])
+                self._run_points(keys)
         self._save_the_rest()
         if self._checkpoints and self._world.any(self._world.is_root and self._checkpoints.has_parts):
             self._save(whole=True)
@@ -100,29 +106,44 @@ class Simulation:
         if self._world.is_root:
             self._state.plans[state], self._state.unsaved = keys, True
 
-    def _run_point(self, key: PointKey) -> None:
-        """Derive on one rank, compile on each, and sample on all. Only rank 0's `point` has the rows."""
-        point: Any
-        point, setup = self._ranks.on_root(partial(self._take_up, key)) or (None, None)
-        heading, setup = self._world.from_root(lambda: (replace(point, rows=point.rows[:0].copy()), setup))
-        kernel = self._ranks.everywhere(lambda: sampler_for(self._job.at(*key.state)).kernel(heading, setup))
+    def _run_points(self, keys: Sequence[PointKey]) -> None:
+        """Derive on one rank, compile on each, and sample on all. Only rank 0's `points` have the rows."""
+        points: Any
+        points, setups = zip(
+            *(self._ranks.on_root(partial(self._take_up, key)) or (None, None) for key in keys), strict=True
+        )
+        headings, setups = self._world.from_root(
+            lambda: ([replace(point, rows=point.rows[:0].copy()) for point in points], setups)
+        )
+        kernel = self._ranks.everywhere(
+            lambda: ensemble_of([sampler_for(self._job.at(*key.state)) for key in keys]).kernel(
+                headings, setups
+            )
+        )
         self._ranks.check_stop()
-        self._live = None  # The last point's streams make room for this one's.
+        self._live = []  # The last point's streams make room for this one's.
         with needing_memory_for(self._job.streams):
-            self._run_streams(key, point, heading, kernel)
+            self._run_streams(keys, points if self._world.is_root else headings, headings, kernel)
 
-    def _run_streams(self, key: PointKey, point: Any, heading: Point, kernel: Kernel) -> None:
-        live = self._live = Live(key, Share(self._world, kernel, (point or heading).rows))
-        if self._checkpoints:
-            with doing("reading the checkpoint"):
-                self._checkpoints.restore(live)
-        if self._world.is_root:
-            self._state.points[key] = point
+    def _run_streams(
+        self, keys: Sequence[PointKey], points: Sequence[Point], headings: Sequence[Point], kernel: Kernel
+    ) -> None:
+        rows = np.hstack([point.rows for point in points]) if points[1:] else points[0].rows
+        share = Share(self._world, kernel, rows)
+        self._live = [
+            Live(key, share, place) for key, place in zip(keys, side_by_side(headings), strict=True)
+        ]
+        for live, point in zip(self._live, points, strict=True):
+            if self._checkpoints:
+                with doing("reading the checkpoint"):
+                    self._checkpoints.restore(live)
+            if self._world.is_root:
+                self._state.points[live.key] = replace(point, rows=rows[:, live.section.columns])
         helped = self._crew is not None and self._world.size > self._job.streams
-        rounds = Rounds(self._ranks, kernel, live.share, self._job.checkpoint_every, dealing=not helped)
+        rounds = Rounds(self._ranks, kernel, share, self._job.checkpoint_every, dealing=not helped)
         try:
             with self._crew.led_by(self._job.streams) if self._crew else nullcontext():
-                self._sample(live, heading, rounds)
+                self._sample(headings, rounds)
         except CalculatorError as error:
             self._save()
             if self._checkpoints:
@@ -144,13 +165,13 @@ class Simulation:
             raise damaged(str(self._job.output), "its rows have other columns than this job measures")
         return replace(stored, notes=point.notes), setup
 
-    def _sample(self, live: Live, heading: Point, rounds: Rounds) -> None:
+    def _sample(self, headings: Sequence[Point], rounds: Rounds) -> None:
         """Take the point through its stages, with checkpoints, until it is finished or the ranks stop."""
-        key, is_root = live.key, self._world.is_root
+        key, is_root = self._live[0].key, self._world.is_root
         meter = Meter(self._state.sampler(key.state), self._state.points[key]) if is_root else None
         last: Round | None = None
         clock = time.monotonic()
-        while (goals := self._next_stage(live, heading)) is not None:
+        while (goals := self._next_stage(headings)) is not None:
             if last:  # The end of a stage is a time to stop or to save only if another follows.
                 self._heed(last)
             if meter:
@@ -163,18 +184,22 @@ class Simulation:
                 if last.work_left:
                     self._heed(last)
 
-    def _next_stage(self, live: Live, heading: Point) -> Counts | None:
+    def _next_stage(self, headings: Sequence[Point]) -> Counts | None:
         """Decided on one rank, since different processors might round differently."""
 
         def decide() -> tuple[Any, ...]:
-            point = self._state.points[live.key]
-            goals = self._state.sampler(live.key.state).plan_next(point)
-            self._state.unsaved |= (point.goal, point.notes.to_json()) != before
-            return goals, point.goal, point.notes, point.rows[:, DONE] == 0
+            before = [(heading.goal, heading.notes.to_json()) for heading in headings]
+            points = [self._state.points[live.key] for live in self._live]
+            goals = ensemble_of([self._state.sampler(live.key.state) for live in self._live]).plan_next(
+                points
+            )
+            self._state.unsaved |= [(point.goal, point.notes.to_json()) for point in points] != before
+            return goals, [(point.goal, point.notes) for point in points], points[0].rows[:, DONE] == 0
 
-        before = (heading.goal, heading.notes.to_json())
-        goals, heading.goal, heading.notes, blank = self._ranks.from_root(decide, stoppable=False)
-        live.share.begin_again(blank)
+        goals, decided, blank = self._ranks.from_root(decide, stoppable=False)
+        for heading, (goal, notes) in zip(headings, decided, strict=True):
+            heading.goal, heading.notes = goal, notes
+        self._live[0].share.begin_again(blank)
         return goals
 
     def _heed(self, last: Round) -> None:
@@ -189,7 +214,7 @@ class Simulation:
     def _save_the_rest(self) -> None:
         """Bring rank 0 up to date, and save if anything is unsaved."""
         if self._live:
-            self._live.share.collect()
+            self._live[0].share.collect()
         if self._world.any(self._world.is_root and self._state.unsaved):
             self._save()
 
@@ -199,7 +224,7 @@ class Simulation:
             return
         whole = (
             whole
-            or not live
+            or len(live) != 1
             or not self._world.from_root(
                 lambda: len(self._state.points) > 1 and began < self._next_whole and checkpoints.may_add_part
             )
@@ -207,12 +232,12 @@ class Simulation:
 
         def record() -> Record:
             if live and not whole:
-                return self._state.part(live.key, self._world.size, self._details())
+                return self._state.part(live[0].key, self._world.size, self._details())
             return self._state.record(self._world.size, self._details())
 
         with doing("writing the checkpoint"):
             if live:
-                live.share.collect()
+                live[0].share.collect()
             checkpoints.save(record, live, whole)
         if self._world.is_root:
             self._state.unsaved = False

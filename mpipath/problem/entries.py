@@ -10,7 +10,13 @@ from mpipath.formula.reading import about
 from mpipath.problem.keys import known_keys
 from mpipath.problem.species import entries, members
 
-_DEPTHS = {"parameters": (1,), "pairs": (1,), "species": (1, 2), "calculator_arguments": (1,)}
+_DEPTHS = {
+    "parameters": (1,),
+    "pairs": (1,),
+    "isotopes": (1,),
+    "species": (1, 2),
+    "calculator_arguments": (1,),
+}
 """How many names may follow each table's own."""
 
 
@@ -33,6 +39,9 @@ def with_whole_tables(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> di
             elif key == "calculator_arguments":
                 changed = entries(current.get(key)) | {names[0]: _typed(value)}
                 whole[key] = {name: x for name, x in changed.items() if name != names[0] or x is not None}
+            elif key == "isotopes":
+                table = entries(current.get(key)) | {names[0]: value}
+                whole[key] = {name: mass for name, mass in table.items() if mass is not None}
             elif key == "pairs":
                 whole[key] = _with_pair(current, names[0], value)
             else:

@@ -86,6 +86,7 @@ class Job:
     correlation: tuple[str, ...]
     density: str | None
     measure: tuple[str, ...]
+    isotopes: Mapping[str, float] | None
     start: tuple[float, ...]
     end: tuple[float, ...]
     level: tuple[int, ...] | None
@@ -238,6 +239,13 @@ class Job:
         vars(job)["_given"] = known_keys(overridden(vars(self)["_given"], change))
         return job
 
+    def varied(self, seed: int | None, **fields: Any) -> Self:
+        """For a sampler: this job of one state, with another seed and some fields of its `problem` changed."""
+        job, problem = copy.copy(self), copy.copy(self.problem)
+        vars(problem).update(fields)
+        vars(job).update(seed=seed, _problem=problem)
+        return job
+
     @property
     def sampler_is_default(self) -> bool:
         """Whether `sampler` was left out, so that it may be replaced by one that serves better."""
@@ -346,7 +354,7 @@ class Job:
         if key in geometry.FOR_EACH_COORDINATE:
             return self._shortest(key)
         resolved = getattr(self, key)
-        if key in ("positions", "species", "pairs"):
+        if key in ("positions", "species", "pairs", "isotopes"):
             return copy.deepcopy(resolved) if isinstance(resolved, dict) else resolved
         return resolved[0] if isinstance(resolved, tuple) and len(set(resolved)) == 1 else resolved
 

@@ -115,6 +115,8 @@ KEYS = SYSTEM_KEYS | {
     "density": Key("NAME", "The coordinate of the thermal density. [default: the first]", compared="value"),
     "measure": Key("NAME,...", "Optional estimators of Markov chains, such as structure_factor or condensate_fraction.",
         ("measurements:read_measures",), (), compared="value", since=3, repeated=True, words="estimators"),
+    "isotopes": Key("NAME=MASS", "Another mass for a species, for the isotope effect; repeat for each.",
+        compared="value", since=3, repeated=True, chains_only=True, words="isotope"),
     "start": Key("NUMBERS", "Where an amplitude's paths start. [default: 0]",
         ("values:real",), 0, unit="length", compared="value"),
     "end": Key("NUMBERS", "Where they end. [default: 0]", ("values:real",), 0, unit="length", compared="value"),
@@ -223,5 +225,5 @@ def _fix(key: str, value: object) -> str:
     if near := nearest(key, KEYS):
         return f"did you mean {near!r}?"
     if isinstance(value, Mapping):
-        return "the tables are [parameters], [tables], [species.NAME] and [pairs], so remove this heading"
+        return "the tables are [parameters], [tables], [species.NAME], [pairs] and [isotopes], so remove this heading"
     return f"{hint}, and the keys are {', '.join(KEYS)}"

@@ -14,6 +14,7 @@ from mpipath.formula.table import Tables
 from mpipath.limits import MAX_AVERAGES, MAX_COORDINATES
 from mpipath.problem import calculator, species
 from mpipath.problem.geometry import FOR_EACH_COORDINATE, check_bounds, for_each_coordinate
+from mpipath.problem.isotopes import read_isotopes
 from mpipath.problem.many_body import check_pressure, read_particles, species_of
 from mpipath.problem.measurements import check_measures
 from mpipath.problem.parameters import Parameters, names_in
@@ -53,6 +54,7 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
     if not 0 < min(masses) <= max(masses) < math.inf:
         raise InputError("mass: in these units it is beyond the range of a float: check mass and units")
     positions, placed = read_positions(keys, names, system.particles)
+    isotopes, other_masses = read_isotopes(keys, system.particles, masses)
     problem = Problem(
         potential=system.potential,
         coordinates=system.coordinates,
@@ -69,6 +71,7 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
         correlations=_measured("correlation", keys, names, system.parameters, tables),
         density=_density_index(keys["density"], names, system.particles),
         measure=keys["measure"],
+        isotopes=isotopes,
         classical=keys["classical"],
         lattice=keys["lattice"],
         positions=positions,
@@ -94,6 +97,7 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
         "parameters": system.parameters,
         "coordinates": names,
         **placed,
+        "isotopes": other_masses,
         "density": names[problem.density] if problem.closed else None,
     }
 

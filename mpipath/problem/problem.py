@@ -81,6 +81,8 @@ class Problem(Composition):
     """The index of the coordinate along which the thermal density is measured."""
     measure: tuple[str, ...] = ()
     """The names of the optional estimators."""
+    isotopes: tuple[tuple[int, float], ...] = ()
+    """For each isotope effect, the index of a species and its other mass."""
     lower: tuple[float, ...] = ()
     """For each coordinate, the hard wall below it, or -inf."""
     upper: tuple[float, ...] = ()

@@ -107,6 +107,7 @@ def _diagnostic_cells(found: Diagnostics | ChainDiagnostics) -> Cells:
         "permutations": _count(found.permutation_changes),
         "windings": _count(found.winding_changes),
         "force calls": _count(found.force_calls),
+        "swap acceptance": "" if found.swap_acceptance is None else f"{found.swap_acceptance:.2f}",
     }
 
 

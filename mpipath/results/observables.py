@@ -30,6 +30,7 @@ OBSERVABLES = {
     "volume": Observable("{volume}", extensive=True, symbol="V"),
     "number_density": Observable("{per_volume}"),
     "enthalpy": Observable("{energy}", extensive=True, symbol="H"),
+    "ln_beta_factor": Observable(label=r"$\ln \beta$ factor"),
     "sign": Observable(),
     "superfluid_fraction": Observable(),
     "area_superfluid_fraction": Observable(label="superfluid fraction, by the area"),

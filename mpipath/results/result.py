@@ -53,6 +53,8 @@ class ChainDiagnostics:
     """Those of them that came after the equilibration."""
     start: str | None = None
     """What the chains started from, in words."""
+    swap_acceptance: float | None = None
+    """With `tempering`, the share of the swaps with the next higher temperature that were accepted."""
 
 
 @dataclass(frozen=True)

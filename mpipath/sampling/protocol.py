@@ -61,6 +61,31 @@ class Streams:
         return cls(numbers, point.rows, kernel.blank_configurations(len(numbers)))
 
 
+class Section(NamedTuple):
+    """The part of some streams that belongs to one of several points, which they hold side by side."""
+
+    columns: slice
+    prefix: str
+    """Of the names of its configurations."""
+
+    def of(self, streams: Streams) -> Streams:
+        """It shares their memory."""
+        named = streams.configurations.items()
+        own = {name.removeprefix(self.prefix): array for name, array in named if name.startswith(self.prefix)}
+        return Streams(streams.numbers, streams.rows[:, self.columns], own)
+
+    def within(self, outer: "Section") -> "Section":
+        first = outer.columns.start
+        return Section(
+            slice(first + self.columns.start, first + self.columns.stop), outer.prefix + self.prefix
+        )
+
+
+def side_by_side(points: Sequence[Point]) -> list[Section]:
+    ends = np.cumsum([0, *(len(point.columns) for point in points)]).tolist()
+    return [Section(slice(*ends[n : n + 2]), f"{n}/" if points[1:] else "") for n in range(len(points))]
+
+
 class Kernel(Protocol):
     """The compiled code for one point, on one rank."""
 
@@ -114,6 +139,26 @@ class Sampler(Protocol):
 
     def read_notes(self, stored: Mapping[str, Any], rows: Rows) -> Notes:
         """The notes whose `to_json` gave `stored`. A ValueError says that they, or the rows, make no sense."""
+
+
+class Ensemble(Protocol):
+    """Points that are sampled together. Each stream holds its share of all of them, as `side_by_side` says."""
+
+    def kernel(self, points: Sequence[Point], setups: Sequence[Any]) -> Kernel: ...
+
+    def plan_next(self, points: Sequence[Point]) -> Counts | None: ...
+
+
+class Alone(NamedTuple):
+    """The ensemble of one point."""
+
+    sampler: Sampler
+
+    def kernel(self, points: Sequence[Point], setups: Sequence[Any]) -> Kernel:
+        return self.sampler.kernel(points[0], setups[0])
+
+    def plan_next(self, points: Sequence[Point]) -> Counts | None:
+        return self.sampler.plan_next(points[0])
 
 
 class ForceCalls(NamedTuple):

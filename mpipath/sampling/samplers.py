@@ -1,16 +1,34 @@
 """The samplers, by the names that a job gives them."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from mpipath.errors import InputError
 from mpipath.problem.job import Job
 from mpipath.sampling.direct.sampler import DirectSampler
-from mpipath.sampling.protocol import Configurations, Point, Sampler
+from mpipath.sampling.protocol import Alone, Configurations, Ensemble, Point, Sampler
 
 
 def sampler_for(job: Job) -> Sampler:
     if job.sampler != "markov":
         return DirectSampler(job)
+    if not (job.tempering or job.isotopes):
+        return _chains_for(job)
+    from mpipath.sampling.markov.ladder.sampler import LadderSampler
+
+    return LadderSampler(job, _chains_for)
+
+
+def ensemble_of(samplers: Sequence[Any]) -> Ensemble:
+    """Several samplers are those of a scan with `tempering`, from the coldest up."""
+    if len(samplers) == 1:
+        return Alone(samplers[0])
+    from mpipath.sampling.markov.ladder.tempering import Together
+
+    return Together(samplers)
+
+
+def _chains_for(job: Job) -> Sampler:
     from mpipath.sampling.markov.hybrid.sampler import HybridSampler
     from mpipath.sampling.markov.sampler import MarkovSampler
 

@@ -8,7 +8,7 @@ A checkpoint of the live point alone is written in the same way, and becomes one
 """
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from mpipath.cluster.ranks import Ranks
 from mpipath.cluster.share import Share, even_owners
 from mpipath.errors import InputError
-from mpipath.sampling.protocol import Counts
+from mpipath.sampling.protocol import Counts, Section, Streams
 from mpipath.storage import hdf5, mpio, parts
 from mpipath.storage.configurations import Checkpoint, Source, Stored, digests, pieces
 from mpipath.storage.hdf5 import Outline, damaged
@@ -33,10 +33,18 @@ _Described = dict[PointKey, dict[str, Stored]]
 
 
 class Live(NamedTuple):
-    """The point whose streams the ranks hold."""
+    """A point whose streams the ranks hold. Points that are sampled together have one share."""
 
     key: PointKey
     share: Share
+    section: Section
+
+    @property
+    def streams(self) -> Streams:
+        return self.section.of(self.share.streams)
+
+
+_Lives = dict[PointKey, Live]
 
 
 class _Room(NamedTuple):
@@ -46,8 +54,9 @@ class _Room(NamedTuple):
     outline: Outline
     name: str | None
     """Among the configurations, or None for the rows."""
+    key: PointKey
     copy_of: Source | None = None
-    """What has its entries, unless they are the live point's."""
+    """What has its entries, unless they are a live point's."""
 
 
 class Checkpoints:
@@ -95,10 +104,10 @@ class Checkpoints:
 
     def restore(self, live: Live) -> None:
         """Give the streams the configurations that the file has for them, if it has their point."""
-        share, mine = live.share, live.share.streams.configurations
+        share, mine = live.share, live.streams.configurations
         if not mine or (source := self._world.from_root(lambda: self._source_for(live))) is None:
             return
-        self._parallel = self._parallel and self._succeeds_everywhere(partial(_read_own, share, source))
+        self._parallel = self._parallel and self._succeeds_everywhere(partial(_read_own, live, source))
         if self._parallel:
             return
         for name, stored in source.arrays.items():
@@ -107,13 +116,13 @@ class Checkpoints:
                 entries = entries if self._world.is_root else mine[name][:0]
                 mine[name][share.within(piece)] = share.scatter(entries, piece)
 
-    def save(self, make_record: Callable[[], Record], live: Live | None, whole: bool) -> None:
+    def save(self, make_record: Callable[[], Record], live: Sequence[Live], whole: bool) -> None:
         """Write the record that rank 0 makes, from rows that are up to date, and its points' configurations.
 
         Unless it is `whole`, it has the live point alone.
         """
-        fresh = {} if live is None else {live.key: self._describe(live.share)}
-        while not self._write(make_record, fresh, live, whole):
+        fresh = {each.key: self._describe(each) for each in live}
+        while not self._write(make_record, fresh, {each.key: each for each in live}, whole):
             self._parallel = False
 
     @property
@@ -124,30 +133,28 @@ class Checkpoints:
     def _source_for(self, live: Live) -> Source | None:
         """It must have the very arrays that the kernel needs."""
         source = self._sources.get(live.key)
-        if source and {name: stored.outline for name, stored in source.arrays.items()} != _outlines(
-            live.share
-        ):
+        if source and {name: stored.outline for name, stored in source.arrays.items()} != _outlines(live):
             raise damaged(self._claim.name, "its configurations are not those that this job has")
         return source and _without_digests(source)
 
-    def _describe(self, share: Share) -> dict[str, Stored]:
+    def _describe(self, live: Live) -> dict[str, Stored]:
         """The outlines of the live configurations and, on rank 0, their digests."""
-        mine = share.streams.configurations
+        share, mine = live.share, live.streams.configurations
         own = self._ranks.everywhere(lambda: {name: digests(mine[name]) for name in mine}, stoppable=False)
         return {
             name: Stored(outline, share.gather(own[name], slice(None)))
-            for name, outline in _outlines(share).items()
+            for name, outline in _outlines(live).items()
         }
 
     def _write(
-        self, make_record: Callable[[], Record], fresh: _Described, live: Live | None, whole: bool
+        self, make_record: Callable[[], Record], fresh: _Described, lives: _Lives, whole: bool
     ) -> bool:
         """False, with the output as it was, if the mpio writer does not work here."""
         laid_out = self._ranks.on_root(lambda: self._lay_out(make_record(), fresh), stoppable=False)
         draft, rooms = self._world.from_root(lambda: laid_out[1:])
         if not self._parallel:
-            self._fill_in_serially(rooms, live)
-        elif not self._fill_in_parallel(draft, rooms, live):
+            self._fill_in_serially(rooms, lives)
+        elif not self._fill_in_parallel(draft, rooms, lives):
             return False
         self._ranks.on_root(lambda: self._publish(laid_out[0], draft.checksum, whole), stoppable=False)
         return True
@@ -160,10 +167,10 @@ class Checkpoints:
         for key, named in record.configurations.items():
             copy_of = _without_digests(kept[key]) if key in kept else None
             for name, stored in named.items():
-                rooms.append(_Room(record.dataset(key, name), stored.outline, name, copy_of))
+                rooms.append(_Room(record.dataset(key, name), stored.outline, name, key, copy_of))
             if self._parallel and key in fresh:
                 rows = f"{record.groups[key]}/rows"
-                rooms.append(_Room(rows, Outline(arrays[rows].shape, arrays[rows].dtype), None))
+                rooms.append(_Room(rows, Outline(arrays[rows].shape, arrays[rows].dtype), None, key))
         self._claim.begin_draft(arrays, {room.dataset: room.outline for room in rooms})
         return record, Checkpoint(str(self._claim.draft), hdf5.checksum(arrays)), rooms
 
@@ -183,25 +190,26 @@ class Checkpoints:
         for key, group in record.groups.items():
             self._sources[key] = Source(written, group, record.configurations.get(key, {}))
 
-    def _fill_in_serially(self, rooms: list[_Room], live: Live | None) -> None:
+    def _fill_in_serially(self, rooms: list[_Room], lives: _Lives) -> None:
         def fill_in(room: _Room, piece: slice, entries: NDArray[Any] | None) -> None:
             entries = room.copy_of.read(room.name, piece) if room.copy_of and room.name else entries
             assert entries is not None
             self._claim.fill_in(room.dataset, piece.start, entries)
 
         for room in rooms:
+            live = lives.get(room.key)
             for piece in pieces(room.outline):
-                entries = live.share.gather(_held(live, room), piece) if live and not room.copy_of else None
+                entries = live.share.gather(_held(live, room), piece) if live else None
                 self._ranks.on_root(partial(fill_in, room, piece, entries), stoppable=False)
 
-    def _fill_in_parallel(self, draft: Checkpoint, rooms: list[_Room], live: Live | None) -> bool:
+    def _fill_in_parallel(self, draft: Checkpoint, rooms: list[_Room], lives: _Lives) -> bool:
         """False where the ranks do not share a file system on which MPI-IO works."""
-        own = [(room, piece) for room in rooms for piece in pieces(room.outline, self._own(room, live))]
+        own = [(room, piece) for room in rooms for piece in pieces(room.outline, self._own(room, lives))]
 
         def entries(room: _Room, piece: slice) -> NDArray[Any]:
             if room.copy_of and room.name:
                 return room.copy_of.read(room.name, piece)
-            assert live is not None
+            live = lives[room.key]
             return _held(live, room)[live.share.within(piece)]
 
         def read_back() -> None:
@@ -220,9 +228,9 @@ class Checkpoints:
             )
         )
 
-    def _own(self, room: _Room, live: Live | None) -> Counts:
+    def _own(self, room: _Room, lives: _Lives) -> Counts:
         """The streams of a room that this rank fills in."""
-        if live and not room.copy_of:
+        if live := lives.get(room.key):
             return live.share.streams.numbers
         return np.flatnonzero(even_owners(room.outline.shape[0], self._world.size) == self._world.rank)
 
@@ -237,10 +245,11 @@ class Checkpoints:
         return not self._world.any(not self._ranks.everywhere(succeeds, stoppable=False))
 
 
-def _read_own(share: Share, source: Source) -> None:
+def _read_own(live: Live, source: Source) -> None:
+    share, mine = live.share, live.streams.configurations
     for name, stored in source.arrays.items():
         for piece in pieces(stored.outline, share.streams.numbers):
-            share.streams.configurations[name][share.within(piece)] = source.read(name, piece)
+            mine[name][share.within(piece)] = source.read(name, piece)
 
 
 def _without_digests(source: Source) -> Source:
@@ -251,12 +260,12 @@ def _without_digests(source: Source) -> Source:
 
 
 def _held(live: Live, room: _Room) -> NDArray[Any]:
-    streams = live.share.streams
+    streams = live.streams
     return streams.rows if room.name is None else streams.configurations[room.name]
 
 
-def _outlines(share: Share) -> dict[str, Outline]:
-    mine = share.streams.configurations
+def _outlines(live: Live) -> dict[str, Outline]:
+    share, mine = live.share, live.streams.configurations
     return {name: Outline((len(share.owners), *mine[name].shape[1:]), mine[name].dtype) for name in mine}
 
 

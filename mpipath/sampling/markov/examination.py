@@ -25,8 +25,6 @@ DISTORTED = Notice(
 def require_sound(job: Job) -> None:
     """Raise InputError if a new point could not be sampled, or would mean nothing."""
     problem = job.problem
-    if job.tempering:
-        raise InputError("the chains do not take tempering")
     require_sane_room(problem)
     require_sound_particles(problem)
     system = system_of(problem)

@@ -34,7 +34,7 @@ class MarkovKernel:
         paths = zip(
             (point.slices, notes.companion_slices), seed.spawn(2), (Use.OWN, Use.COMPANION), strict=True
         )
-        self._replicas = {
+        self.replicas = {
             prefix: self.replica_type(setup.system, setup.parts, point.level, slices, own, use, notes, record)
             for prefix, (slices, own, use), record in zip(
                 ("", "companion_"), paths, self._layout.records, strict=True
@@ -45,7 +45,7 @@ class MarkovKernel:
     def blank_configurations(self, count: int) -> Configurations:
         return {
             prefix + name: array
-            for prefix, replica in self._replicas.items()
+            for prefix, replica in self.replicas.items()
             for name, array in replica.blank(count).items()
         }
 
@@ -65,10 +65,14 @@ class MarkovKernel:
                     "`correlation` has no value on some path; check them, or keep paths away with `lower` and `upper`"
                 )
 
+    def state(self, streams: Streams, prefix: str, index: int) -> Configurations:
+        """That of one chain in one replica, which shares the streams' memory."""
+        return {name: streams.configurations[prefix + name][index] for name in self.replicas[prefix].blank(0)}
+
     def _run(self, streams: Streams, index: int, span: range, recording: bool) -> None:
         chain, row, starts = int(streams.numbers[index]), streams.rows[index], self._setup.starts
-        for prefix, replica in self._replicas.items():
-            state = {name: streams.configurations[prefix + name][index] for name in replica.blank(0)}
+        for prefix, replica in self.replicas.items():
+            state = self.state(streams, prefix, index)
             if span.start == 0:
                 replica.begin(state, starts[chain % len(starts)])
             if own := self._companion_span(span) if prefix else span:

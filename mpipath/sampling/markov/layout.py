@@ -8,6 +8,7 @@ counters and columns, and a stored row is read by those names.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import takewhile
 from typing import NamedTuple
 
 from mpipath.sampling.markov.parts import Part, Use
@@ -18,6 +19,8 @@ SWEEPS, SINCE, RECORDS = range(DONE, DONE + 3)
 """All the sweeps so far; the one at which the records began; and where they stand."""
 RECORDED = COUNT = 0
 """The first counter is the sweeps in all the bins, and the first entry of a bin is the sweeps in it."""
+LADDER = "ladder/"
+"""The columns of a point's other rungs begin with this, and follow its own."""
 _PREFIXES = ("", "companion/")
 
 
@@ -56,6 +59,7 @@ class Layout:
     @lru_cache(maxsize=16)
     def named(cls, columns: tuple[str, ...]) -> "Layout":
         """The layout whose `names` these are. A ValueError says that there is none."""
+        columns = tuple(takewhile(lambda name: not name.startswith(LADDER), columns))
         own = [name for name in columns[RECORDS:] if not name.startswith(_PREFIXES[1])]
         companion = [name.removeprefix(_PREFIXES[1]) for name in columns[RECORDS + len(own) :]]
         layout = cls(

@@ -61,6 +61,8 @@ class MarkovNotes:
     """What the chains started from, in words. Files of format 2 do not say."""
     suspicion: Notice | None = None
     """The likely cause, should chains that started in different ways disagree or drift."""
+    ladder: dict[str, Any] | None = None
+    """What `ladder/` has decided about the point's other rungs, as JSON."""
 
     first_measurement: ClassVar[int] = 256
     """The sweeps of each chain before an error bar is believed enough to stop on."""

@@ -70,6 +70,8 @@ class Part:
     ON_WORM (head, tail, window): before each step of the open worm and, with CUT for the head, each attempt to open it.
     """
     uses: ClassVar[Use] = Use.OWN | Use.COMPANION | Use.TRIAL
+    carried: ClassVar[Sequence[str]] = ()
+    """Those of its settings that belong to the configuration, and go with it when two chains swap."""
 
     @property
     def wanted(self) -> bool:

@@ -62,6 +62,7 @@ class Replica:
         names = [name for part in self._parts for name in part.settings]
         self.settings = list(notes.setting_names if notes else names)
         self._setting_places = [self.settings.index(name) for name in names]
+        self.carried = [self.settings.index(name) for part in self._parts for name in part.carried]
         self._counter_places = [self.record.counters.index(name) for name in own.counters]
         self._settings, self.paths = np.zeros(len(names)), self._new_paths(seed)
         signed = [each.signed for part in self._parts for each in part.columns for _ in each.entries]
@@ -169,6 +170,16 @@ class Replica:
         p.beads[: LINK + 1, : self.system.rows, : p.length], p.order[NEXT] = state["beads"], state["next"]
         p.order[PREVIOUS, state["next"]] = np.arange(p.particles)
         self._settings[:] = state["tuned"][self._setting_places]
+
+    def action(self, state: Configurations) -> float:
+        """The whole action of a chain's state, but for a constant."""
+        p, rows = self.paths, self.system.rows
+        self.load(state)
+        call(self._run, self.chain, 0, 0, 0)  # With no sweep to make, it only evaluates the forces.
+        springs = state["beads"][LINK] ** 2 @ (0.5 / p.times[paths.FLIGHT, : p.length])
+        links = paths.link_action(p, paths.POSITION, 1.0, 0, rows)
+        beads = p.now[paths.POTENTIAL] + p.now[paths.CORRECTION]
+        return float(springs @ (1 / p.axes[paths.MOBILITY]) + links + beads + p.now[paths.WORK])
 
     def sweep(
         self,

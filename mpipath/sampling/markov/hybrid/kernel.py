@@ -31,7 +31,7 @@ class HybridKernel(MarkovKernel):
         except BaseException:
             for array, entry in zip(arrays, kept, strict=True):
                 array[index] = entry
-            for replica in self._replicas.values():
+            for replica in self.replicas.values():
                 replica.chain.values[:] = 0
             raise
         calls += self._calls()
@@ -39,7 +39,7 @@ class HybridKernel(MarkovKernel):
         counters[names.index("measuring_force_calls")] += calls * self._point.notes.settled
 
     def _calls(self) -> int:
-        return sum(replica.surface.calls for replica in self._replicas.values())  # type: ignore[attr-defined]
+        return sum(replica.surface.calls for replica in self.replicas.values())  # type: ignore[attr-defined]
 
     def _companion_span(self, span: range) -> range:
         return range(0) if span.start % COMPANION_EVERY[self._point.notes.settled] else span

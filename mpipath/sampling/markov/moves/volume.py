@@ -115,6 +115,7 @@ def _breathe(s: VolumeState) -> None:
 class VolumeMove(Move):
     hooks: ClassVar = {LOAD: _load, SWEEP: _breathe}
     settings = ("log_scale", "volume_step")
+    carried = ("log_scale",)
 
     @property
     def wanted(self) -> bool:

@@ -1,0 +1,86 @@
+"""A job with every kind of rung at once, through stops, ranks, merges and figures."""
+
+import json
+import os
+import signal
+
+import pytest
+from launching import MPIPATH
+
+import mpipath
+
+JOB = """
+dimensions = 1
+trap = "x^2/2"
+pair = "exp(-r^2)"
+temperature = [1.5, 1]
+tempering = true
+slices = 5
+streams = 4
+samples = 1000
+seed = 3
+
+[species.A]
+count = 2
+statistics = "bose"
+
+[isotopes]
+A = 1.1
+"""
+ROWS = ["energy", "ln_beta_factor[A]"]
+
+
+@pytest.fixture
+def job(tmp_path):
+    (tmp_path / "job.toml").write_text(JOB)
+    return mpipath.Job.from_file(tmp_path / "job.toml")
+
+
+def test_stops_and_an_extension_change_no_bit(job, tmp_path):
+    saved, stops = job.replace(output=tmp_path / "run.h5", checkpoint_every=0.02), []
+    while not (
+        report := mpipath.run(saved, progress=lambda _: os.kill(os.getpid(), signal.SIGUSR1))
+    ).complete:
+        stops.append(report.results[0].samples)
+        saved = saved.replace(checkpoint_every=0.002 if len(stops) < 2 else 0.03)
+    assert stops[0] == 0 < stops[-1], "the stops are to fall in equilibration and in measurement"
+    longer, calm = (mpipath.run(each.replace(samples=1300)).results for each in (saved, job))
+    assert repr(longer) == repr(calm)
+    assert repr(mpipath.load(tmp_path / "run.h5").results) == repr(calm)
+
+
+def test_ranks_change_no_bit(job, launcher, each_writer, tmp_path):
+    for ranks, samples in ((3, 400), (2, 1000)):
+        arguments = (
+            "run",
+            "job.toml",
+            "--samples",
+            samples,
+            "--output",
+            "run.h5",
+            "--writer",
+            each_writer,
+            "--json",
+        )
+        done = launcher.run(*MPIPATH, *arguments, ranks=ranks)
+        assert done.returncode == 0, done.stderr
+    found, calm = json.loads(done.stdout)["results"], mpipath.run(job).to_dict()["results"]
+    assert found == json.loads(json.dumps(calm))
+
+
+def test_merged_seeds_give_their_mean_and_a_figure(job, tmp_path):
+    files = [tmp_path / f"{seed}.h5" for seed in range(3)]
+    runs = [mpipath.run(job.replace(seed=seed, output=file)) for seed, file in enumerate(files)]
+    merged = mpipath.merge(*files, output=tmp_path / "all.h5")
+    for name in ROWS:
+        *own, pooled = (
+            next(row for row in report.results if (row.observable, row.time) == (name, 1))
+            for report in (*runs, merged)
+        )
+        assert pooled.samples == 3000
+        assert pooled.value == pytest.approx(sum(row.value for row in own) / 3, abs=1.5 * pooled.error)
+        assert pooled.error < max(row.error for row in own)
+        swaps = [row.diagnostics.swap_acceptance for row in own]
+        assert pooled.diagnostics.swap_acceptance == pytest.approx(sum(swaps) / 3)
+        (axes,) = mpipath.plot(tmp_path / "all.h5", observable=name).axes
+        assert sorted(x for line in axes.containers for x in line[0].get_xdata()) == [1, 1.5]
