@@ -78,8 +78,7 @@ class LadderKernel:
         for pair in (pair for pair in self.neighbours if (pair.turn + turn) % 2 == 0):
             first, second = (self.rungs[at].kernel for at in pair[:2])
             for prefix, one in first.replicas.items():
-                if (other := second.replicas[prefix]).paths.length != one.paths.length:
-                    continue
+                other = second.replicas[prefix]
                 mine = first.state(shares[pair.first], prefix, index)
                 theirs = second.state(shares[pair.second], prefix, index)
                 accepted = swap(one, mine, other, theirs, generator.exponential())

@@ -99,6 +99,11 @@ class LadderSampler:
             begun = (stored[name].notes, stored[name].columns) if name in stored else (notes, ())
             with doing("preparing the chains of an isotope" if name else "preparing the chains"):
                 points[name], setups[name] = self._sampler(name).prepare(level, slices, *begun)
+            if self.job.tempering and not notes:  # The companions swap too, so all need the same slices.
+                point = points[name]
+                point.notes = replace(
+                    point.notes, companion_slices=max(point.notes.companion_slices, slices // 2)
+                )
         own = points[OWN]
         ladder = notes.ladder if notes else {name: points[name].notes.to_json() for name in self._masses}
         if self.job.tempering:

@@ -45,12 +45,15 @@ class Together:
 
     def plan_next(self, points: Sequence[Point]) -> Counts | None:
         """All equilibrate until each has done so, and all measure as long as any has to."""
-        for sampler, point in zip(self.samplers, points, strict=True):
+        since = max(point.notes.record_from for point in points)
+        before = [replace(point.notes, record_from=since) for point in points]
+        for sampler, point, notes in zip(self.samplers, points, before, strict=True):
+            point.notes = notes
             sampler.decide(point)
         settled, goal = all(point.notes.settled for point in points), max(point.goal for point in points)
-        for point in points:
-            point.notes, point.goal = replace(point.notes, settled=settled), goal
         since, chains = points[0].notes.record_from, len(points[0].rows)
+        for point, notes in zip(points, before, strict=True):
+            point.notes, point.goal = point.notes if settled else replace(notes, record_from=since), goal
         if not settled:
             return np.full(chains, 2 * since)
         return np.full(chains, since + goal // chains) if samples_done(points[0]) < goal else None

@@ -76,11 +76,15 @@ def test_temperatures_too_far_apart_to_swap_are_warned_of():
 
 
 def test_an_error_target_is_met_at_every_temperature():
-    job = Job(potential="x^4", temperature=[0.5, 1, 2], **SHORT | {"samples": None, "error": 0.01})
+    job = Job(
+        potential="x^2 + cos(x)",
+        temperature=[0.5, 1, 2],
+        **SHORT | {"samples": None, "error": 3e-4, "slices": 16},
+    )
     rows = [row for _, row in by_temperature(job, "energy")]
     assert len({row.samples for row in rows}) == 1
     assert rows[0].samples > 8 * 256
-    assert all(row.error <= 0.01 for row in rows)
+    assert all(row.error <= 3e-4 for row in rows)
 
 
 def test_a_resumed_run_keeps_its_temperatures(tmp_path):
