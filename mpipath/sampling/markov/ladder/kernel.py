@@ -67,7 +67,8 @@ class LadderKernel:
         for index, goal in tasks.tolist():
             while (done := int(streams.rows[index, SWEEPS])) < goal:
                 end = min(goal, done - done % interval + interval) if interval else goal
-                for rung, share in zip(self.rungs, shares, strict=True):
+                # The first rung counts the work, so it goes last: if a calculator fails, no other is behind it.
+                for rung, share in zip(self.rungs[::-1], shares[::-1], strict=True):
                     rung.kernel.advance(share, np.array([[index, end]]))
                 if interval and end % interval == 0:
                     self._swap(streams, shares, index, end // interval)

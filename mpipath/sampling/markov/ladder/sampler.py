@@ -15,7 +15,7 @@ from mpipath.results.result import Result
 from mpipath.sampling.markov.ladder import tempering
 from mpipath.sampling.markov.ladder.isotopes import substitutions
 from mpipath.sampling.markov.layout import LADDER, SWEEPS
-from mpipath.sampling.protocol import Counts, Point, Sampler, Section
+from mpipath.sampling.protocol import Counts, ForceCalls, Point, Sampler, Section, Tally
 
 if TYPE_CHECKING:
     from mpipath.sampling.markov.ladder.kernel import LadderKernel
@@ -42,6 +42,15 @@ def _joined(points: dict[str, Point], notes: Any) -> Point:
     columns = tuple(_heading(name) + column for name, point in points.items() for column in point.columns)
     rows = np.hstack([point.rows for point in points.values()])
     return replace(points[OWN], columns=columns, rows=rows, notes=notes)
+
+
+def _with_all_force_calls(results: list[Result], rungs: Sequence[Any]) -> list[Result]:
+    if not all(rung and rung.force_calls for rung in rungs):
+        return results
+    sums = {
+        name: sum(getattr(rung, name) for rung in rungs) for name in ("force_calls", "measuring_force_calls")
+    }
+    return [replace(row, diagnostics=replace(rungs[0], **sums)) for row in results]
 
 
 class LadderSampler:
@@ -143,14 +152,23 @@ class LadderSampler:
     def plan_next(self, point: Point) -> Counts | None:
         return tempering.Together([self]).plan_next([point])
 
+    def progress(self, point: Point) -> Tally:
+        """The force calls are those of all the rungs."""
+        tally = self._own.progress(point)
+        if tally.force_calls is None:
+            return tally
+        calls = [
+            self._sampler(name).progress(rung).force_calls or (0, 0)
+            for name, rung in self._split(point).items()
+        ]
+        return replace(tally, force_calls=ForceCalls(*map(sum, zip(*calls, strict=True))))
+
     def analyse(self, point: Point) -> list[Result]:
         points = self._split(point)
-        own = self._own.analyse(points[OWN])
-        rungs = (self._sampler(name).analyse(points[name]) for name in self._masses)
-        found = [
-            *own,
-            *(each.result(own, list(islice(rungs, len(each.masses())))) for each in self._substitutions),
-        ]
+        own, *masses = (self._sampler(name).analyse(points[name]) for name in (OWN, *self._masses))
+        found, rungs = list(own), iter(masses)
+        found += [each.result(own, list(islice(rungs, len(each.masses())))) for each in self._substitutions]
+        found = _with_all_force_calls(found, [results[0].diagnostics for results in (own, *masses)])
         return tempering.with_swaps(found, points[SWAPS].rows) if SWAPS in points else found
 
     def pool(self, points: Sequence[Point]) -> Point:
