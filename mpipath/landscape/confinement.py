@@ -11,6 +11,8 @@ from mpipath.errors import InputError
 from mpipath.landscape.attraction import attracts, bound_species
 from mpipath.landscape.escape import FALLS, LEVELS_OFF, Escape, find_escape
 from mpipath.landscape.jumps import require_continuous
+from mpipath.landscape.molecule import held_in_place
+from mpipath.landscape.natural import natural_units
 from mpipath.landscape.singularities import require_bounded_below
 from mpipath.landscape.trap_and_pair import (
     Leak,
@@ -34,10 +36,21 @@ def require_confining(problem: Problem, *, or_bound: bool = False) -> None:
     With `or_bound`, particles may instead be held by attraction alone.
     """
     if not problem.by_particle:
-        if escape := find_escape(problem):
-            raise InputError(_refusal(problem, escape))
+        _require_typed_confining(problem, or_bound)
     elif leak := particles_escape(problem, bound_species(problem) if or_bound else ()):
         raise InputError(_particles_refusal(problem, leak, or_bound))
+
+
+def _require_typed_confining(problem: Problem, or_bound: bool) -> None:
+    if problem.free and not or_bound:
+        raise InputError(
+            f"{NOT_CONFINED}: it levels off as all the particles move together; add a trap, or for the bound state of "
+            'a free cluster, use sampler = "markov"'
+        )
+    held = held_in_place(problem)
+    escape = find_escape(held)
+    if escape and not (problem.free and escape.reason != FALLS and len(natural_units(held).wells.positions)):
+        raise InputError(_refusal(held, escape))
 
 
 def require_sound_particles(problem: Problem) -> None:
@@ -55,7 +68,7 @@ def require_sound_particles(problem: Problem) -> None:
 def _parts(problem: Problem) -> dict[str, Problem]:
     """Each pair and each trap alone, under the name that a message gives it."""
     if problem.particles is None or problem.particles.typed:
-        return {"the potential": problem}
+        return {"the potential": held_in_place(problem)}
     parts, particles = {}, problem.particles
     for two in moving_pairs(problem):
         parts[f"the pair potential {particles.pair_name(*two)}".strip()] = pair_alone(problem, *two)
@@ -92,7 +105,7 @@ def _refusal(problem: Problem, escape: Escape) -> str:
         fixes = f"if {coordinate} is an angle, give its `period`; otherwise {fixes}"
     for each in problem.interpolants:
         fixes += f"; or extend the table {each.name}: {each.beyond}"
-    return f"{NOT_CONFINED}: it {escape.reason} {_where(problem.names, direction)}; {fixes}"
+    return f"{NOT_CONFINED}: it {escape.reason} {_where(list(map(str, problem.coordinates)), direction)}; {fixes}"
 
 
 def _in_a_phase(formula: sympy.Expr, coordinate: sympy.Symbol) -> bool:

@@ -137,7 +137,7 @@ def _natural_units(problem: Problem, timeless: bool) -> Natural:
     else:
         width = fine_width(Surface(problem, places[0]))
         energy = exact(width**-2)
-    origin = _origin(places, marks, extents / np.sqrt(problem.mass))
+    origin = _shared_by_like(problem, _origin(places, marks, extents / np.sqrt(problem.mass)))
     try:
         restated, length, offset = _restate(problem, origin, energy, places, timeless)
     except InputError:
@@ -169,6 +169,16 @@ def _origin(places: list[Point], marks: list[Point], extents: Array) -> Point:
     reach = NEARBY * extents + np.ptp(offsets(places, middle), axis=0)
     distances = np.round(np.abs(offsets(marks, middle) / reach).max(axis=1) / TIE) * TIE
     return marks[distances.argmin()] if distances.min() <= 1 else middle
+
+
+def _shared_by_like(problem: Problem, origin: Point) -> Point:
+    """The path of a boson or a fermion may go on as another's, so those of a species need one origin."""
+    shared, particles = list(origin), problem.particles
+    for a, kind in enumerate(problem.species):
+        if particles and kind in problem.exchanging:
+            own = particles.coordinates_of(a)
+            shared[own] = shared[own][: particles.dimensions] * kind.count
+    return tuple(shared)
 
 
 def _natural_wells(wells: list[Well], origin: Point, length: Array, energy: mpq, offset: mpq) -> Wells:

@@ -157,6 +157,9 @@ def _divergence(problem: Problem, points: Array) -> tuple[Array, Array]:
     power = np.log(np.abs(inner / outer)) / np.log(APPROACH[0] / APPROACH[1])
     endless = np.isinf(heights[..., -1])
     growing = (power > -0.01) & (np.abs(inner) > 100 * ROUNDING * np.abs(heights[..., 0]))
+    # A function of the direction alone seems to grow, since the point is not known exactly and so the direction turns.
+    spread = np.ptp(heights, axis=1, keepdims=True)
+    growing &= ~((spread[..., -1] < 2 * spread[..., 0]) & (np.abs(inner) < spread[..., 0] / 10))
     sign = np.where(endless, np.sign(heights[..., -1]), np.sign(inner) * growing)
     return sign, np.where(endless, np.inf, power * growing)
 

@@ -61,15 +61,21 @@ class Composition:
     @property
     def loose(self) -> list[Species]:
         """Those that nothing but their attraction to other particles keeps from leaving."""
+        if self.particles and self.particles.floating:
+            return self.moving
         if self.particles is None or self.particles.typed or self.bulk or self.calculator:
             return []
-        walled = any(map(math.isfinite, self.lower + self.upper + self.period))
-        return [species for species in self.moving if species.trap is None and not walled]
+        rooms = zip(
+            self.lower, self.upper, self.period, (self.box or (math.inf,) * 3) * self.count, strict=False
+        )
+        enclosed = all(min(upper - lower, period, side) < math.inf for lower, upper, period, side in rooms)
+        return [species for species in self.moving if species.trap is None and not enclosed]
 
     @property
     def free(self) -> bool:
         """Whether they are a cluster whose centre of mass moves freely."""
-        return len(self.loose) == len(self.species) and self.box is None
+        bounded = self.box or any(map(math.isfinite, self.lower + self.upper + self.period))
+        return not bounded and len(self.loose) == len(self.species)
 
     def label(self, name: str, *species: Species) -> str:
         """The name of what belongs to one species or to a pair of them: as it is, unless the problem has several."""

@@ -46,6 +46,8 @@ class Particles:
     """A constant pressure, which may be 0 or negative. The box is then only where the chains start."""
     typed: bool = False
     """Whether V is instead one formula in all the coordinates, which the problem holds."""
+    floating: bool = False
+    """Whether they are a free molecule: no translation changes that formula, and nothing else holds them."""
 
     @property
     def count(self) -> int:

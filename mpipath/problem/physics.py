@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import sympy
@@ -22,7 +23,7 @@ from mpipath.problem.particles import Particles, particle_coordinates
 from mpipath.problem.potential import coordinate_names, resolve_potential
 from mpipath.problem.problem import Formulas, Problem
 from mpipath.problem.starts import check_starts, read_positions
-from mpipath.problem.symmetry import check_exchange, check_periods
+from mpipath.problem.symmetry import check_exchange, check_periods, floats_freely
 from mpipath.problem.tables import callable_tables
 
 THERMAL_FIX = 'give a temperature, or set observable to "partition"'
@@ -86,6 +87,8 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
             "correlation: in the classical limit it does not depend on τ: ask for the average of its square"
         )
     problem = calculator.with_atoms(problem, keys)
+    if problem.particles and floats_freely(problem):
+        problem = replace(problem, particles=replace(problem.particles, floating=True))
     check_bounds(problem)
     check_pressure(problem)
     check_periods(problem)

@@ -136,11 +136,11 @@ class Problem(Composition):
 
     @property
     def free_cluster(self) -> bool:
-        """Whether the particles have pairs and nothing else to hold them: no trap, box, wall or ring."""
+        """Whether the particles have forces between them and nothing else to hold them: no trap, box, wall or ring."""
         if self.particles is None or self.box or self.has_walls or self.has_rings:
             return False
         untrapped = all(kind.trap is None or kind.fixed for kind in self.particles.species)
-        return untrapped and bool(self.particles.interactions)
+        return self.particles.floating or (untrapped and bool(self.particles.interactions))
 
     @property
     def representative_potential(self) -> sympy.Expr:

@@ -98,6 +98,39 @@ def check_exchange(problem: Problem) -> None:
                 raise InputError(f"{fix}, and the potential changes when two trade places: use trap and pair")
 
 
+def floats_freely(problem: Problem) -> bool:
+    """Whether a thermal problem is that of a typed molecule whose centre of mass nothing holds."""
+    particles = problem.particles
+    if not (particles and particles.typed and problem.closed and problem.count > 1):
+        return False
+    if problem.has_walls or problem.has_rings or any(kind.fixed for kind in particles.species):
+        return False
+    here = {x: sympy.Rational(n * _GOLDEN % 1) for n, x in enumerate(problem.coordinates, 1)}
+    step = [sympy.Rational(math.sqrt(prime)) for prime in (2, 3, 7)[: particles.dimensions]]
+    there = {x: place + step[n % len(step)] for n, (x, place) in enumerate(here.items())}
+
+    def unchanged(formula: sympy.Expr) -> bool:
+        """Polynomials are compared exactly, so that no trap is too weak or too narrow to be seen."""
+        if not formula.free_symbols:
+            return True
+        if formula.is_Add:
+            plain = algebra.add(term for term in formula.args if _is_polynomial(term))
+            if sympy.expand(plain.xreplace(here) - plain.xreplace(there)) != 0:
+                return False
+            return all(unchanged(term) for term in formula.args if not _is_polynomial(term))
+        return not formula.is_Symbol and all(map(unchanged, formula.args))
+
+    return bool(problem.potential.free_symbols) and unchanged(problem.potential)
+
+
+def _is_polynomial(formula: sympy.Expr) -> bool:
+    if formula.is_Pow and formula.exp.is_Integer and formula.exp > 0:
+        return _is_polynomial(formula.base)
+    if formula.is_Add or formula.is_Mul:
+        return all(map(_is_polynomial, formula.args))
+    return formula.is_Symbol or not formula.free_symbols
+
+
 def _is_unchanged_by(renaming: dict[sympy.Symbol, sympy.Symbol], problem: Problem) -> bool:
     points = list(_trial_points(sympy.Tuple(*problem.coordinates), problem))
     return _is_invariant(

@@ -68,7 +68,7 @@ def rescaled(problem: Problem, length: float, energy: float) -> Problem:
     changes = {
         **dict.fromkeys(("potential", "trap", "pair"), potential),
         **dict.fromkeys(("average", "correlation"), lambda formulas: list(map(stretched, formulas))),
-        **dict.fromkeys(("box", "cutoff", "positions"), times(length)),
+        **dict.fromkeys(("box", "cutoff", "positions", "lower"), times(length)),
         "temperature": times(energy),
         "mass": times(1 / (energy * length**2)),
         "pressure": times(energy / volume),

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mpipath.compiler.translate import formula_program
 from mpipath.errors import InputError
+from mpipath.landscape.molecule import held_in_place, moving_coordinates
 from mpipath.landscape.natural import Natural, natural_units
 from mpipath.landscape.substitution import rational, rescaled, shifted
 from mpipath.landscape.trap_and_pair import trap_alone
@@ -89,11 +90,54 @@ def _system(
 
 def _typed(problem: Problem) -> System:
     """Coordinates that belong to no particles make one slot or, if there are more than three, a slot each."""
-    particles, natural = problem.particles, natural_units(problem)
+    particles, held, kinds = problem.particles, held_in_place(problem), list[Kind]()
     d = particles.dimensions if particles else problem.dimension if problem.dimension <= 3 else 1
-    kind = Kind(0, range(problem.dimension // d), problem.species[0].statistics, natural.problem.potential)
-    rows = np.arange(problem.dimension)
-    return _system(problem, problem, d, [kind], rows, np.array(_relevant_wells(natural, problem.classical)))
+    natural = natural_units(held)
+    potential, offset = natural.problem.potential, natural.offset
+    if problem.free:
+        potential, offset = _untethered(problem, natural)
+    for a, species in sorted(enumerate(problem.species), key=lambda each: each[1].fixed):
+        first, count = (
+            kinds[-1].members.stop if kinds else 0,
+            species.count if particles else problem.dimension // d,
+        )
+        kinds.append(
+            Kind(
+                a,
+                range(first, first + count),
+                species.statistics,
+                sympy.S.Zero if species.fixed else potential,
+            )
+        )
+    wells = np.array(_relevant_wells(natural, problem.classical))
+    system = _system(problem, held, d, kinds, np.array(moving_coordinates(problem)), wells)
+    return replace(system, units=system.units._replace(offset=offset))
+
+
+def _untethered(problem: Problem, natural: Natural) -> tuple[sympy.Expr, float]:
+    """A free molecule's own V, in the units that were found with its tether, and the constant that is left out."""
+    centre, lengths = (
+        dict(zip(problem.coordinates, map(rational, each), strict=True))
+        for each in (natural.origin, natural.length)
+    )
+    constant, varying = shifted(problem.potential, centre, lengths).as_coeff_Add()
+    return rescaled(varying, lengths, 1 / rational(natural.energy)), float(constant)
+
+
+def _trap_of_fixed(problem: Problem, particles: Particles, a: int) -> float:
+    d, species = particles.dimensions, particles.species[a]
+    if species.trap is None:
+        return 0.0
+    places = np.reshape((problem.positions or ())[particles.coordinates_of(a)], (-1, d))
+    with np.errstate(all="ignore"):
+        energy = float(
+            np.sum(formula_program(species.trap, axis_symbols(d))(*places.T) + np.zeros(len(places)))
+        )
+    if not np.isfinite(energy):
+        raise InputError(
+            f"species: {species.name}: its trap has no finite value at its `positions`: move it, or give it trap = 0"
+        )
+    return energy
 
 
 def _restated_trap(own: Natural, natural: Natural) -> sympy.Expr:
@@ -126,6 +170,8 @@ def _of_particles(problem: Problem, particles: Particles) -> System:
             places = places * ratio + (own.origin - natural.origin) / natural.length
             wells.append(np.tile([places, widths * ratio], species.count))
             offset += species.count * level
+        else:
+            offset += _trap_of_fixed(problem, particles, a)
         kinds.append(Kind(a, range(first, first + species.count), species.statistics, trap))
     most = np.arange(max(each.shape[1] for each in wells))
     chosen = np.concatenate([np.arange(problem.dimension)[particles.coordinates_of(a)] for a in moving])

@@ -28,7 +28,7 @@ from mpipath.sampling.markov.estimators import (
     volume,
 )
 from mpipath.sampling.markov.hybrid import cell, shapes, trajectory, variates, virial
-from mpipath.sampling.markov.moves import centre, displace, relabel, shifts, staging, swap, worm
+from mpipath.sampling.markov.moves import centre, displace, hop, relabel, shifts, staging, swap, turn, worm
 from mpipath.sampling.markov.moves.volume import VolumeMove
 from mpipath.sampling.markov.parts import Estimator, Part
 
@@ -41,10 +41,12 @@ PARTS: list[type[Part]] = [
     staging.LongStaging,
     shifts.Shift,
     shifts.Jump,
+    hop.Hop,
     worm.Worm,
     centre.Centre,
     relabel.Relabel,
     shifts.ShiftAll,
+    turn.Turn,
     swap.Swap,
     VolumeMove,
     gradient.ActionGradient,

@@ -1,15 +1,23 @@
 """What the shape of the pairs means for the chains: a core for the order of the error, and an attraction's range."""
 
+from functools import lru_cache
 from math import inf, log2, sqrt
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from scipy.spatial.distance import pdist, squareform
 
+from mpipath.compiler.translate import formula_program
 from mpipath.sampling.markov.system import Array, Pair, System
 
 CORE = 1e-7
 """In thermal lengths: where the power of a core is read off."""
 WEAK = 0.3
 """In kT: an attraction that holds nothing."""
+UNREACHED = 20.0
+"""In kT: no bond is stretched so far."""
+MOST_WELLS = 8
 
 
 def _power(system: System, pair: Pair) -> float | None:
@@ -63,9 +71,69 @@ def core_order(system: System) -> float:
     return min((_order(system, pair) for pair in system.profiles), default=inf)
 
 
+class PairWell(NamedTuple):
+    length: float
+    rim: float
+    """The longer distance at which the pair has risen by kT, or by half the depth if that is less."""
+
+
+def _wells_of(r: Array, heights: Array) -> list[PairWell]:
+    """From a pair's energies in kT. The lowest comes first, and the distance 0 counts if the pair rises from there."""
+    falls, wells = np.diff(heights, prepend=np.inf) < 0, []
+    minima = np.flatnonzero(falls[:-1] & ~falls[1:] & (heights[:-1] < heights.min() + 2 * UNREACHED))
+    for at in minima[heights[minima].argsort(kind="stable")][: 8 * MOST_WELLS]:
+        inward, outward = (side - heights[at] for side in (heights[:at][::-1], heights[at:]))
+        # The barriers on the way to anything lower. Of minima with one height, the innermost stands for all.
+        inner = inward[: (inward <= 0).argmax()].max(initial=0) if (inward <= 0).any() else inf
+        outer = outward[np.minimum.accumulate(outward) >= 0].max()
+        if (depth := min(inner, outer)) > WEAK:
+            wells.append(PairWell(float(r[at]), float(r[at + (outward > min(depth / 2, 1)).argmax()])))
+    return wells
+
+
+@lru_cache(maxsize=8)
+@np.errstate(all="ignore")
+def pair_wells(system: System) -> list[PairWell]:
+    """The local minima of the pairs, but for those that nearly repeat another. The commonest pair leads."""
+    r, wells = sqrt(system.time) * np.geomspace(1e-6, 1e10, 40_000), list[PairWell]()
+    r = r[r < system.reach]
+    for pair in sorted(system.profiles, key=lambda pair: -pair.count):
+        heights = np.clip(np.nan_to_num(system.time * pair.energy(r), nan=np.inf), -1e100, 1e100)
+        for well in _wells_of(r, heights):
+            if all(abs(well.length - other.length) > (other.rim - other.length) / 2 for other in wells):
+                wells.append(well)
+    return wells[:MOST_WELLS]
+
+
+def _parting_range(system: System) -> float:
+    """Of a typed molecule. It is pulled apart at each of the shortest bonds that together join all its atoms."""
+    (origin, length, *_), d = system.units, system.dimensions
+    places, program = (
+        (origin + length * system.wells[0]).reshape(-1, d),
+        formula_program(system.kinds[0].trap, system.symbols),
+    )
+    wavelength = float((length * np.sqrt(system.time * system.mobility)).max())
+    pulls, ranges, parts = wavelength * np.append(0, np.geomspace(1e-3, 1e9, 1200)), [], False
+    bonds = minimum_spanning_tree(squareform(pdist(places) + 1e-6 * wavelength)).toarray()
+    for one, other in zip(*bonds.nonzero(), strict=True):
+        sides = connected_components(
+            bonds * (np.arange(bonds.size).reshape(bonds.shape) != one * len(bonds) + other)
+        )[1]
+        direction = places[other] - places[one] + 1e-6 * wavelength
+        step = np.outer(sides == sides[other], direction / np.linalg.norm(direction)).ravel() / length
+        heights = system.time * program(*(system.wells[0] + np.outer(pulls, step)).T) + 0 * pulls
+        level = abs(heights[-1] - heights[-100]) < WEAK
+        held = np.abs(heights - heights[-1]) > WEAK if level else heights - heights[0] < UNREACHED
+        ranges.append(bonds[one, other] + pulls[held].max(initial=0))
+        parts |= bool(level)
+    return max(ranges) + 6 * wavelength if parts else inf
+
+
 @np.errstate(all="ignore")
 def binding_range(system: System) -> float:
     """In the user's units, the distance beyond which a particle has left; infinite if the pairs hold it at any."""
+    if system.typed:
+        return _parting_range(system)
     r, ranges = sqrt(system.time) * np.geomspace(1e-6, 1e12, 4000), []
     for pair in system.profiles:
         heights = system.time * pair.energy(r)

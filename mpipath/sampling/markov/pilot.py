@@ -229,9 +229,9 @@ def histogram_ranges(problem: Problem, pilot: Pilot) -> tuple[list[float], float
     low = np.maximum(low - margin, system.lower) * length + origin
     high = np.minimum(high + margin, system.upper) * length + origin
     if problem.free:  # A cluster turns, and is measured from its centre.
-        radius = np.linalg.norm(
-            (np.abs(pilot.positions) + margin[:, None]).T.reshape(-1, d) * length[:d], axis=1
-        ).max()
+        places = (origin + length * pilot.positions.T).reshape(-1, system.particles, d)
+        places -= (places * system.mass_shares.reshape(-1, d)).sum(axis=1, keepdims=True)
+        radius = np.linalg.norm(np.abs(places) + (margin * length).reshape(-1, d), axis=-1).max()
         low, high = np.full(system.rows, -radius), np.full(system.rows, radius)
     period = system.period * length
     ring = np.isfinite(period)

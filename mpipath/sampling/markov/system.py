@@ -127,7 +127,7 @@ class System:
 
     @property
     def external(self) -> sympy.Expr:
-        """The first kind's trap, or the typed V."""
+        """The first kind's trap, or the typed V, with a tether if it is that of a free molecule."""
         return self.alone.potential
 
     @property
@@ -147,6 +147,11 @@ class System:
     def typed(self) -> bool:
         """Whether V is one formula in the coordinates of several slots."""
         return len(self.symbols) > self.dimensions
+
+    @property
+    def in_traps(self) -> list[Kind]:
+        """The kinds that move, each with its part of V. A typed V has no parts, so then one stands for them all."""
+        return [self.kinds[0]._replace(members=range(self.particles))] if self.typed else self.moving
 
     @property
     def walled(self) -> bool:
@@ -216,8 +221,8 @@ class System:
 
     @cached_property
     def apart(self) -> list["System"]:
-        """Each kind that moves, by itself in its trap."""
-        if len(self.kinds) == 1:
+        """Each of `in_traps` by itself."""
+        if len(self.kinds) == 1 or self.typed:
             return [self]
         found = []
         for kind in self.moving:

@@ -8,10 +8,10 @@ import pytest
 from mpipath import Job
 from mpipath.action.chin import FACTORIZATIONS
 from mpipath.compiler.linking import machine_code
-from mpipath.sampling.markov import paths
+from mpipath.sampling.markov import cores, paths
 from mpipath.sampling.markov.assembly import system_of
 from mpipath.sampling.markov.catalogue import PARTS, parts_for
-from mpipath.sampling.markov.moves import centre, relabel, shifts, staging, swap, volume, worm
+from mpipath.sampling.markov.moves import centre, hop, relabel, shifts, staging, swap, turn, volume, worm
 from mpipath.sampling.markov.parts import Move, Use
 from mpipath.sampling.markov.replica import Replica
 
@@ -19,12 +19,15 @@ SLICES, DRAWS = 3, 6000
 SPRINGS = {"particles": 3, "dimensions": 1, "trap": "x^2/2", "pair": "r^2/4", "temperature": 0.7}
 UNLIKE, BOSONS = SPRINGS | {"mass": [1, 2, 5]}, SPRINGS | {"statistics": "bose"}
 RING = {"particles": 3, "dimensions": 1, "box": 3, "pressure": 1, "temperature": 0.7, "statistics": "bose"}
+PLANE, SPACE = (UNLIKE | {"dimensions": d, "trap": "x^2/2 + y^2" + " + 1.5 z^2" * (d > 2)} for d in (2, 3))
 MOVES = {
     staging.Staging: (BOSONS, paths.PASS),
     staging.LongStaging: (BOSONS, paths.PATH),
     shifts.Shift: (UNLIKE, paths.PATH),
     shifts.Jump: (UNLIKE, paths.PATH),
     shifts.ShiftAll: (UNLIKE, paths.SWEEP),
+    hop.Hop: (PLANE, paths.PATH),
+    turn.Turn: (SPACE, paths.SWEEP),
     swap.Swap: (UNLIKE, paths.SWEEP),
     worm.Worm: (BOSONS, paths.SWEEP),
     relabel.Relabel: (BOSONS, paths.SWEEP),
@@ -36,8 +39,9 @@ IN_A_FIXED_ORDER = {staging.Staging}
 
 def exact_paths(system, keys, rng):
     """Chin's action of springs is a quadratic form for each permutation, whose weight is det^(-1/2)."""
-    n, chin, step = 3, FACTORIZATIONS[4], system.time / SLICES
-    hessian = (np.eye(n) + (n * np.eye(n) - 1) / 2) * system.units.length[0] ** 2 / system.units.energy
+    n, chin, step, d = system.rows, FACTORIZATIONS[4], system.time / SLICES, system.dimensions
+    traps, springs = np.diag(np.tile(1 + np.arange(d), 3)), np.kron(3 * np.eye(3) - 1, np.eye(d)) / 2
+    hessian = (traps + springs) * system.units.length[0] ** 2 / system.units.energy
     flights, v, c = (np.tile(factors, SLICES) for factors in chin)
     beads = np.kron(hessian, np.diag(v * step))
     beads += np.kron(2 * hessian @ np.diag(system.mobility) @ hessian, np.diag(c * step**3))
@@ -52,7 +56,7 @@ def exact_paths(system, keys, rng):
     for which in rng.choice(len(orders), DRAWS, p=weights / weights.sum()):
         links, root = forms[which]
         x = root @ rng.standard_normal(len(root))
-        yield np.array([x, links @ x]).reshape(2, n, -1), orders[which], {}
+        yield np.array([x, links @ x]).reshape(2, n, -1), orders[which][:3], {}
 
 
 def exact_rings(system, rng):
@@ -101,7 +105,8 @@ def test_every_move_is_tested():
 
 
 @pytest.mark.parametrize("move", MOVES, ids=lambda move: move.__name__)
-def test_detailed_balance(move):
+def test_detailed_balance(move, monkeypatch):
+    monkeypatch.setattr(cores, "pair_wells", lambda _: [cores.PairWell(0.3, 1), cores.PairWell(1, 2)])
     keys, phase = MOVES[move]
     problem = Job(**keys, sampler="markov").problem
     system, rng = system_of(problem), np.random.default_rng(1)
@@ -110,7 +115,7 @@ def test_detailed_balance(move):
     parts = [part for part in parts_for(problem, SLICES) if Use.COMPANION in part.uses]
     replica = Replica(system, parts, 4, SLICES, np.random.SeedSequence(1), Use.COMPANION)
     p, state = replica.paths, {name: array[0] for name, array in replica.blank(1).items()}
-    replica.begin(state, np.zeros(3))
+    replica.begin(state, np.zeros(system.rows))
     state["tuned"][[replica.settings.index(name) for name in ("window", "long_acceptance")]] = 3, 1
     replica.states[staging.Staging].tally[0, staging.LAST_TRIED] = 30
     found = []

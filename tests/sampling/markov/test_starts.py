@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 from mpipath import InputError, Job
 from mpipath.sampling.markov.assembly import system_of
 from mpipath.sampling.markov.starts.choice import mixture_of, starting_positions
-from mpipath.sampling.markov.starts.energy import classical_energy, own_pair
+from mpipath.sampling.markov.starts.energy import classical_energy, own_forces
 from mpipath.sampling.markov.starts.lattices import CELLS, Filling, fillings
 
 COLD = {"mass": 1e6, "temperature": 0.01}
@@ -170,7 +170,7 @@ def test_the_classical_energy_is_the_sum_over_pairs_in_memory_linear_in_the_part
     system = system_of(Job(particles=1000, dimensions=3, trap="r^2/2", pair="1/r", temperature=2).problem)
     points = np.random.default_rng(1).normal(size=(1, 3000))
     tracemalloc.start()
-    (energy,), (slopes,) = classical_energy(system, own_pair(system), True, points)
+    (energy,), (slopes,) = classical_energy(system, own_forces(system), True, points)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     x = (points[0] * system.units.length).reshape(-1, 3)

@@ -3,7 +3,7 @@
 import numpy as np
 from problem import Problem, log_uniform, rescaled
 
-from kinds import boxes, ensembles, mixtures, narrow, smooth, states, usage
+from kinds import boxes, ensembles, mixtures, molecules, narrow, smooth, states, usage
 
 KINDS = {
     family.__name__.replace("_", "-"): family
@@ -38,6 +38,12 @@ KINDS = {
         ensembles.table,
         ensembles.scan,
         ensembles.tempering,
+        molecules.unlike_springs,
+        molecules.free_molecule,
+        molecules.typed_exchange,
+        molecules.two_bond_lengths,
+        molecules.two_sites,
+        molecules.one_species_evaporates,
     )
 }
 

@@ -34,3 +34,9 @@ def rods_at_a_pressure(n: int, power: int, pressure: float, beta: float) -> Trut
     gap, energy = np.average([gaps, energies], axis=1, weights=weights)
     with_gap = np.cov(gaps, energies, aweights=weights, ddof=0)[0] / gap
     return {"volume": n * gap + with_gap[0], "potential_energy": n * energy + with_gap[1]}
+
+
+def heavy_particle(potential: Potential, farthest: float) -> Truth:
+    """In a central potential in three dimensions, at unit temperature."""
+    r = np.geomspace(1e-3, farthest, 20000)
+    return {"energy": 1.5 + np.average(potential(r), weights=r**3 * np.exp(-potential(r)))}

@@ -111,7 +111,7 @@ class Survey:
     def _lines(self) -> list[Line]:
         system, positions = self.system, self.positions
         lines = [line for pair in system.profiles for line in pair_lines(system, pair, positions)]
-        for kind, alone in zip(system.moving, system.apart, strict=True):
+        for kind, alone in zip(system.in_traps, system.apart, strict=True):
             lines += external_lines(alone, positions[system.rows_of(kind.members)])
         return lines
 

@@ -8,9 +8,11 @@ import numpy as np
 
 from mpipath.compiler.scalar import Array2, Integers1, compiled
 from mpipath.results.result import Notice
+from mpipath.sampling.markov.free import wrapped
 from mpipath.sampling.markov.parts import Estimator, State
 from mpipath.sampling.markov.paths import (
     MEASURE,
+    PERIOD,
     POSITION,
 )
 
@@ -41,9 +43,8 @@ def _measure(s: EscapeState) -> None:
             for axis in range(d):
                 here, there = s.reached[done] * d + axis, s.reached[index] * d + axis
                 distance = s.scales[0, here] + s.scales[1, here] * p.beads[POSITION, here, 0]
-                square += (
-                    distance - s.scales[0, there] - s.scales[1, there] * p.beads[POSITION, there, 0]
-                ) ** 2
+                distance -= s.scales[0, there] + s.scales[1, there] * p.beads[POSITION, there, 0]
+                square += wrapped(distance, p.axes[PERIOD, axis] * s.scales[1, axis]) ** 2
             if square < s.gap**2:
                 s.reached[joined], s.reached[index] = s.reached[index], s.reached[joined]
                 joined += 1

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from mpipath.compiler.scalar import Array2, compiled
+from mpipath.compiler.scalar import Array1, Array2, compiled
 from mpipath.sampling.markov.draws import normal, uniform
 from mpipath.sampling.markov.free import wrapped
 from mpipath.sampling.markov.moves.staging import ACCEPTED, TRIED, Staging, StagingState, seldom, window
@@ -25,6 +25,7 @@ from mpipath.sampling.markov.paths import (
     TRIAL,
     Paths,
     link_action,
+    onward_row,
 )
 
 if TYPE_CHECKING:
@@ -34,10 +35,7 @@ if TYPE_CHECKING:
 
 @compiled
 def _displace(p: Paths, first_row: int, end_row: int, size: float) -> None:
-    """Shift rows rigidly into the trial positions.
-
-    A size of 0 asks for a jump from one well to another. All the particles move alike, unless V is typed whole.
-    """
+    """Shift rows rigidly into the trial positions. A size of 0 asks for a jump from one well to another."""
     jump = JUMPS + int(uniform(p) * (len(p.axes) - JUMPS))
     for axis in range(p.dimensions):
         step = size * normal(p)
@@ -48,18 +46,23 @@ def _displace(p: Paths, first_row: int, end_row: int, size: float) -> None:
 
 
 @compiled
-def shift(p: Paths, slot: int, size: float) -> bool:
-    """Move a path that closes on itself as a rigid whole."""
+def carry(p: Paths, slot: int, allowance: float) -> bool:
+    """Take a path that closes on itself to its trial positions, which a rigid shift has made."""
     first_row = slot * p.dimensions
     end_row = first_row + p.dimensions
-    _displace(p, first_row, end_row, size)
-    allowance = link_action(p, POSITION, 1.0, first_row, end_row) - link_action(
+    allowance += link_action(p, POSITION, 1.0, first_row, end_row) - link_action(
         p, TRIAL, 1.0, first_row, end_row
     )
     for axis in range(p.dimensions):
         for bead in range(p.length):
             p.piece[axis, bead + 1] = p.beads[TRIAL, first_row + axis, bead]
     return allowance > -math.inf and metropolis(p, slot, 0, p.length, allowance)
+
+
+@compiled
+def shift(p: Paths, slot: int, size: float) -> bool:
+    _displace(p, slot * p.dimensions, (slot + 1) * p.dimensions, size)
+    return carry(p, slot, 0.0)
 
 
 class ShiftState(State):
@@ -129,12 +132,46 @@ class Jump(Move):
         return State() if len(replica.system.wells) > 1 else None
 
 
+class ShiftAllState(State):
+    largest: float
+    ratios: Array1
+    """The first particle's unit of length over each row's. In a typed V those differ with the masses."""
+
+
 @compiled
-def _shift_all(s: ShiftState) -> None:
+def _translate(s: ShiftAllState, size: float) -> None:
+    p = s.paths
+    for axis in range(p.dimensions):
+        step = size * normal(p)
+        for row in range(axis, len(s.ratios), p.dimensions):
+            for bead in range(p.length):
+                x = p.beads[POSITION, row, bead] + step * s.ratios[row]
+                p.beads[TRIAL, row, bead] = wrapped(x, p.axes[PERIOD, row])
+
+
+@compiled
+def _jump_all(p: Paths) -> bool:
+    """From well to well. That of a typed V may move two particles differently, and so tear a path that they share."""
+    jump = JUMPS + int(uniform(p) * (len(p.axes) - JUMPS))
+    for row in range(p.particles * p.dimensions):
+        if p.axes[jump, row] != p.axes[jump, onward_row(p, row)]:
+            return False
+        for bead in range(p.length):
+            p.beads[TRIAL, row, bead] = wrapped(
+                p.beads[POSITION, row, bead] + p.axes[jump, row], p.axes[PERIOD, row]
+            )
+    return True
+
+
+@compiled
+def _shift_all(s: ShiftAllState) -> None:
     p = s.paths
     size = 0.0 if len(p.axes) > JUMPS and uniform(p) < 0.25 else s.settings[0]
     copy_to_trial(p)
-    _displace(p, 0, p.particles * p.dimensions, size)
+    if size:
+        _translate(s, size)
+    elif not _jump_all(p):
+        return
     moved = int(accept_all(p, 0.0))
     if size:
         s.settings[0] = adjusted(size, moved, 1, p.now[GAIN], 1e-9, s.largest)
@@ -148,9 +185,10 @@ class ShiftAll(Move):
 
     def attach(self, replica: "Replica") -> State | None:
         system = replica.system
+        lengths = system.units.length.reshape(-1, system.dimensions)
         bound = system.particles > 1 and (system.pairs or system.typed)
         return (
-            ShiftState(largest=largest_step(system))
+            ShiftAllState(largest=largest_step(system), ratios=np.ravel(lengths[0] / lengths))
             if bound and not (self.problem.bulk or self.problem.free)
             else None
         )

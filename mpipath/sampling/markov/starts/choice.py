@@ -20,7 +20,7 @@ from mpipath.sampling.markov.starts.evaporation import cluster_or_gas
 from mpipath.sampling.markov.starts.lattices import named_filling, unit_cell
 from mpipath.sampling.markov.starts.plateaus import with_plateau
 from mpipath.sampling.markov.starts.ways import Draw, Mixture, Way
-from mpipath.sampling.markov.starts.wells import in_wells, search_of
+from mpipath.sampling.markov.starts.wells import in_wells
 from mpipath.sampling.markov.system import Array, System
 
 LARGEST_BATCH, MOST_BATCHES = 32, 8
@@ -94,8 +94,9 @@ def mixture_of(problem: Problem) -> Mixture:
         given = _named(system, problem.lattice)
     mixture = cluster_or_gas(system) if system.pairs else None
     mixture = mixture or (Mixture((given,)) if given else _usual(system))
-    if system.external.free_symbols and not system.box:
-        mixture = with_plateau(system, search_of(system), mixture)
+    for index, kind in enumerate(system.in_traps):
+        if kind.trap.free_symbols and not system.box and not problem.free:
+            mixture = with_plateau(system, index, mixture)
     return Mixture((given,), caution=mixture.shared_start) if given else mixture
 
 

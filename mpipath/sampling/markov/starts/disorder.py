@@ -3,8 +3,10 @@
 from functools import lru_cache, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpipath.landscape.annealing import anneal, quench
+from mpipath.sampling.markov.cores import pair_wells
 from mpipath.sampling.markov.starts.energy import (
     MOLTEN,
     bond_length,
@@ -98,9 +100,29 @@ def best_spacing(system: System, offsets: Array) -> float:
 @lru_cache(maxsize=8)
 def cluster_spacing(system: System) -> float:
     """About the distance between neighbours, were the particles gathered in the best well."""
-    return best_spacing(
-        system, central_sites(np.eye(system.dimensions), np.zeros((1, system.dimensions)), system)
+    sites = central_sites(np.eye(system.dimensions), np.zeros((1, system.dimensions)), system)
+    spacing = best_spacing(system, sites)
+    return min([spacing, *(well.rim for well in pair_wells(system)[:1] if _loose(system).any())])
+
+
+def _loose(system: System) -> NDArray[np.bool_]:
+    """For each slot, whether it has room without end and no trap, so that only the pairs hold it."""
+    unbounded = np.isinf(np.minimum(system.upper - system.lower, system.period)).any()
+    return np.array(
+        [unbounded and not kind.trap.free_symbols for kind in system.moving for _ in kind.members]
     )
+
+
+def _beside_holders(system: System, centres: Array, draw: Draw) -> Array:
+    """Each loose particle goes to a fixed or a trapped one: all to the same in every other start."""
+    loose, places = _loose(system), system.with_fixed(centres)
+    holders = np.setdiff1d(np.arange(places.shape[1]), np.flatnonzero(loose))
+    if not (loose.any() and holders.size):
+        return centres
+    chosen = draw.rng.choice(holders, (len(centres), loose.sum()))
+    chosen = np.where(np.array(draw.numbers)[:, None] % 2, chosen, chosen[:, :1])
+    places[:, np.flatnonzero(loose)] = np.take_along_axis(places, chosen[..., None], axis=1)
+    return places[:, : system.particles].reshape(centres.shape)
 
 
 def central_sites(cell: Array, basis: Array, system: System) -> Array:
@@ -120,5 +142,8 @@ def clusters(system: System, spacing: float, draw: Draw) -> Array:
     centres = wells[np.where(numbers % 2, shared, numbers // 2 % len(wells)), np.arange(count)].reshape(
         len(numbers), -1
     )
-    sides = np.full(system.rows, spacing * count ** (1 / system.dimensions))
-    return annealed(system, scattered(system, centres, sides, spacing, draw), spacing, draw)
+    # Where a pair has further wells, some of the starts are wide enough for each.
+    spacings = np.array([spacing, *(max(2 * well.length, spacing) for well in pair_wells(system)[1:])])
+    sides = np.tile(spacings[numbers // 2 % len(spacings)] * count ** (1 / system.dimensions), system.rows)
+    points = scattered(system, _beside_holders(system, centres, draw), sides, spacing, draw)
+    return annealed(system, points, spacing, draw)

@@ -89,7 +89,7 @@ def classical_energy(system: System, forces: Forces, trapped: bool, points: Arra
             by_axis[:, :, these] += pulls.sum(axis=3)
             by_axis[:, :, others] -= pulls.sum(axis=2)
     slopes = np.moveaxis(by_axis, 0, -1).reshape(walkers, -1)[:, : system.particles * d]
-    for kind in system.moving if trapped else ():
+    for kind in system.in_traps if trapped else ():
         if kind.trap.free_symbols:
             span, own = len(system.symbols), system.rows_of(kind.members)
             external = _with_gradient(kind.trap, system.symbols)

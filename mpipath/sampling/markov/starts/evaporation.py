@@ -85,7 +85,8 @@ def _bond(system: System, pair: Pair, far: float) -> Bond | None:
 
 def free_sides(system: System) -> Array:
     """[axis]: the sides of the volume that one particle explores in the best well of the trap, or in the box."""
-    alone, extents = system.alone, natural_units(system.alone).wells.extents
+    alone, natural = system.alone, natural_units(system.alone)
+    extents = natural.wells.extents * natural.length
     room = np.minimum(np.subtract(alone.upper, alone.lower), alone.period)
     if not alone.potential.free_symbols or not len(extents):
         return np.asarray(room)
@@ -133,8 +134,9 @@ def _caution(finding: str, missed: str) -> Notice:
 @np.errstate(all="ignore")
 def cluster_or_gas(system: System) -> Mixture | None:
     """None where the particles do not bind, or have no room to part."""
-    sides, count, d = free_sides(system), system.particles, system.dimensions
-    far = system.reach if system.box else sides.max()
+    rooms, count, d = list(map(free_sides, system.apart)), system.particles, system.dimensions
+    sides = max(rooms, key=np.prod)
+    far = system.reach if system.box and np.isfinite(sides).all() else sides.max()
     bonds = [bond for pair in system.profiles if np.isfinite(far) and (bond := _bond(system, pair, far))]
     if not bonds:
         return None
@@ -142,7 +144,8 @@ def cluster_or_gas(system: System) -> Mixture | None:
     volume = float(np.maximum(sides, bond.reach).prod()) * len(system.wells)
     if volume < ROOMY * count * bond.reach**d * len(system.wells):
         return None
-    spacing, by_row = min(bond_length(system), bond.reach), np.tile(sides, count)
+    spacing = min(bond_length(system), bond.reach)
+    by_row = np.repeat(rooms, [alone.particles for alone in system.apart], axis=0).ravel()
     cluster = Way("independently annealed clusters", partial(clusters, system, spacing))
     gas = Way("a gas at random positions", partial(_gas, system, by_row, spacing), spill=1.2 * by_row)
     mean, least = _binding(system, far, cluster)

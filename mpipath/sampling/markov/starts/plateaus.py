@@ -14,6 +14,7 @@ from mpipath.landscape.hidden_wells import Search
 from mpipath.results.result import Notice
 from mpipath.sampling.markov.starts.evaporation import LOOSE, SLOW, matters
 from mpipath.sampling.markov.starts.ways import Draw, Mixture, Way
+from mpipath.sampling.markov.starts.wells import search_of
 from mpipath.sampling.markov.system import Array, System
 
 SIZES, POINTS = np.geomspace(1, 1e10, 41), 256
@@ -44,8 +45,11 @@ def _normal_modes(search: Search, well: Array) -> tuple[Array, Array]:
     return modes, distances[risen.argmax(axis=-1)].max(axis=0)
 
 
-def _plateau(search: Search, well: Array) -> tuple[Array, Array, Array]:
-    """Points on it, their heights above the well in kT, and ln of their shares of its weight over the well's."""
+def _plateau(search: Search, well: Array, flight: float) -> tuple[Array, Array, Array]:
+    """Points on it, their heights above the well in kT, and ln of their shares of its weight over the well's.
+
+    `flight` is the square of a thermal length.
+    """
     surface, (modes, widths), rng = search.surface, _normal_modes(search, well), np.random.default_rng(0)
     room = np.minimum(surface.high - surface.low, surface.period / 4)
     sizes = np.minimum(widths.min() * SIZES[:, None], room)
@@ -59,16 +63,18 @@ def _plateau(search: Search, well: Array) -> tuple[Array, Array, Array]:
     offsets, heights = offsets[kept], heights[kept]
     densities = logsumexp(-(offsets**2) @ sizes.T**-2.0 / 2 - np.log(sizes).sum(axis=1), axis=1) + log(POINTS)
     # Both weights are over that of a free particle in a thermal length, and a mode's is 1/(2 sinh(βω/2)).
-    quanta = search.time**0.5 / widths
+    quanta = flight**0.5 / widths
     bound = -(quanta / 2 + np.log(-np.expm1(-quanta))).sum()
-    return well + offsets, heights, -heights - densities - len(well) * log(search.time) / 2 - bound
+    return well + offsets, heights, -heights - densities - len(well) * log(flight) / 2 - bound
 
 
 @np.errstate(all="ignore")
-def with_plateau(system: System, search: Search, mixture: Mixture) -> Mixture:
-    """The mixture, with half the chains on a plateau if one matters."""
+def with_plateau(whole: System, index: int, mixture: Mixture) -> Mixture:
+    """The mixture, with half the chains on a plateau if one matters for this one of the kinds in their traps."""
+    system, rows = whole.apart[index], whole.rows_of(whole.in_traps[index].members)
+    search = search_of(system)
     span = len(system.symbols)
-    points, heights, weights = _plateau(search, system.wells[0, :span])
+    points, heights, weights = _plateau(search, system.wells[0, :span], system.time * system.mobility[0])
     if not len(points):
         return mixture
     shares = softmax(weights)
@@ -79,9 +85,15 @@ def with_plateau(system: System, search: Search, mixture: Mixture) -> Mixture:
         chosen = draw.rng.choice(len(points), (len(draw.numbers), system.rows // span), p=shares)
         # Particles that drew the same point must not coincide.
         spread = 0.1 * np.abs(points[chosen] - system.wells[0, :span]) * (span < system.rows)
-        return np.reshape(points[chosen] + spread * draw.rng.normal(size=spread.shape), (-1, system.rows))
+        found = np.reshape(points[chosen] + spread * draw.rng.normal(size=spread.shape), (-1, system.rows))
+        if system.rows == whole.rows:
+            return found
+        starts = np.array(mixture.ways[-1].draw(draw))
+        starts[:, rows] = found
+        return starts
 
-    spill = np.resize(2 * np.sqrt(shares @ (points - system.wells[0, :span]) ** 2), system.rows)
+    spill = np.array(np.broadcast_to(mixture.ways[-1].spill, whole.rows), dtype=float)
+    spill[rows] = np.resize(2 * np.sqrt(shares @ (points - system.wells[0, :span]) ** 2), system.rows)
     slow = APART if height - span / 2 > -log(SLOW) else None
     return replace(
         mixture,
