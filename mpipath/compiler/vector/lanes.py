@@ -122,6 +122,14 @@ class Lanes:
         convert = builder.sitofp if self.element in (WORD, HALF_WORD) else resize
         return self.made(convert(self.value, _shaped(element, self.value.type)))
 
+    def whole(self) -> "Lanes":
+        """Real numbers as words, with their fractions dropped. They must fit."""
+        return self.made(self.builder.fptosi(self.value, _shaped(WORD, self.value.type)))
+
+    def packed(self) -> "Lanes":
+        """Truth values as the bits of one word."""
+        return self.made(self.builder.zext(self.builder.bitcast(self.value, ir.IntType(self.width)), WORD))
+
     def pick(self, lanes: range | list[int], other: "Lanes | None" = None) -> "Lanes":
         """The given lanes of this vector followed by `other`."""
         order = ir.Constant(ir.VectorType(INDEX, len(lanes)), list(lanes))

@@ -68,15 +68,15 @@ class Memory:
     def store(self, index: Any, value: Lanes) -> None:
         value.builder.store(value.value, self._pointer(index, value.width), align=self._size)
 
-    def gather(self, indices: "Memory | Lanes", width: int, count: int) -> list[Lanes]:
-        """The `count` neighbouring entries at each of `width` indices, as `count` vectors.
+    def gather(self, indices: "Memory | Lanes", width: int, count: int, spacing: int = 1) -> list[Lanes]:
+        """The `count` neighbouring entries at each of `width` indices times `spacing`, as `count` vectors.
 
         Short loads and a transpose are quicker than the gather instructions. The transpose stays within groups
         of 128 bits, because shuffles across them are slow.
         """
         group, vectors = 16 // self._size, []
         index_of = indices.lane if isinstance(indices, Lanes) else indices.load
-        starts = [self + index_of(lane) for lane in range(width)]
+        starts = [self + index_of(lane) * spacing for lane in range(width)]
         evens = [
             first + side + lane
             for first in range(0, width, group)
@@ -147,6 +147,18 @@ class Routine:
             phi.add_incoming(first.value, skipping)
             phi.add_incoming(second.value, taken)
         return [Lanes(builder, phi) for phi in merged]
+
+    def over_bits(self, word: Lanes, body: Callable[[Lanes, Lanes], Lanes], start: Lanes) -> Lanes:
+        """Carry a value through body(place, value), for each bit that is set in a word, from the lowest."""
+
+        def step(_: Lanes, left: Lanes, value: Lanes) -> list[Lanes]:
+            return [
+                left & (left - 1),
+                body(left.made(self.builder.cttz(left.value, ir.IntType(1)(1))), value),
+            ]
+
+        count = word.made(self.builder.ctpop(word.value))
+        return self.when(count > 0, lambda: self.loop(count, 1, step, [word, start])[1:], [start])[0]
 
     def close(self) -> None:
         self.builder.ret_void()

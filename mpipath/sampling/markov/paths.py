@@ -88,12 +88,17 @@ class Paths(Structure):
     commit: int
     evaluate: int
     curvature: int
+    locate: int
+    around: int
+    """These two, of interactions/search.py, are 0 where there are no slabs."""
     sums: Array1
     """Where they leave their results."""
     cells: Integers1
     """Room for a vector of places in a table."""
     nearby: Integers1
-    """Room for a list of partners."""
+    """Room for a list of partners, and a vector more."""
+    marks: Integers1
+    """Those of interactions/slabs.py."""
 
     # The random numbers of draws.py.
     seed: int

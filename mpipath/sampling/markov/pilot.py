@@ -244,6 +244,5 @@ def histogram_ranges(problem: Problem, pilot: Pilot) -> tuple[list[float], float
     fixed = origin[:d] + length[:d] * system.fixed.reshape(-1, d)
     extent = np.ptp(np.vstack([low.reshape(-1, d), high.reshape(-1, d), fixed]), axis=0)
     half_ring = period[:d].min() / 2 if system.bulk else np.linalg.norm(period[:d][ring[:d]]) / 2
-    return [float(low[rows].min()), float(high[rows].max())], float(
-        np.hypot(half_ring, extent[~ring[:d]].max(initial=0))
-    )
+    farthest = np.hypot(half_ring, extent[~ring[:d]].max(initial=0))
+    return [float(low[rows].min()), float(high[rows].max())], float(min(farthest, system.cutoff * length[0]))

@@ -15,7 +15,9 @@ from mpipath.compiler.vector.routine import address_of, compile_routine
 from mpipath.sampling.markov import draws, paths
 from mpipath.sampling.markov.interactions.beads import ForceField
 from mpipath.sampling.markov.interactions.forces import ROUTINES, force_field
+from mpipath.sampling.markov.interactions.search import around, locate
 from mpipath.sampling.markov.layout import BINS, Record
+from mpipath.sampling.markov.neighbours import in_spatial_order, keeps_its_order
 from mpipath.sampling.markov.notes import MarkovNotes
 from mpipath.sampling.markov.parts import Part, State, Use
 from mpipath.sampling.markov.paths import LINE, LINK, NEXT, PREVIOUS, Paths
@@ -66,11 +68,12 @@ class Replica:
         self._counter_places = [self.record.counters.index(name) for name in own.counters]
         self._settings, self.paths = np.zeros(len(names)), self._new_paths(seed)
         signed = [each.signed for part in self._parts for each in part.columns for _ in each.entries]
+        places = {name: place for place, name in enumerate(self.record.entries)}
         self.chain = Chain(
             paths=self.paths,
             counts=np.zeros(len(own.counters)),
             values=np.zeros(len(own.entries)),
-            places=np.array([self.record.entries.index(name) for name in own.entries]),
+            places=np.array([places[name] for name in own.entries]),
             signed=np.array([0, 0, *signed], dtype=np.int64),
             width=len(self.record.entries),
         )
@@ -97,7 +100,7 @@ class Replica:
             np.zeros(paths.SCALE),
         )
         beads[[paths.POSITION, paths.TRIAL], system.rows :] = system.fixed[:, None]
-        sizes = [len(kind.members) for kind in system.kinds]
+        sizes, slabs = [len(kind.members) for kind in system.kinds], self.forces.slabs
         return Paths(
             particles=system.particles,
             dimensions=system.dimensions,
@@ -118,7 +121,9 @@ class Replica:
             **{write.__name__: self.forces.routine(write) for write in ROUTINES},
             sums=np.zeros(2),
             cells=aligned(LINE).view(np.int64),
-            nearby=np.zeros(sum(sizes), dtype=np.int64),
+            nearby=np.zeros(sum(sizes) + LINE, dtype=np.int64),
+            **{write.__name__: self.forces.routine(write) if slabs else 0 for write in (locate, around)},
+            marks=slabs.memory(len(flights)) if slabs else np.zeros(0, dtype=np.int64),
             keys=np.array(round_keys(seed.generate_state(2).tolist()), dtype=np.int64),
             generators=aligned(4, GENERATORS),
             numbers=aligned(2, paths.BUFFERED),
@@ -160,6 +165,7 @@ class Replica:
 
     def begin(self, state: Configurations, start: Array) -> None:
         """Each path starts as a point, and closes on itself. The settings are first guesses."""
+        start = in_spatial_order(self.system, start) if keeps_its_order(self.system) else start
         state["beads"][paths.POSITION], state["next"][:] = start[:, None], np.arange(self.system.particles)
         state["tuned"][self._setting_places] = [
             value for part in self._parts for value in part.first_settings(self)

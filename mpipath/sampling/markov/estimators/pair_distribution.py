@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from mpipath.compiler.scalar import Integers2, compiled
+from mpipath.compiler.scalar import Integers2, call, compiled
 from mpipath.results.result import Curve
 from mpipath.sampling.markov.estimators.points import HISTOGRAM, Points, SampledState, probe_weight
 from mpipath.sampling.markov.free import wrapped
@@ -18,6 +18,7 @@ from mpipath.sampling.markov.paths import (
     MEASURE,
     PERIOD,
     SCALE,
+    TRIAL,
 )
 from mpipath.sampling.protocol import Rows
 
@@ -32,6 +33,21 @@ class PairState(SampledState):
     """Of the starting box, at a constant pressure; otherwise 0."""
     starts: Integers2
     """Where the histogram of each two kinds begins."""
+    earlier_partners: int
+    """That routine of interactions/search.py, or 0 if every pair is looked at."""
+
+
+@compiled
+def _locate_probes(s: PairState) -> int:
+    """Put them in place of the first trial beads, and give their number."""
+    p, sampled = s.paths, s.sampled
+    probes = range(0, sampled.steps, sampled.stride)
+    for row in range(p.particles * p.dimensions):
+        for step in probes:
+            point = (sampled.points[row, step] - sampled.scales[0, row]) / sampled.scales[1, row]
+            p.beads[TRIAL, row, step // sampled.stride] = point
+    call(p.locate, p, TRIAL, len(probes), 0)
+    return len(probes)
 
 
 @compiled
@@ -41,9 +57,13 @@ def _measure(s: PairState) -> None:
     covered = min(int(s.half_side / reach * HISTOGRAM), HISTOGRAM) if s.half_side else HISTOGRAM
     for place in range(covered if s.half_side else 0):
         s.values[len(s.values) - 1 - HISTOGRAM + place] = 1
-    for step in range(0, sampled.steps, sampled.stride):
-        for first in range(len(p.kinds)):
-            for second in range(min(first, p.particles)):
+    probes = _locate_probes(s) if s.earlier_partners else 0
+    for first in range(len(p.kinds)):
+        if probes:
+            call(s.earlier_partners, p, first, probes, 0)
+        for index in range(int(p.sums[0]) if probes else min(first, p.particles)):
+            second = p.nearby[index] if probes else index
+            for step in range(0, sampled.steps, sampled.stride):
                 square = 0.0
                 for axis in range(d):
                     distance = (
@@ -79,6 +99,8 @@ class PairDistribution(Estimator):
         return [*(Column(name, points=HISTOGRAM) for name in names), Column("inside")]
 
     def attach(self, replica: "Replica") -> State:
+        from mpipath.sampling.markov.interactions.search import earlier_partners
+
         order = [kind.species for kind in replica.system.kinds]
         starts = np.zeros((len(order),) * 2, dtype=np.int64)
         for index, two in enumerate(self._pairs.values()):
@@ -86,7 +108,11 @@ class PairDistribution(Estimator):
             starts[first, second] = starts[second, first] = index * HISTOGRAM
         half_side = 0 if self.problem.pressure is None else min(self.problem.box or ()) / 2
         return PairState(
-            sampled=replica.states[Points], range=replica.notes.pair_range, half_side=half_side, starts=starts
+            sampled=replica.states[Points],
+            range=replica.notes.pair_range,
+            half_side=half_side,
+            starts=starts,
+            earlier_partners=replica.forces.routine(earlier_partners) if replica.forces.slabs else 0,
         )
 
     def curves(self, records: "Records") -> Sequence[Curve]:

@@ -14,6 +14,7 @@ from mpipath.compiler.vector.frame import Frame
 from mpipath.compiler.vector.lanes import Lanes
 from mpipath.compiler.vector.routine import Routine, address_of, compile_routine
 from mpipath.sampling.markov.interactions.formula import Formula
+from mpipath.sampling.markov.interactions.slabs import Bounds, Slabs
 from mpipath.sampling.markov.interactions.spline import Emitter
 from mpipath.sampling.markov.paths import (
     ENERGY,
@@ -21,6 +22,7 @@ from mpipath.sampling.markov.paths import (
     GRADIENT,
     GRADIENT_WEIGHT,
     LINE,
+    POSITION,
     POTENTIAL_WEIGHT,
     REACH,
     SCALE,
@@ -59,6 +61,7 @@ class ForceField:
         )
         self.span, self.joint = len(system.symbols), system.typed
         """The coordinates of a body, and whether those are all there are."""
+        self.slabs = Slabs.of(system)
         self._routines: dict[Callable[..., None], Any] = {}
         self._kept: list[Any] = []
 
@@ -93,6 +96,8 @@ class Beads:
         self.scale = self.now.load(SCALE) if breathes else None
         """At a constant pressure, the factor from a separation here to the true one."""
         self.reach = self.now.load(REACH) if breathes else routine.real(field.system.reach)
+        self.located: Index = POSITION
+        """The layer whose slabs are marked, as those of the present positions always are."""
         self._emitters: dict[Formula, Emitter] = {}
 
     def apply(self, formula: Formula, inputs: Vector) -> Vector:
@@ -176,28 +181,64 @@ class Beads:
         """Carry values through visit(partner, *values), for the other bodies from the first of `among` to its end.
 
         In a box, those within reach of the body's position in any of the layers are listed first, which spares a
-        branch that no processor can predict.
+        branch that no processor can predict. The partners stand where the first layer has them.
         """
-        routine, listed, (first, end) = self.routine, self.frame.words("nearby"), among
+        if self.field.box is None:
+            count, partner = self._others(body, among)
+        else:
+            count, partner = (
+                self.list_partners(body, among, layers, at, mask),
+                self.frame.words("nearby").load,
+            )
+        return self._over(count, lambda index, *values: visit(partner(index), *values), start)
+
+    def _over(self, end: Lanes, step: Callable[..., Vector], start: Vector) -> Vector:
+        return self.routine.when(end > 0, lambda: self.routine.loop(end, 1, step, start), start)
+
+    def _others(self, body: Lanes, among: tuple[Lanes, Lanes]) -> tuple[Lanes, Callable[[Lanes], Lanes]]:
+        """The number of the other bodies in a range, and each by its index."""
+        first, end = among
         own = body.where((body > first - 1) & (body < end), end)
         count = (end - 1).where(own < end, end) - first
+        return count, lambda index: (first + index).where(first + index < own, first + index + 1)
 
-        def other(index: Lanes) -> Lanes:
-            return (first + index).where(first + index < own, first + index + 1)
-
-        def over(end: Lanes, step: Callable[..., Vector], first: Vector) -> Vector:
-            return routine.when(end > 0, lambda: routine.loop(end, 1, step, first), first)
-
-        if self.field.box is None:
-            return over(count, lambda index, *values: visit(other(index), *values), start)
-        places = [self.vector(layer, body, at) for layer in layers]
+    def list_partners(
+        self, body: Lanes, among: tuple[Lanes, Lanes], layers: Sequence[Index], at: Lanes, mask: Lanes
+    ) -> Lanes:
+        """Put those that `over_partners` visits in a box into `nearby`, and count them."""
+        listed, places = self.frame.words("nearby"), [self.vector(layer, body, at) for layer in layers]
+        count, other = self._others(body, among)
+        if self.field.slabs and layers[0] in (POSITION, self.located):
+            bounds = self.bounds(places, mask)
+            straddling = None if self.field.system.classical else mask
+            count = self.field.slabs.candidates(self, layers[0], body, among, bounds, at, straddling)
+            other = listed.load
 
         def note(index: Lanes, found: Lanes) -> Vector:
-            there = self.vector(layers[0], other(index), at)
-            separations = (self.separation(here, there) for here in places)
+            partner = other(index)
+            separations = (self.separation(here, self.vector(layers[0], partner, at)) for here in places)
             near = reduce(or_, (dot(r, r) < self.reach * self.reach for r in separations)) & mask
-            listed.store(found, other(index))
+            listed.store(found, partner)
             return [(found + 1).where(near.any(), found)]
 
-        (found,) = over(count, note, [routine.word(0)])
-        return over(found, lambda index, *values: visit(listed.load(index), *values), start)
+        return self._over(count, note, [self.routine.word(0)])[0]
+
+    def bounds(self, places: Sequence[Vector], mask: Lanes) -> Bounds:
+        """Of some vectors of beads, by their images nearest to the very first."""
+        anchor = [x.lane(0) for x in places[0]]
+        offsets = zip(*(self.separation(here, anchor) for here in places), strict=True)
+
+        def extreme(choose: Callable[[Lanes, Lanes], Lanes], values: Sequence[Lanes]) -> Lanes:
+            found = reduce(choose, values)
+            return found.lane(0) if self.field.system.classical else found.where(mask, 0).reduce(choose)
+
+        return [
+            (x + extreme(Lanes.at_most, values), x + extreme(Lanes.at_least, values))
+            for x, values in zip(anchor, offsets, strict=True)
+        ]
+
+    def locate(self, offset: Index, at: Lanes, mask: Lanes) -> None:
+        """Mark the slabs afresh for a whole vector of the present or the trial beads, so that partners are quick."""
+        if self.field.slabs:
+            self.field.slabs.mark_afresh(self, offset, at, mask)
+            self.located = offset

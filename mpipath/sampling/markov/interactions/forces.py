@@ -73,6 +73,10 @@ def commit(routine: Routine, field: ForceField) -> None:
                     mask, beads.load(layer, body, axis, at)
                 )
                 beads.put(layer, body, axis, at, kept)
+        if field.slabs:
+            field.slabs.mark(
+                beads, POSITION, particle, beads.bounds([beads.vector(TRIAL, body, at)], mask), at, mask
+            )
         return []
 
     beads.over_beads(first, end, copy, 0)
@@ -83,6 +87,8 @@ def evaluate(routine: Routine, field: ForceField) -> None:
     beads, offset = Beads(routine, field), routine.arguments[1]
 
     def action(at: Lanes, mask: Lanes) -> Vector:
+        beads.locate(offset, at, mask)
+
         def add_body(body: Lanes, energy: Lanes) -> Vector:
             here, terms = beads.vector(offset + POSITION, body, at), list[Lanes]()
             for interaction in field.interactions:

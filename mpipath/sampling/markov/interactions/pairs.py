@@ -67,7 +67,7 @@ class Pairs(Interaction):
             return plus(sums, pair)
 
         partners = self.partners(beads, body, once=True)
-        return beads.over_partners(body, partners, [offset + POSITION], at, mask, meet, terms)
+        return beads.over_partners(body, partners, [offset], at, mask, meet, terms)
 
     def propose(
         self, beads: Beads, body: Lanes, here: Vector, at: Lanes, mask: Lanes, terms: Vector

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 class RelabelState(State):
     alike: Integers1
-    """For each kind, whether any of its particles could stand in any other's slot."""
+    """For each kind, whether its particles are shuffled, as any could stand in any other's slot."""
 
 
 @compiled
@@ -48,7 +48,9 @@ def _relabel(s: RelabelState) -> None:
 class Relabel(Move):
     hooks: ClassVar = {SWEEP: _relabel}
 
-    def attach(self, replica: "Replica") -> State:
-        return RelabelState(
-            alike=np.array([int(replica.system.alike(kind)) for kind in replica.system.moving])
-        )
+    def attach(self, replica: "Replica") -> State | None:
+        from mpipath.sampling.markov.neighbours import keeps_its_order
+
+        system = replica.system
+        alike = np.array([int(system.alike(kind) and not keeps_its_order(system)) for kind in system.moving])
+        return RelabelState(alike=alike) if alike.any() or not system.classical else None

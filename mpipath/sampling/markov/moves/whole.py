@@ -42,4 +42,6 @@ def accept_all(p: Paths, allowance: float) -> bool:
         return False
     p.now[POTENTIAL], p.now[CORRECTION] = p.sums[0], p.sums[1]
     _copy(p, TRIAL, 0, ENERGY + 1)
+    if p.locate:
+        call(p.locate, p, POSITION, p.length, 0)
     return True

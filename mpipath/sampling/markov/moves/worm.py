@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from mpipath.compiler.scalar import Array1, Array3, Integers2, compiled, inlined
+from mpipath.compiler.scalar import Array1, Array3, Integers2, call, compiled, inlined
 from mpipath.problem.particles import Species
 from mpipath.sampling.markov.draws import uniform
 from mpipath.sampling.markov.free import images, wrapped
@@ -101,12 +101,27 @@ def _log_free(p: Paths, source: int, target: int, count: int, time: float) -> fl
 
 
 @compiled
+def _list_around(p: Paths, slot: int, bead: int, other_bead: int, time: float, exponent: float) -> int:
+    """Put into `nearby` at least the slots whose `_exponent` from this one is below that given, and count them."""
+    mobility = 0.0
+    for row in range(slot * p.dimensions, (slot + 1) * p.dimensions):
+        mobility = max(mobility, p.axes[MOBILITY, row])
+    p.sums[0] = math.sqrt(2 * exponent * time * mobility)
+    call(p.around, p, slot, bead, other_bead)
+    return int(p.sums[0])
+
+
+@compiled
 def _targets(p: Paths, source: int, tail: int, count: int, time: float, passing: float) -> tuple[float, int]:
     """The sum of the weights by which a head at `source` picks a path; and the path at which it passes a value."""
     total, chosen = 0.0, CUT
-    for slot in range(p.bounds[p.kinds[tail]], p.bounds[p.kinds[tail] + 1]):
+    first, end = p.bounds[p.kinds[tail]], p.bounds[p.kinds[tail] + 1]
+    for index in range(
+        _list_around(p, source, p.length - 1, count, time, OUT_OF_REACH) if p.around else end - first
+    ):
+        slot = p.nearby[index] if p.around else first + index
         exponent = _exponent(p, source, slot, p.length - 1, count, time)
-        if slot != tail and exponent < OUT_OF_REACH:
+        if slot != tail and first <= slot < end and exponent < OUT_OF_REACH:
             total, chosen = total + math.exp(-exponent), slot
             if total >= passing:
                 break
@@ -152,11 +167,18 @@ def _make_way(p: Paths, head: int, tail: int, count: int, time: float) -> None:
     """Stage a path near an end of the worm. The choice rests on beads that the move leaves alone."""
     first = aligned((int((3 * uniform(p) - 2) * count) + 2 * p.length) % p.length, count)
     end, bead = (head, p.length - 1) if uniform(p) < 0.75 else (tail, 0)
-    start = int(uniform(p) * p.particles)
-    for offset in range(p.particles):
+    start, held, skipped = int(uniform(p) * p.particles), (first or p.length) - 1, 0
+    if p.around:  # Go straight to the first slot from `start` on that the search below would take.
+        skipped = p.particles
+        for index in range(_list_around(p, end, bead, held, time, NEARBY)):
+            anchor = p.nearby[index]
+            slot = anchor if first else p.order[NEXT, anchor]
+            if slot != CUT and _exponent(p, end, anchor, bead, held, time) < NEARBY:
+                skipped = min(skipped, (slot - start + p.particles) % p.particles)
+    for offset in range(skipped, p.particles):
         slot = (start + offset) % p.particles
         anchor = slot if first else p.order[PREVIOUS, slot]
-        if anchor != CUT and _exponent(p, end, anchor, bead, (first or p.length) - 1, time) < NEARBY:
+        if anchor != CUT and _exponent(p, end, anchor, bead, held, time) < NEARBY:
             stage(p, slot, first, count)
             return
 

@@ -41,7 +41,7 @@ def parted(system: System, points: Array, diameter: float) -> Array:
     """The configurations, with particles that were nearer than a diameter pushed apart."""
     push = partial(central, partial(_soft_spheres, system, diameter))
     spheres = landscape_of(
-        system, diameter, [(pair.first, pair.second, push) for pair in system.pairs], False
+        system, diameter, [(pair.first, pair.second, push) for pair in system.pairs], False, diameter
     )
     return quench(spheres, points, PARTING_STEPS)[0]
 

@@ -14,6 +14,7 @@ from mpipath.compiler.translate import Translator
 from mpipath.landscape.annealing import Landscape, defined
 from mpipath.problem.pairs import R
 from mpipath.problem.particles import at_distance, axis_symbols
+from mpipath.sampling.markov.neighbours import near_pairs, share_of_candidates
 from mpipath.sampling.markov.system import Array, Pair, System
 
 Force = Callable[[Array, Array], tuple[Array, Array]]
@@ -56,20 +57,48 @@ def own_forces(system: System, shrink: float = 1.0) -> Forces:
     return [(pair.first, pair.second, partial(_force, pair, shrink)) for pair in system.pairs]
 
 
+def _add_near(
+    system: System, first: range, second: range, force: Force, x: Array, slopes: Array, reach: float
+) -> float:
+    """The energy of one force in one configuration [axis, particle], whose gradient is added to `slopes`."""
+    if not np.isfinite(x).all():
+        return np.inf
+    one, other = near_pairs(system, x.T, first, second, reach)
+    energy, period = 0.0, np.nan_to_num(system.period[: len(x), None], posinf=0)
+    pulls, inverse = np.empty((len(x), len(one))), 1 / system.period[: len(x), None]
+    for start in range(0, len(one), PAIRS_AT_ONCE):
+        some = slice(start, start + PAIRS_AT_ONCE)
+        gaps = x.take(one[some], axis=1) - x.take(other[some], axis=1)
+        gaps -= period * np.rint(gaps * inverse)
+        values, pulls[:, some] = force(np.sqrt(np.einsum("ap,ap->p", gaps, gaps)), gaps)
+        energy += values.sum()
+    for slope, pull in zip(slopes, pulls, strict=True):
+        slope += np.bincount(one, pull, len(slope)) - np.bincount(other, pull, len(slope))
+    return energy
+
+
 @np.errstate(all="ignore")
-def classical_energy(system: System, forces: Forces, trapped: bool, points: Array) -> tuple[Array, Array]:
+def classical_energy(
+    system: System, forces: Forces, trapped: bool, points: Array, reach: float = np.inf
+) -> tuple[Array, Array]:
     """V/kT of each configuration and its gradient, for some forces and with or without the rest of V.
 
     No particle falls below the best of the wells, since zero-point motion keeps it out of a pole. The pairs are
-    taken a few rows at a time, so the memory is linear in the particles.
+    taken a few rows at a time, so the memory is linear in the particles. No force acts beyond `reach` or the cut.
     """
     walkers, d, x = (
         len(points),
         system.dimensions,
         np.ascontiguousarray(np.moveaxis(system.with_fixed(points), -1, 0)),
     )
-    energies, by_axis = np.zeros(walkers), np.zeros_like(x)
+    energies, by_axis, reach = np.zeros(walkers), np.zeros_like(x), min(reach, system.reach)
     for first, second, force in forces:
+        if share_of_candidates(system) < 1:
+            for walker in range(walkers):
+                energies[walker] += _add_near(
+                    system, first, second, force, x[:, walker], by_axis[:, walker], reach
+                )
+            continue
         rows = max(PAIRS_AT_ONCE // (walkers * len(second)), 1)
         for start in first[::rows]:
             these, others = (
@@ -81,7 +110,7 @@ def classical_energy(system: System, forces: Forces, trapped: bool, points: Arra
                 gaps[axis] -= system.period[axis] * np.rint(gaps[axis] / system.period[axis])
             r = np.sqrt(np.einsum("awij,awij->wij", gaps, gaps))
             counted = ~np.tri(r.shape[1], r.shape[2], these.start - others.start, dtype=np.bool_) & (
-                r < system.reach
+                r < reach
             )
             values, pulls = np.zeros_like(r), np.zeros_like(gaps)
             values[counted], pulls[:, counted] = force(r[counted], gaps[:, counted])
@@ -109,10 +138,10 @@ def clear_of_walls(system: System) -> tuple[Array, Array]:
 
 
 def landscape_of(
-    system: System, spacing: float, forces: Forces | None = None, trapped: bool = True
+    system: System, spacing: float, forces: Forces | None = None, trapped: bool = True, reach: float = np.inf
 ) -> Landscape:
     """For particles about `spacing` apart, which are not to leap through each other."""
-    energy = partial(classical_energy, system, forces or own_forces(system), trapped)
+    energy = partial(classical_energy, system, forces or own_forces(system), trapped, reach=reach)
     return Landscape(energy, *clear_of_walls(system), stride=spacing / 3, tolerance=TOLERANCE)
 
 
@@ -152,4 +181,4 @@ def bond_length(system: System) -> float:
 
 def step_cost(system: System, walkers: int) -> float:
     """Nominal seconds for one step of a quench. They are counted and not timed, so a seed fixes the starts."""
-    return 4e-4 + 4e-8 * walkers * system.particles**2 * bool(system.pairs)
+    return 4e-4 + 4e-8 * walkers * system.particles**2 * share_of_candidates(system) * bool(system.pairs)
