@@ -16,8 +16,8 @@ from mpipath.problem.problem import Problem
 MARKOV_ACTIONS = {2: "primitive", 4: "chin"}
 MARKOV_LEVELS = tuple(MARKOV_ACTIONS)
 DEFAULT_STREAMS = 4096
-DEFAULT_CHAINS, FEW_CHAINS, SUPERFLUID_CHAINS = 32, 8, 4
-MANY_COORDINATES = 96
+DEFAULT_CHAINS, FEW_CHAINS, FEWEST_CHAINS = 32, 8, 4
+MANY_COORDINATES, VERY_MANY_COORDINATES = 96, 1500
 
 
 def _only_for_chains(problem: Problem) -> tuple[str, str] | None:
@@ -85,7 +85,9 @@ def default_chains(problem: Problem) -> int:
     """Each chain equilibrates by itself, so where sweeps are costly there are fewer. Winding takes longest."""
     if problem.dimension < MANY_COORDINATES and not problem.calculator:
         return DEFAULT_CHAINS
-    return SUPERFLUID_CHAINS if problem.winding_bosons else FEW_CHAINS
+    return (
+        FEWEST_CHAINS if problem.winding_bosons or problem.dimension >= VERY_MANY_COORDINATES else FEW_CHAINS
+    )
 
 
 def resolve_sampling(problem: Problem, keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from mpipath.sampling.markov.catalogue import parts_for
 from mpipath.sampling.markov.checks.narrow import Finding, Survey
 from mpipath.sampling.markov.checks.scales import stiffest_quantum
 from mpipath.sampling.markov.cores import core_order
+from mpipath.sampling.markov.neighbours import share_of_candidates
 from mpipath.sampling.markov.paths import POSITION, SCALE
 from mpipath.sampling.markov.replica import Replica
 from mpipath.sampling.markov.stages import energy_target
@@ -54,6 +55,8 @@ PRIMITIVE_CORRECTION = 1e-4
 LONGEST_STEP = 1.0
 """Of ωε for the stiffest vibration, which x may not show among many soft ones, or when the trial chain cannot move."""
 SNAPSHOTS = 4
+CLASSICAL_BEADS = 4
+"""A classical sweep costs as much as so many beads of a path."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,7 +215,11 @@ def sweep_cost(system: System, beads: int) -> float:
         * (1 if pair.first == pair.second else 2)
         for pair in system.pairs
     )
-    each_bead = 45 * system.rows + 0.6 * external * system.particles + 0.2 * pairs
+    each_bead = (
+        45 * system.rows + 0.6 * external * system.particles + 0.2 * pairs * share_of_candidates(system)
+    )
+    if system.classical:
+        return 2000 + CLASSICAL_BEADS * each_bead
     return (2000 + (beads + 8) * each_bead) * (2 if system.exchanging else 1) * (2 if system.walled else 1)
 
 

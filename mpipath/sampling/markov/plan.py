@@ -5,7 +5,7 @@ import numpy as np
 from mpipath.action.chin import FACTORIZATIONS
 from mpipath.errors import InputError
 from mpipath.problem.job import Job
-from mpipath.problem.methods import default_chains
+from mpipath.problem.methods import VERY_MANY_COORDINATES, default_chains
 from mpipath.sampling.markov.assembly import system_of
 from mpipath.sampling.markov.catalogue import parts_for
 from mpipath.sampling.markov.examination import examined, require_resumable, require_sound
@@ -31,6 +31,8 @@ DEFAULT_LEVEL = 4
 DEFAULT_WORK = 40e9
 """The nominal nanoseconds that a default run measures for."""
 FEWEST_SWEEPS, MOST_SWEEPS = 2**12, 2**20
+FEWEST_LARGE_SWEEPS = 2**10
+"""Of a system so large that it averages itself."""
 SHORTEST = 64
 """The first stage of equilibration takes an eighth of a default run, but at least these sweeps of each chain."""
 MOST_WORK = DEFAULT_WORK
@@ -69,7 +71,8 @@ def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
     density_range, pair_range = histogram_ranges(problem, pilot)
     energy_tail, pressure_tail = tails(system)
     affordable = DEFAULT_WORK / _cost(system, level, slices)
-    sweeps = FEWEST_SWEEPS * round(np.clip(affordable, FEWEST_SWEEPS, MOST_SWEEPS) / FEWEST_SWEEPS)
+    fewest = FEWEST_LARGE_SWEEPS if system.rows >= VERY_MANY_COORDINATES else FEWEST_SWEEPS
+    sweeps = fewest * round(np.clip(affordable, fewest, MOST_SWEEPS) / fewest)
     equilibration = min(
         2 ** int(np.log2(max(sweeps // (8 * default_chains(problem)), SHORTEST))), FIRST_EQUILIBRATION
     )
