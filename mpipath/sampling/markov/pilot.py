@@ -55,7 +55,7 @@ PRIMITIVE_CORRECTION = 1e-4
 LONGEST_STEP = 1.0
 """Of ωε for the stiffest vibration, which x may not show among many soft ones, or when the trial chain cannot move."""
 SNAPSHOTS = 4
-CLASSICAL_BEADS = 4
+CLASSICAL_BEADS = 6
 """A classical sweep costs as much as so many beads of a path."""
 
 

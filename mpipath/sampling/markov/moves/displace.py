@@ -33,8 +33,8 @@ if TYPE_CHECKING:
     from mpipath.sampling.markov.replica import Replica
 
 
-PASSES = 4
-"""Over the particles in a sweep. They cost about as much as its measurements."""
+PASSES = 8
+"""Over the particles in a sweep. They cost somewhat more than its measurements."""
 LONGEST = 30.0
 """Now and then a step is up to this many times the tuned one, which crosses barriers and suits the softer motions."""
 
@@ -83,7 +83,8 @@ def _displace_all(s: DisplaceState) -> None:
                     _step(s, slot, s.settings[kind] * LONGEST ** uniform(p))
                 accepted += _step(s, slot, s.settings[kind])
                 tried += 1
-        s.settings[kind] = adjusted(s.settings[kind], accepted, tried, p.now[GAIN], 1e-9, s.largest)
+        aimed = tried if p.dimensions == 1 else tried * 3 // 4  # With more axes, bolder steps go farther.
+        s.settings[kind] = adjusted(s.settings[kind], accepted, aimed, p.now[GAIN], 1e-9, s.largest)
         s.counts[TRIED] += tried
         s.counts[ACCEPTED] += accepted
     if s.energy_rise:
