@@ -8,6 +8,7 @@ MAX_DECADES = 300
 
 MAX_LEVEL = 32
 MAX_SLICES = 65_536
+MAX_BINS = 4096
 MAX_COORDINATES = 64
 """For one formula in all the coordinates. Markov chains with a trap and a pair have none."""
 MAX_PARTICLES = 20_000

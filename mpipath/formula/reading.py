@@ -1,7 +1,7 @@
 """From a formula as a user gives it to a checked sympy expression."""
 
 import numbers
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any
@@ -25,6 +25,7 @@ def parse_formula(
     keep_free: bool = False,
     allow: Roughness = Roughness.SMOOTH,
     tables: Tables | None = None,
+    parser: Callable[..., PiecewiseParser] = PiecewiseParser,
 ) -> sympy.Expr:
     """A real formula in `variables`, no rougher than `allow`, with exact numbers in place of `parameters`.
 
@@ -42,9 +43,7 @@ def parse_formula(
         raise InputError(
             f"{quoted(name)} names a table, and also a coordinate or a parameter: rename one of them"
         )
-    formula = PiecewiseParser(
-        formula_text(text), names, keep_free=keep_free, allow=allow, tables=tables
-    ).parse()
+    formula = parser(formula_text(text), names, keep_free=keep_free, allow=allow, tables=tables).parse()
     check_shape(formula, coordinates, allow)
     return formula
 

@@ -157,6 +157,8 @@ def with_atoms(problem: "Problem", keys: Mapping[str, Any]) -> "Problem":
         problem = _renumbered(problem, arrangement.order)
     if not has_calculator(keys):
         return problem
+    if problem.sums and arrangement and not arrangement.rectangular:
+        raise InputError("a sum over the particles needs a cell with its sides along x, y and z: use one")
     if problem.exchanging:
         raise InputError("with a calculator the particles are distinguishable: remove statistics")
     if problem.positions is None or any(map(math.isnan, problem.positions)):
@@ -184,4 +186,8 @@ def _renumbered(problem: "Problem", order: tuple[int, ...]) -> "Problem":
         potential=None if problem.by_particle else renamed(problem.potential),
         averages=tuple((text, renamed(formula)) for text, formula in problem.averages),
         correlations=tuple((text, renamed(formula)) for text, formula in problem.correlations),
+        histograms=tuple(
+            each if each.of_each else each._replace(terms=tuple(map(renamed, each.terms)))
+            for each in problem.histograms
+        ),
     )

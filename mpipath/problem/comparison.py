@@ -15,6 +15,9 @@ def differences(
     """From the values of two jobs' keys, and their problems. The keys of the forces come first."""
 
     def differs(key: str) -> bool:
+        if key == "histogram":
+            first, second = ([fingerprint(h.terms[0]) for h in each.histograms] for each in (one, other))
+            return first != second or one.distributions != other.distributions
         if KEYS[key].compared == "formulas":
             first, second = ([fingerprint(f) for _, f in getattr(each, f"{key}s")] for each in (one, other))
             return first != second

@@ -11,6 +11,9 @@ from mpipath.problem.keys import known_keys
 from mpipath.problem.species import entries, members
 
 _DEPTHS = {
+    "average": (1,),
+    "histogram": (1,),
+    "bins": (1,),
     "parameters": (1,),
     "pairs": (1,),
     "isotopes": (1,),
@@ -42,6 +45,12 @@ def with_whole_tables(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> di
             elif key == "isotopes":
                 table = entries(current.get(key)) | {names[0]: value}
                 whole[key] = {name: mass for name, mass in table.items() if mass is not None}
+            elif key in ("average", "histogram", "bins"):
+                if not isinstance(table := current.get(key) or {}, Mapping):
+                    raise InputError(
+                        f"the job's {key} is a list, whose formulas have no names: make it a table"
+                    )
+                whole[key] = {**table, names[0]: value}
             elif key == "pairs":
                 whole[key] = _with_pair(current, names[0], value)
             else:

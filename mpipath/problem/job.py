@@ -82,9 +82,11 @@ class Job:
     observable: str
     temperature: tuple[float, ...] | None
     time: float
-    average: tuple[str, ...]
+    average: tuple[str, ...] | Mapping[str, str]
     correlation: tuple[str, ...]
     density: str | None
+    histogram: tuple[str, ...] | Mapping[str, str]
+    bins: Mapping[str, tuple[float, ...]] | None
     measure: tuple[str, ...]
     isotopes: Mapping[str, float] | None
     start: tuple[float, ...]

@@ -108,11 +108,15 @@ KEYS = SYSTEM_KEYS | {
         unit="temperature", since=2, displaces="time", repeated=True, words="t temp kelvin kt"),
     "time": Key("T", "The imaginary time, or 1/(k_B temperature), in 1/energy. [default: 1]",
         ("readers:time",), 1.0, compared="value", displaces="temperature", words="t beta tau"),
-    "average": Key("FORMULA", "A formula to average thermally, such as q^2 or q>0; repeat for each.",
-        ("values:formulas",), (), compared="formulas", repeated=True),
+    "average": Key("FORMULA", "A formula to average thermally, such as q^2, q>0 or sum(r^2); repeat for each.",
+        ("measured:read_formulas",), (), compared="formulas", repeated=True),
     "correlation": Key("FORMULA", "An f for the thermal correlator <f(tau) f(0)>; repeat for each.",
         ("readers:correlations",), (), compared="formulas", since=2, repeated=True),
     "density": Key("NAME", "The coordinate of the thermal density. [default: the first]", compared="value"),
+    "histogram": Key("FORMULA", "A formula whose thermal distribution is wanted; repeat for each.",
+        ("measured:read_formulas",), (), compared="formulas", since=3, repeated=True, words="distribution"),
+    "bins": Key(TABLE, "The bins of a distribution, as in bins.density=200 or bins.density=-2,2,200.",
+        ("measured:read_bins",), compared="value", since=3),
     "measure": Key("NAME,...", "Optional estimators of Markov chains, such as structure_factor or condensate_fraction.",
         ("measurements:read_measures",), (), compared="value", since=3, repeated=True, words="estimators"),
     "isotopes": Key("NAME=MASS", "Another mass for a species, for the isotope effect; repeat for each.",
@@ -225,5 +229,8 @@ def _fix(key: str, value: object) -> str:
     if near := nearest(key, KEYS):
         return f"did you mean {near!r}?"
     if isinstance(value, Mapping):
-        return "the tables are [parameters], [tables], [species.NAME], [pairs] and [isotopes], so remove this heading"
+        tables = (
+            "[parameters], [tables], [species.NAME], [pairs], [isotopes], [average], [histogram] and [bins]"
+        )
+        return f"the tables are {tables}, so remove this heading"
     return f"{hint}, and the keys are {', '.join(KEYS)}"

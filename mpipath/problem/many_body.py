@@ -14,6 +14,7 @@ from mpipath.formula.names import nearest, quoted
 from mpipath.formula.reading import about, parse_formula
 from mpipath.formula.shape import is_smooth
 from mpipath.formula.table import Tables
+from mpipath.problem.measured import formula_texts
 from mpipath.problem.models import Model
 from mpipath.problem.pairs import PAIRS, has_finite_tail, inverted, is_even, pair_model
 from mpipath.problem.parameters import Parameters, names_in, parameter_table, resolve_parameters
@@ -90,7 +91,7 @@ def _pair_models(texts: Mapping[str, str], keys: Mapping[str, Any]) -> dict[str,
 def _parameters(texts: Mapping[str, str], models: Iterable[Model], keys: Mapping[str, Any]) -> Parameters:
     given, used = parameter_table(keys["parameters"]), set[str]()
     listed = {subject: [text] for subject, text in texts.items()}
-    for subject, formulas in (listed | {key: keys[key] for key in ("average", "correlation")}).items():
+    for subject, formulas in (listed | formula_texts(keys)).items():
         with about(subject):
             used |= names_in(formulas, given)
     coordinates = particle_coordinates(keys["particles"], keys["dimensions"])
@@ -195,6 +196,7 @@ def check_pressure(problem: Problem) -> None:
         "a fixed particle": any(kind.fixed for kind in particles.species),
         "an average": any(formula.free_symbols for _, formula in problem.averages),
         "a correlation": any(formula.free_symbols for _, formula in problem.correlations),
+        "a histogram": bool(problem.histograms),
     }
     if found := next(filter(rigid.get, rigid), None):
         raise InputError(

@@ -35,6 +35,8 @@ def _only_for_chains(problem: Problem) -> tuple[str, str] | None:
         return f"{particles.statistics} statistics", "remove statistics"
     if problem.measure:
         return f"the estimator {problem.measure[0]}", "remove it from measure"
+    if problem.histograms:
+        return "a histogram", "remove histogram"
     if problem.dimension > limits.MAX_COORDINATES:
         return (
             f"{problem.dimension} coordinates (without chains the limit is {limits.MAX_COORDINATES})",
@@ -92,7 +94,7 @@ def default_chains(problem: Problem) -> int:
 
 def resolve_sampling(problem: Problem, keys: Mapping[str, Any]) -> dict[str, Any]:
     """`sampler` and `streams`, as given or as the problem needs them, checked against the other keys."""
-    asked = next((key for key in ("lattice", "positions", "tempering") if keys[key]), None)
+    asked = next((key for key in ("lattice", "positions", "bins", "tempering") if keys[key]), None)
     if asked and keys["sampler"] not in (None, "markov"):
         raise InputError(f"{asked} is for Markov chains: remove it, or remove sampler")
     if asked and not problem.closed:

@@ -10,18 +10,18 @@ import sympy
 from mpipath.errors import InputError
 from mpipath.formula.functions import Roughness
 from mpipath.formula.names import quoted, spelled, suggestion
-from mpipath.formula.reading import about, parse_formula
 from mpipath.formula.table import Tables
-from mpipath.limits import MAX_AVERAGES, MAX_COORDINATES
+from mpipath.limits import MAX_COORDINATES
 from mpipath.problem import calculator, species
 from mpipath.problem.geometry import FOR_EACH_COORDINATE, check_bounds, for_each_coordinate
 from mpipath.problem.isotopes import read_isotopes
 from mpipath.problem.many_body import check_pressure, read_particles, species_of
+from mpipath.problem.measured import FORMULA_KEYS, check_bins, formula_texts, read_measured
 from mpipath.problem.measurements import check_measures
-from mpipath.problem.parameters import Parameters, names_in
+from mpipath.problem.parameters import Parameters
 from mpipath.problem.particles import Particles, particle_coordinates
 from mpipath.problem.potential import coordinate_names, resolve_potential
-from mpipath.problem.problem import Formulas, Problem
+from mpipath.problem.problem import Problem
 from mpipath.problem.starts import check_starts, read_positions
 from mpipath.problem.symmetry import check_exchange, check_periods, floats_freely
 from mpipath.problem.tables import callable_tables
@@ -68,8 +68,7 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
         period=numbers["period"],
         time=keys["time"],
         observable=keys["observable"],
-        averages=_measured("average", keys, names, system.parameters, tables),
-        correlations=_measured("correlation", keys, names, system.parameters, tables),
+        **read_measured(keys, names, system.parameters, tables, system.particles),
         density=_density_index(keys["density"], names, system.particles),
         measure=keys["measure"],
         isotopes=isotopes,
@@ -79,7 +78,7 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
     )
     if problem.closed and any(problem.start + problem.end):
         raise InputError("partition sums over all closed paths, so it has no start or end: remove them")
-    for key in () if problem.closed else ("average", "correlation", "density", "measure"):
+    for key in () if problem.closed else (*FORMULA_KEYS, "density", "bins", "measure"):
         if keys[key]:
             raise InputError(f"{key} is a thermal quantity: {THERMAL_FIX}, or remove {key}")
     if problem.classical and problem.correlations:
@@ -95,6 +94,7 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
     check_exchange(problem)
     check_starts(problem)
     check_measures(problem)
+    check_bins(problem, keys["bins"] or {})
     return problem, {
         **{key: entries or None for key, entries in numbers.items()},
         "parameters": system.parameters,
@@ -134,14 +134,13 @@ def _system(keys: Mapping[str, Any], allow: Roughness, tables: Tables) -> _Syste
             f"particles times dimensions is {len(names)}, and the limit is {MAX_COORDINATES} "
             "for a typed potential: state it as a trap and a pair"
         )
-    measured = {key: keys[key] for key in ("average", "correlation")}
     typed = resolve_potential(
         keys["potential"],
         keys["parameters"],
         names,
         allow=allow,
         fixed_names=bool(keys["particles"]),
-        measured=measured,
+        measured=formula_texts(keys),
         tables=tables,
     )
     if not keys["particles"]:
@@ -163,21 +162,6 @@ def _particle_names(keys: Mapping[str, Any]) -> tuple[str, ...]:
             f"the particles' coordinates are named {', '.join(names[:4])}, ...: remove coordinates"
         )
     return names
-
-
-def _measured(
-    key: str, keys: Mapping[str, Any], names: tuple[str, ...], parameters: Parameters, tables: Tables
-) -> Formulas:
-    with about(key):
-        if len(keys[key]) > MAX_AVERAGES:
-            raise InputError(f"there are {len(keys[key])} formulas, and the limit is {MAX_AVERAGES}")
-        if len(names) > MAX_COORDINATES:  # A symbol for each would take too long.
-            held = names_in(keys[key], parameters)
-            names = tuple(name for n, name in enumerate(names) if name in held or n < MAX_COORDINATES)
-        return tuple(
-            (text, parse_formula(text, names, parameters, allow=Roughness.STEPS, tables=tables))
-            for text in keys[key]
-        )
 
 
 def _density_index(density: Any, names: tuple[str, ...], particles: Particles | None) -> int:

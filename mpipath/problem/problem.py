@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
 
@@ -13,9 +13,23 @@ from mpipath.limits import MAX_COORDINATES, MAX_LEVEL
 from mpipath.problem.calculator import Calculator
 from mpipath.problem.composition import Composition
 from mpipath.problem.particles import Particles, particle_coordinates
+from mpipath.problem.sums import ParticleSum
 
 Formulas = tuple[tuple[str, sympy.Expr], ...]
-"""For each formula, its text as typed and its meaning."""
+"""For each formula, its name or else its text as typed, and its meaning."""
+
+
+class Histogram(NamedTuple):
+    label: str
+    text: str
+    terms: tuple[sympy.Expr, ...]
+    """The formula, or its value for each of some particles."""
+    of_each: bool = False
+    """Whether it is the latter."""
+
+    @property
+    def name(self) -> str:
+        return f"histogram[{self.label}]"
 
 
 def correlator_name(text: str) -> str:
@@ -77,6 +91,9 @@ class Problem(Composition):
     """What to average thermally. These may have corners and steps."""
     correlations: Formulas = ()
     """Each f of a correlator <f(τ) f(0)>."""
+    histograms: tuple[Histogram, ...] = ()
+    sums: tuple[ParticleSum, ...] = ()
+    """Those that stand in these formulas as symbols, which only Markov chains evaluate."""
     density: int = 0
     """The index of the coordinate along which the thermal density is measured."""
     measure: tuple[str, ...] = ()
@@ -177,6 +194,30 @@ class Problem(Composition):
     def correlator_names(self) -> list[str]:
         """The names of the correlations' curves."""
         return [correlator_name(text) for text, _ in self.correlations]
+
+    @property
+    def measured(self) -> tuple[sympy.Expr, ...]:
+        """The averages, the formulas to correlate, and the terms of the histograms."""
+        terms = (term for histogram in self.histograms for term in histogram.terms)
+        return *(formula for _, formula in self.averages + self.correlations), *terms
+
+    @property
+    def radial_axes(self) -> list[int]:
+        """Those in which the radial density is measured: the open ones, if particles have two or three."""
+        if self.particles is None or self.has_rings or self.calculator:
+            return []
+        axes = [axis for axis in range(self.particles.dimensions) if axis not in self.particles.periodic_axes]
+        return axes if len(axes) > 1 else []
+
+    @property
+    def distributions(self) -> list[str]:
+        """The names under which `bins` knows the histograms of Markov chains."""
+        usual = [
+            "density",
+            *["pair_distribution"] * (self.count > 1),
+            *["radial_density"] * bool(self.radial_axes),
+        ]
+        return usual + [histogram.label for histogram in self.histograms]
 
     def _stated(self) -> dict[str, Any]:
         """The fields, but for those that follow from the particles."""

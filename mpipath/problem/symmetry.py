@@ -29,20 +29,27 @@ def check_periods(problem: Problem) -> None:
     if particles and particles.box:
         name, periods = "box", particles.box * particles.count
         sides = {axis_symbols(particles.dimensions)[n]: particles.box[n] for n in particles.periodic_axes}
+        for each in (each for each in problem.sums if len(each.over) == 1):
+            _require_periods("the term of a sum over the particles", each.term, sides, name, problem)
         for kind in (kind for kind in particles.species if kind.trap is not None):
             _require_periods(
                 f"the trap of {kind.name}" if kind.name else "trap", kind.trap, sides, name, problem
             )
     else:
         name, periods = "period", problem.period
-    held = {str(x): x for _, formula in problem.averages + problem.correlations for x in formula.free_symbols}
+    held = {str(x): x for formula in problem.measured for x in formula.free_symbols}
     if problem.has_rings:
         held |= {str(x): x for x in problem.representative_potential.free_symbols}
     lengths = zip(problem.names, periods, strict=True)
     rings = {held[x]: length for x, length in lengths if x in held and length < math.inf}
     if problem.has_rings:
         _require_periods("the potential", problem.representative_potential, rings, name, problem)
-    for key, formulas in (("average", problem.averages), ("correlation", problem.correlations)):
+    histograms = tuple((each.label, each.terms[0]) for each in problem.histograms)
+    for key, formulas in (
+        ("average", problem.averages),
+        ("correlation", problem.correlations),
+        ("histogram", histograms),
+    ):
         for text, formula in formulas:
             _require_periods(f"the {key} {quoted(text)}", formula, rings, name, problem)
 

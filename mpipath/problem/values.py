@@ -113,8 +113,10 @@ def whole_numbers(value: Any, most: int) -> tuple[int, ...]:
 
 
 def formulas(value: Any) -> tuple[str, ...]:
-    """One formula or a list of them, each once. `<q^2>`, as results name it, means q^2."""
-    value = scalar(value)
+    """One formula, or a list or a table of them, each once. `<q^2>`, as results name it, means q^2."""
+    value = (
+        [text for text in value.values() if text is not None] if isinstance(value, Mapping) else scalar(value)
+    )
     listed = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
     texts = map(formula_text, value if listed else [value])
     return tuple(dict.fromkeys(re.sub(r"^[<⟨](.*)[>⟩]$", r"\1", text) for text in texts))

@@ -10,7 +10,18 @@ from mpipath.problem.keys import KEYS
 Quantities = dict[str, Any]
 """Each is a number, a text or a truth value, or None where the job has no such thing."""
 
-FREE_TO_DIFFER = {"sampler", "sequence", "tempering", "isotopes", "average", "correlation", "density"}
+FREE_TO_DIFFER = {
+    "sampler",
+    "sequence",
+    "tempering",
+    "isotopes",
+    "average",
+    "correlation",
+    "density",
+    "histogram",
+    "bins",
+    "measure",
+}
 """Keys that change how a problem is sampled or what else is measured, but not its answers."""
 VOLUME = ("number_density", "box")
 DIGITS = 12

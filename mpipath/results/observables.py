@@ -41,6 +41,8 @@ OBSERVABLES = {
     "pair_distribution in a box": _PAIRS._replace(label="$g(r)$"),
     "structure_factor": Observable(label="$S(k)$", x_unit="{length}^-1", x_label="$k$"),
     "intermediate_scattering": Observable(label=r"$F(k, \tau)$", x_unit="{time}", x_label=r"$\tau$"),
+    "radial_density": _PAIRS._replace(unit="{per_volume}", label="number density"),
+    "histogram": Observable(label="probability density", x_label="", shape="distribution"),
     "cycle_lengths": Observable(label="probability", x_label="particles in the cycle", shape="counts"),
 }  # fmt: skip
 """To describe a new row or curve, add its record here or, from outside the package, assign it under its name."""

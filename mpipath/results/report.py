@@ -42,7 +42,7 @@ COLUMNS = tuple(
 """The keys of a flat row. Programs may count columns, so a new one goes last. Those of a scan follow."""
 CURVE_COLUMNS = (
     *("name", "level", "slices", "time", "temperature", "x_unit", "unit", "gap_unit"),
-    *("x", "value", "error", "gap", "gap_error"),
+    *("x", "value", "error", "gap", "gap_error", "discretization_error", "k"),
 )
 
 
@@ -167,11 +167,13 @@ class Report:
         """A flat dictionary for each x of each curve."""
         return [
             _plain(
-                dict(zip(CURVE_COLUMNS, (*self._curve_cells(curve), *numbers), strict=True))
+                dict(zip(CURVE_COLUMNS, (*self._curve_cells(curve), *numbers, curve.k), strict=True))
                 | scan_cells(curve.scan)
             )
             for curve in self.curves
-            for numbers in zip_longest(curve.x, curve.values, curve.errors, curve.gaps, curve.gap_errors)
+            for numbers in zip_longest(
+                curve.x, curve.values, curve.errors, curve.gaps, curve.gap_errors, curve.discretization_errors
+            )
         ]
 
     def _curve_cells(self, curve: Curve) -> tuple[Any, ...]:
@@ -191,7 +193,7 @@ class Report:
         scan = is_scan(self.job, self.results)
         for result in self.results:
             place = place_of(self.job, result, with_temperature=scan)
-            for notice in result.warnings:
+            for notice in (*result.warnings, *(each for curve in result.curves for each in curve.warnings)):
                 places.setdefault(notice, {})[place] = None
         return [
             one_line(f"warning [{notice.code}] ({'; '.join(where)}): {notice.message}")
@@ -271,10 +273,18 @@ def scan_cells(scan: Mapping[str, float]) -> dict[str, float]:
 def _read_curve(entry: Mapping[str, Any]) -> Curve:
     lists = {
         key: tuple(math.nan if number is None else number for number in entry.get(key, ()))
-        for key in ("x", "values", "errors", "gaps", "gap_errors")
+        for key in ("x", "values", "errors", "gaps", "gap_errors", "discretization_errors")
     }
+    warnings = tuple(Notice(each["code"], each["message"]) for each in entry.get("warnings", ()))
     return Curve(
-        entry["name"], entry["level"], entry["slices"], entry["time"], **lists, scan=NO_SCAN, k=entry.get("k")
+        entry["name"],
+        entry["level"],
+        entry["slices"],
+        entry["time"],
+        **lists,
+        scan=NO_SCAN,
+        warnings=warnings,
+        k=entry.get("k"),
     )
 
 
@@ -291,5 +301,7 @@ def _read_result(row: Mapping[str, Any]) -> Result:
         warnings=tuple(Notice(notice["code"], notice["message"]) for notice in row.get("warnings", ())),
         diagnostics=diagnostics and _read_diagnostics(diagnostics),
         density=density
-        and Density(density["coordinate"], *(tuple(density[key]) for key in ("edges", "values", "errors"))),
+        and Density(
+            density["coordinate"], *(tuple(density.get(key.name, ())) for key in fields(Density)[1:])
+        ),
     )

@@ -72,6 +72,10 @@ class Curve:
     """Of a correlator: the effective gap at each x, or NaN where it has none."""
     gap_errors: tuple[float, ...] = ()
     scan: Scanned = field(default=NO_SCAN, kw_only=True)
+    discretization_errors: tuple[float, ...] = field(default=(), kw_only=True)
+    """An estimate of each value's distance from the continuum; empty if there is none."""
+    warnings: tuple[Notice, ...] = field(default=(), kw_only=True)
+    """Its own. Those of its point's rows concern it too."""
     k: float | None = field(default=None, kw_only=True)
     """Of the intermediate scattering function: the length of its wave vectors."""
 
@@ -84,6 +88,7 @@ class Density:
     edges: tuple[float, ...]
     values: tuple[float, ...]
     errors: tuple[float, ...]
+    discretization_errors: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)

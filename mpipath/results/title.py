@@ -73,7 +73,9 @@ def _geometry(job: Job) -> list[str]:
 def table_lines(job: Job) -> list[str]:
     """What each table that a formula calls does beyond its ends."""
     problem = job.problem
-    measured = (each for _, f in problem.averages + problem.correlations for each in interpolants_in(f))
+    measured = (
+        each for f in (*problem.measured, *(one.term for one in problem.sums)) for each in interpolants_in(f)
+    )
     return [
         f"Table {each.name}, a spline through {len((job.tables or {})[each.name][0])} points: {each.beyond}."
         for each in dict.fromkeys([*problem.interpolants, *measured])

@@ -39,7 +39,7 @@ def test_a_thousand_particles_stay_small():
     text = json.dumps(job.to_dict())
     for copy in (Job.from_dict(json.loads(text)), pickle.loads(pickle.dumps(job))):
         assert (copy, copy.problem, copy.differences(job)) == (job, job.problem, [])
-    assert (len(text) < 6000, len(problem_line(job)) < 200) == (True, True)
+    assert (len(text) < 6500, len(problem_line(job)) < 200) == (True, True)
     assert job.differences(job.replace(parameters={"sigma": 2})) == ["parameters"]
     with pytest.raises(InputError, match="no single formula"):
         job.problem.potential  # noqa: B018

@@ -30,6 +30,8 @@ class DirectNotes:
     """The bounds of the density's bins, for closed paths."""
     discretization: list[float] | None = None
     """The discretization error of each result in turn; the first, of the weight, is relative."""
+    curve_discretization: list[float] | None = None
+    """That of the share of each bin of the density, and then of each correlator at even times from 0 to T/2."""
     discretization_doubt: Literal["series", "paths"] | None = None
     """Why that estimate cannot be trusted: the series in ε does not converge, or too few paths had any weight."""
     sparse_averages: list[int] | None = None

@@ -1,6 +1,6 @@
 """Every action, move and estimator, in the order in which a sweep calls them and a report lists them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from mpipath.problem.problem import Problem
@@ -14,6 +14,7 @@ from mpipath.sampling.markov.estimators import (
     correlators,
     cut,
     density,
+    distributions,
     energy,
     escape,
     exchange,
@@ -30,6 +31,7 @@ from mpipath.sampling.markov.estimators import (
 from mpipath.sampling.markov.hybrid import cell, shapes, trajectory, variates, virial
 from mpipath.sampling.markov.moves import centre, displace, hop, relabel, shifts, staging, swap, turn, worm
 from mpipath.sampling.markov.moves.volume import VolumeMove
+from mpipath.sampling.markov.notes import Bins
 from mpipath.sampling.markov.parts import Estimator, Part
 
 PARTS: list[type[Part]] = [
@@ -68,6 +70,8 @@ PARTS: list[type[Part]] = [
     averages.Averages,
     density.Density,
     pair_distribution.PairDistribution,
+    distributions.RadialDensity,
+    distributions.Histograms,
     exchange.CycleLengths,
     correlators.Correlators,
     structure.StructureFactor,
@@ -87,6 +91,7 @@ WITH_A_CALCULATOR: list[type[Part]] = [
     averages.Averages,
     shapes.Density,
     shapes.PairDistribution,
+    distributions.Histograms,
     correlators.Correlators,
     structure.StructureFactor,
     structure.IntermediateScattering,
@@ -105,9 +110,9 @@ def including(*parts: type[Part]) -> Iterator[None]:
             PARTS.remove(part)
 
 
-def parts_for(problem: Problem, slices: int) -> list[Part]:
+def parts_for(problem: Problem, slices: int, bins: Mapping[str, Bins] | None = None) -> list[Part]:
     kinds = WITH_A_CALCULATOR if problem.calculator else PARTS
-    return [part for kind in kinds if (part := kind(problem, slices)).wanted]
+    return [part for kind in kinds if (part := kind(problem, slices, bins or {})).wanted]
 
 
 def observable_names(problem: Problem) -> list[str]:

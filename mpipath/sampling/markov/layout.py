@@ -39,6 +39,9 @@ class Record(NamedTuple):
             ("count", "sign", *(name for part in serving for each in part.columns for name in each.entries)),
         )
 
+    def holds(self, part: Part, use: Use) -> bool:
+        return not self.lacks(Record.of([part], use))
+
     def lacks(self, other: "Record") -> set[str]:
         return set(other.counters) - set(self.counters) | set(other.entries) - set(self.entries)
 
@@ -86,7 +89,7 @@ class Layout:
 
     def holding(self, parts: Iterable[Part]) -> list[Part]:
         """Those of the parts that have their places here. A point that an older version began keeps its parts."""
-        return [part for part in parts if not self.records[0].lacks(Record.of([part], Use.OWN))]
+        return [part for part in parts if self.records[0].holds(part, Use.OWN)]
 
     def record(self, rows: Rows, companion: bool = False) -> tuple[Rows, Rows]:
         """Views of the counters, [..., counter], and of the bins, [..., bin, entry]."""

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from mpipath.results.result import Notice
 
@@ -15,6 +18,19 @@ _FORMAT_2_SETTINGS = (
     "worm_attempts",
     "worm_steps",
 )
+
+
+FEWEST_BINS = 64
+
+
+class Bins(NamedTuple):
+    low: float = 0.0
+    high: float = 1.0
+    size: int = FEWEST_BINS
+
+    @property
+    def edges(self) -> NDArray[np.float64]:
+        return np.linspace(self.low, self.high, self.size + 1)
 
 
 @dataclass(frozen=True)
@@ -63,6 +79,15 @@ class MarkovNotes:
     """The likely cause, should chains that started in different ways disagree or drift."""
     ladder: dict[str, Any] | None = None
     """What `ladder/` has decided about the point's other rungs, as JSON."""
+    bins: Mapping[str, Bins] | None = None
+    """Of each of the problem's `distributions`. Files of format 2 have only the two ranges."""
+
+    @property
+    def all_bins(self) -> Mapping[str, Bins]:
+        if self.bins is None:
+            low, high = self.density_range
+            return {"density": Bins(low, high), "pair_distribution": Bins(0.0, self.pair_range)}
+        return self.bins
 
     first_measurement: ClassVar[int] = 256
     """The sweeps of each chain before an error bar is believed enough to stop on."""
@@ -88,4 +113,5 @@ class MarkovNotes:
             for doubt in stored.get("doubts", ())
         )
         suspicion = Notice(**stored["suspicion"]) if stored.get("suspicion") else None
-        return cls(**{**stored, "cautions": cautions, "doubts": doubts, "suspicion": suspicion})
+        bins = stored.get("bins") and {name: Bins(*numbers) for name, numbers in stored["bins"].items()}
+        return cls(**{**stored, "bins": bins, "cautions": cautions, "doubts": doubts, "suspicion": suspicion})

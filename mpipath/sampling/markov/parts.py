@@ -1,12 +1,13 @@
 """What an action, a move and an estimator have in common. docs/architecture.md shows how to write each."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Flag, auto
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from mpipath.compiler.scalar import Array1, Structure
 from mpipath.problem.problem import Problem
+from mpipath.sampling.markov.notes import Bins
 from mpipath.sampling.markov.paths import Paths
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ class Column(NamedTuple):
 class Part:
     problem: Problem
     slices: int
+    all_bins: Mapping[str, Bins] = field(default_factory=dict, compare=False)
 
     hooks: ClassVar[Mapping[int, Callable[..., None]]] = {}
     """The compiled function to call in each phase, with the part's state and these whole numbers:
@@ -110,6 +112,10 @@ class Estimator(Part):
     """A measurement: its columns, and how their sums become results."""
 
     uses: ClassVar[Use] = Use.OWN | Use.COMPANION
+
+    def bins(self, distribution: str) -> Bins:
+        """Those that were chosen for the point. Before the choice, any will do."""
+        return self.all_bins.get(distribution, Bins())
 
     @property
     def observables(self) -> Sequence[str]:

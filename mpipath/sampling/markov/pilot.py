@@ -24,6 +24,7 @@ from mpipath.sampling.markov.catalogue import parts_for
 from mpipath.sampling.markov.checks.narrow import Finding, Survey
 from mpipath.sampling.markov.checks.scales import stiffest_quantum
 from mpipath.sampling.markov.cores import core_order
+from mpipath.sampling.markov.estimators.points import Points
 from mpipath.sampling.markov.neighbours import share_of_candidates
 from mpipath.sampling.markov.paths import POSITION, SCALE
 from mpipath.sampling.markov.replica import Replica
@@ -57,6 +58,8 @@ LONGEST_STEP = 1.0
 SNAPSHOTS = 4
 CLASSICAL_BEADS = 6
 """A classical sweep costs as much as so many beads of a path."""
+HISTOGRAM_SWEEPS = 128
+"""The fewest from which the range of a formula is judged."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,8 @@ class Pilot:
     """Both in the user's units."""
     positions: Array
     """[row, bead], from a few sweeps."""
+    points: Array
+    """[sample, particle, axis], where steps meet and in the user's units, from every sweep after equilibration."""
 
     @cached_property
     def survey(self) -> Survey:
@@ -139,11 +144,15 @@ def _run(problem: Problem, slices: int) -> Pilot:
     state = {name: array[0] for name, array in replica.blank(1).items()}
     replica.begin(state, typical_starts(problem)[0])
     record = replica.blank_record()
-    length, positions = int(np.clip(400 // system.particles, 2, 64)), []
+    fewest = HISTOGRAM_SWEEPS // SNAPSHOTS if problem.histograms else 2
+    length, positions = int(np.clip(400 // system.particles, fewest, 64)), []
+    sampled, points = replica.states[Points], []
     with doing(f"trying {slices} slices"):
         for sweep in counting(range(2 * SNAPSHOTS * length)):
             recording = sweep >= SNAPSHOTS * length
             replica.sweep(state, 0, range(sweep, sweep + 1), record, tuning=True, recording=recording)
+            if recording:
+                points.append(sampled.points[:, : sampled.steps : sampled.stride] * replica.paths.now[SCALE])
             if recording and (problem.classical or (sweep + 1) % length == 0):
                 positions.append(state["beads"][POSITION] * replica.paths.now[SCALE])
     mean = dict(zip(replica.record.entries, record[1].sum(axis=0) / (SNAPSHOTS * length), strict=True))
@@ -161,6 +170,7 @@ def _run(problem: Problem, slices: int) -> Pilot:
         kinetic / problem.time,
         energy,
         np.hstack(positions),
+        np.hstack(points).T.reshape(-1, system.kinds[-1].members.stop, system.dimensions),
     )
 
 

@@ -7,6 +7,7 @@ from mpipath.errors import InputError
 from mpipath.problem.job import Job
 from mpipath.problem.methods import VERY_MANY_COORDINATES, default_chains
 from mpipath.sampling.markov.assembly import system_of
+from mpipath.sampling.markov.bins import with_bins
 from mpipath.sampling.markov.catalogue import parts_for
 from mpipath.sampling.markov.examination import examined, require_resumable, require_sound
 from mpipath.sampling.markov.kernel import Setup
@@ -76,7 +77,7 @@ def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
     equilibration = min(
         2 ** int(np.log2(max(sweeps // (8 * default_chains(problem)), SHORTEST))), FIRST_EQUILIBRATION
     )
-    return MarkovNotes(
+    notes = MarkovNotes(
         energy_unit=system.units.energy,
         energy_offset=system.units.offset,
         companion_slices=0 if problem.classical else pilot.companion_slices(level, slices),
@@ -93,6 +94,7 @@ def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
         cautions=(mixture.caution,) if mixture.caution else (),
         settings=tuple(name for part in parts_for(problem, slices) for name in part.settings),
     )
+    return with_bins(notes, job, pilot.system, pilot.points)
 
 
 def _stored_parts(parts: list[Part], columns: tuple[str, ...], notes: MarkovNotes) -> list[Part]:
@@ -125,7 +127,7 @@ def prepare(
 def blank_point(
     job: Job, level: int, slices: int, notes: MarkovNotes, columns: tuple[str, ...], starts: Array
 ) -> tuple[Point, Setup]:
-    system, parts = system_of(job.problem), parts_for(job.problem, slices)
+    system, parts = system_of(job.problem), parts_for(job.problem, slices, notes.all_bins)
     parts = _stored_parts(parts, columns, notes) if columns else parts
     names = columns or Layout.of(parts).names()
     point = Point(

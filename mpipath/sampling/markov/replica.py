@@ -59,7 +59,10 @@ class Replica:
     ) -> None:
         self.system, self.level, self.slices, self.use, self._notes = system, level, slices, use, notes
         self._interpreted, self.forces = interpreted, self._force_field()
-        own, self._parts = Record.of(parts, use), [part for part in parts if use in part.uses]
+        self._parts = [
+            part for part in parts if use in part.uses and (record is None or record.holds(part, use))
+        ]
+        own = Record.of(self._parts, use)
         self.record = record or own
         names = [name for part in self._parts for name in part.settings]
         self.settings = list(notes.setting_names if notes else names)

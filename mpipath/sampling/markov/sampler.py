@@ -9,10 +9,11 @@ import numpy as np
 from mpipath.problem.job import Job
 from mpipath.results.result import Result
 from mpipath.sampling.markov import stages
-from mpipath.sampling.markov.catalogue import observable_names, parts_for
+from mpipath.sampling.markov.catalogue import observable_names
 from mpipath.sampling.markov.checks.doubts import with_doubts
-from mpipath.sampling.markov.layout import RECORDED, RECORDS, SINCE, Layout
+from mpipath.sampling.markov.layout import RECORDED, RECORDS, SINCE
 from mpipath.sampling.markov.notes import MarkovNotes
+from mpipath.sampling.markov.pooling import with_common_columns
 from mpipath.sampling.markov.statistics.analysis import analyse
 from mpipath.sampling.protocol import Counts, Kernel, Point, Rows, Tally
 
@@ -74,13 +75,8 @@ class MarkovSampler:
         return with_doubts(analyse(self.job, point), point.notes.doubts)
 
     def pool(self, points: Sequence[Point]) -> Point:
-        if len({point.columns for point in points}) > 1:
-            points = self._with_common_columns(points)
+        points = with_common_columns(self.job.problem, points)
         first = points[0]
-        for point in points:
-            mine, theirs = ([*p.notes.density_range, p.notes.pair_range] for p in (first, point))
-            if not np.allclose(mine, theirs, rtol=1e-9, atol=0):
-                raise ValueError("other histogram bins")
         rows = np.vstack([point.rows[point.rows[:, SINCE] == point.notes.record_from] for point in points])
         pooled = rows[:MOST_POOLED].copy()
         for row in rows[MOST_POOLED:]:
@@ -89,17 +85,6 @@ class MarkovSampler:
         notes = replace(first.notes, record_from=shortest, examined=all(p.notes.examined for p in points))
         notes = notes.cautioned(caution for point in points for caution in point.notes.cautions)
         return replace(first, rows=pooled, goal=sum(point.goal for point in points), notes=notes)
-
-    def _with_common_columns(self, points: Sequence[Point]) -> list[Point]:
-        """Runs that differ in their parts keep what all of them have measured."""
-        parts = parts_for(self.job.problem, points[0].slices)
-        for point in points:
-            parts = Layout.named(point.columns).holding(parts)
-        names, found = Layout.of(parts).names(), []
-        for point in points:
-            places = {name: i for i, name in enumerate(point.columns)}
-            found.append(replace(point, columns=names, rows=point.rows[:, [places[name] for name in names]]))
-        return found
 
     def read_notes(self, stored: Mapping[str, Any], rows: Rows) -> MarkovNotes:
         if self.job.seed is not None and len(rows) != self.job.streams:

@@ -14,6 +14,7 @@ from mpipath.landscape.substitution import rational
 from mpipath.problem.pairs import R
 from mpipath.problem.particles import axis_symbols
 from mpipath.problem.problem import Problem
+from mpipath.problem.sums import ParticleSum
 
 Array = NDArray[np.float64]
 
@@ -109,7 +110,7 @@ class System:
     chosen: NDArray[np.int64]
     """For each row, the index of its coordinate in the problem."""
     measured: tuple[sympy.Expr, ...]
-    """The averages and then the formulas to correlate, in the user's coordinates."""
+    """`Problem.measured`, with the places of the fixed particles filled in."""
     names: tuple[str, ...]
     """Of each row's coordinate."""
     units: Units
@@ -122,6 +123,7 @@ class System:
     box: tuple[float, ...] | None = None
     cutoff: float = inf
     pressure: float | None = None
+    sums: tuple[ParticleSum, ...] = ()
     classical: bool = False
     """Whether each path is one bead, with a link of no length."""
 
@@ -185,6 +187,10 @@ class System:
         """Of each row, in the centre of mass along its axis."""
         masses = 1 / (self.mobility * self.units.length**2).reshape(-1, self.dimensions)
         return np.ravel(masses / masses.sum(axis=0))
+
+    def members(self, species: int | None) -> range:
+        """The particles of one of the problem's species or, for None, all that move."""
+        return next((kind.members for kind in self.kinds if kind.species == species), range(self.particles))
 
     def rows_of(self, members: range) -> slice:
         return slice(members.start * self.dimensions, members.stop * self.dimensions)

@@ -60,6 +60,9 @@ def one_sweep(job, interpreted):
 
 EVERY_PART = [
     {"particles": 2, "dimensions": 2, "pair": "((r - 2)^2 - 1)^2"},
+    {"particles": 2, "dimensions": 2, "trap": "r^2", "measure": "area_superfluid_fraction", "histogram": "r"},
+    {"particles": 2, "dimensions": 1, "box": 2, "statistics": "bose"}
+    | {"measure": ["structure_factor", "intermediate_scattering", "condensate_fraction"]},
     {"particles": 3, "dimensions": 1, "trap": "x^2", "pair": "exp(-r^2)", "lower": -1, "classical": True},
     {"particles": 2, "dimensions": 1, "pair": "exp(-4 r^2)", "box": 3, "pressure": 1},
     {"species": {"a": 1, "b": 1}, "dimensions": 1, "pair": "-30 exp(-r^2)"},

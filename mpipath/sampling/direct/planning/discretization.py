@@ -15,6 +15,7 @@ All is in natural units, so with unit masses.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import chain
 from math import sqrt
 
 import numpy as np
@@ -44,6 +45,7 @@ HALF_STEP_NODES, HALF_STEP_REACH = 32, 7
 """Gauss-Legendre nodes, over so many deviations either way, integrate over the inserted point to 1e-10."""
 WALL_MARGIN = 1.25
 """Halving a step gains less than the order at a wall says, until the step is very short."""
+CURVE_TIMES = 9
 MOST_STEP_CHANGE = 0.1
 """If D is larger than this on an average step, the series in ε has not begun to converge."""
 
@@ -93,6 +95,8 @@ class Discretization:
     wall_order: float
     converging: bool
     effective_paths: float
+    curves: "Discretization | None" = None
+    """Of the share of each bin of the density, and then of each correlator at CURVE_TIMES times from 0 to T/2."""
 
     @property
     def total(self) -> Array:
@@ -100,7 +104,8 @@ class Discretization:
 
     def scaled(self, factor: float) -> "Discretization":
         """The errors with a step that is `factor` times as long."""
-        return replace(self, bulk=self.bulk * factor**self.level, walls=self.walls * factor**self.wall_order)
+        bulk, walls = self.bulk * factor**self.level, self.walls * factor**self.wall_order
+        return replace(self, bulk=bulk, walls=walls, curves=self.curves and self.curves.scaled(factor))
 
 
 def _step_actions(problem: Problem, level: int, eps: float, before: Array, after: Array) -> Array:
@@ -186,6 +191,18 @@ def measured_values(paths: Paths) -> Iterator[Array]:
         yield values * np.roll(values, paths.slices // 2, axis=1)
 
 
+def _curve_values(paths: Paths, edges: Array) -> Iterator[Array]:
+    """[path, time]: what `Discretization.curves` is about."""
+    problem, coordinates = paths.problem, np.moveaxis(paths.points[:, :-1], -1, 0)
+    along, period = coordinates[problem.density], problem.period[problem.density]
+    places = np.searchsorted(edges, edges[0] + (along - edges[0]) % period if period < np.inf else along)
+    yield from ((places == place).astype(float) for place in range(1, len(edges)))
+    for _, formula in problem.correlations:
+        values = formula_program(formula, problem.coordinates)(*coordinates) + np.zeros_like(along)
+        for lag in np.linspace(0, paths.slices // 2, CURVE_TIMES):
+            yield values * np.roll(values, round(lag), axis=1)
+
+
 def _mean(weights: Array, values: Array) -> Array:
     """[part, 1 + path]: the weighted mean, and then each path's influence on it. Both combine linearly."""
     shares = weights / weights.sum()
@@ -203,8 +220,13 @@ def _affordable_paths(paths: Paths, levels: list[int], work: float) -> int:
 
 
 @np.errstate(all="ignore")
-def estimate_discretization(paths: Paths, levels: list[int], work: float = WORK) -> Discretization:
-    """The error of the first of `levels`, from its differences to the others in turn."""
+def estimate_discretization(
+    paths: Paths, levels: list[int], work: float = WORK, edges: Array | None = None
+) -> Discretization:
+    """The error of the first of `levels`, from its differences to the others in turn.
+
+    With the `edges` of the density's bins, the curves get theirs too.
+    """
     problem, effective = paths.problem, paths.effective_count
     paths = paths.thinned(_affordable_paths(paths, levels, work))
     near = _clearance(problem, paths.points) < NEAR_WALL * sqrt(problem.time / paths.slices)
@@ -217,7 +239,7 @@ def estimate_discretization(paths: Paths, levels: list[int], work: float = WORK)
             changed, changed_gains = _stretched(paths, levels, stretch, near)
             at.append(_mean(paths.weights * np.exp(action - changed), changed_gains.sum(axis=2)))
         effects += [(4 * at[1] - 3 * at[0] - at[2]) / (2 * h), (at[0] - 2 * at[1] + at[2]) / h**2]
-        for values in measured_values(paths):
+        for values in chain(measured_values(paths), () if edges is None else _curve_values(paths, edges)):
             deviations = values.mean(axis=1) - np.average(values.mean(axis=1), weights=paths.weights)
             effects.append(_mean(paths.weights, (gains - at[0][:, :1]) * deviations))
     stacked = np.array(effects)
@@ -229,4 +251,9 @@ def estimate_discretization(paths: Paths, levels: list[int], work: float = WORK)
     converging = bool(step_change < MOST_STEP_CHANGE and np.isfinite(sizes).all())
     order = min(levels[0], wall_order(problem, paths.points[0, 0]))
     walls = WALL_MARGIN * sizes[:, -1] / (1 - 2**-order)  # Richardson: halving ε removes only a part.
-    return Discretization(sizes[:, :-1].sum(axis=1), walls, levels[0], order, converging, effective)
+    whole = Discretization(sizes[:, :-1].sum(axis=1), walls, levels[0], order, converging, effective)
+    if edges is None:
+        return whole
+    rows = len(walls) - (len(edges) - 1) - CURVE_TIMES * len(problem.correlations)
+    curves = replace(whole, bulk=whole.bulk[rows:], walls=walls[rows:])
+    return replace(whole, bulk=whole.bulk[:rows], walls=walls[:rows], curves=curves)

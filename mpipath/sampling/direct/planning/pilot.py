@@ -15,7 +15,7 @@ from mpipath.activity import doing
 from mpipath.errors import ComputationError
 from mpipath.landscape.natural import natural_units
 from mpipath.problem.job import Job
-from mpipath.sampling.direct.columns import BLOCK
+from mpipath.sampling.direct.columns import BLOCK, DENSITY_BINS
 from mpipath.sampling.direct.kernel import DirectKernel
 from mpipath.sampling.direct.notes import DirectNotes
 from mpipath.sampling.direct.planning.costs import compared_levels
@@ -124,7 +124,12 @@ class Pilot:
                 return coarse.scaled(enough / setup.slices)
         if self.paths is None:
             return None
-        return estimate_discretization(self.paths, compared_levels(setup.problem, setup.level))
+        edges, along = None, setup.problem.density
+        if bounds := setup.notes.density_range:
+            edges = (
+                np.linspace(bounds[0], bounds[1], DENSITY_BINS + 1) - setup.origin[along]
+            ) / setup.length[along]
+        return estimate_discretization(self.paths, compared_levels(setup.problem, setup.level), edges=edges)
 
     @cached_property
     def sampling_errors_and_sizes(self) -> tuple[Array, Array]:
@@ -174,6 +179,7 @@ class Pilot:
             notes = replace(notes, discretization_doubt="paths")
         if not np.isfinite(found.total).all():
             return notes
+        notes = replace(notes, curve_discretization=found.curves.total.tolist() if found.curves else None)
         logarithm, *thermal = found.total[: 1 + AVERAGES + len(problem.averages)].tolist()
         logarithm += notes.excess_within(REACHABLE_DECADES)
         if problem.closed:

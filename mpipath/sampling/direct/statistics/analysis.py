@@ -67,7 +67,8 @@ def _density(job: Job, point: Point, shares: Rows, errors: Rows) -> Density | No
     low, high = point.notes.density_range
     edges = np.linspace(low, high, len(shares) + 1)
     heights, bars = (tuple((array / np.diff(edges)).tolist()) for array in (shares, errors))
-    return Density(str(job.density), tuple(edges.tolist()), heights, bars)
+    biases = np.array((point.notes.curve_discretization or [])[:DENSITY_BINS]) * DENSITY_BINS / (high - low)
+    return Density(str(job.density), tuple(edges.tolist()), heights, bars, tuple(biases.tolist()))
 
 
 def _rare_averages(job: Job, point: Point) -> list[int]:

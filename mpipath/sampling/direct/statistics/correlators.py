@@ -1,5 +1,7 @@
 """⟨f(τ) f(0)⟩ from closed paths: which points and lags are kept, and the curves that their columns give."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,7 +9,7 @@ from mpipath.problem.job import Job
 from mpipath.problem.problem import Problem
 from mpipath.results.correlator import effective_gap
 from mpipath.results.result import Curve
-from mpipath.sampling.direct.columns import WEIGHT
+from mpipath.sampling.direct.columns import DENSITY_BINS, WEIGHT
 from mpipath.sampling.direct.statistics.estimates import ROUNDING, bins, jackknife
 from mpipath.sampling.protocol import Point, Rows
 
@@ -75,5 +77,10 @@ def correlation_curves(job: Job, point: Point) -> tuple[Curve, ...]:
         shown = clear & np.roll(clear, -1) & np.isfinite(gap_errors)
         gaps, gap_errors = (np.where(shown, part, np.nan) for part in (gaps, gap_errors))
         parts = eps * np.array(lags), values, np.hypot(errors, rounding), gaps, gap_errors
-        curves.append(Curve(name, point.level, point.slices, job.time, *(tuple(p.tolist()) for p in parts)))
+        curve = Curve(name, point.level, point.slices, job.time, *(tuple(p.tolist()) for p in parts))
+        if known := point.notes.curve_discretization:
+            biases = np.reshape(known[DENSITY_BINS:], (len(job.problem.correlations), -1))[i]
+            at = np.linspace(0, point.slices // 2, len(biases))
+            curve = replace(curve, discretization_errors=tuple(np.interp(lags, at, biases).tolist()))
+        curves.append(curve)
     return tuple(curves)

@@ -21,6 +21,7 @@ def _is_symmetric(formula: sympy.Expr, system: System, members: range) -> bool:
     places = system.wells[0, :, None] + system.widths[0, :, None] * spreads
     places = np.clip(places, system.lower[:, None], system.upper[:, None])
     points = system.units.origin[:, None] + system.units.length[:, None] * places
+    formula = formula.xreplace({each.symbol: sympy.Rational(3 + i, 7) for i, each in enumerate(system.sums)})
     program, slots = formula_program(formula, sympy.symbols(system.names)), np.array(members)
     same, *others = (
         program(
@@ -36,7 +37,7 @@ def _is_symmetric(formula: sympy.Expr, system: System, members: range) -> bool:
 
 def altered_correlators(problem: Problem, system: System) -> Iterator[Notice]:
     for (text, _), formula in zip(
-        problem.correlations, system.measured[len(problem.averages) :], strict=True
+        problem.correlations, system.measured[len(problem.averages) :], strict=False
     ):
         for kind in (kind for kind in system.exchanging if not _is_symmetric(formula, system, kind.members)):
             yield Notice(

@@ -9,8 +9,8 @@ import numpy as np
 from mpipath.compiler.scalar import Integers1, compiled
 from mpipath.results.correlator import effective_gap
 from mpipath.results.result import Curve
-from mpipath.sampling.markov.estimators.points import Points, SampledState
-from mpipath.sampling.markov.parts import Column, Estimator, State, Use
+from mpipath.sampling.markov.estimators.points import Points, SampledState, lags_in
+from mpipath.sampling.markov.parts import Column, Estimator, State
 from mpipath.sampling.markov.paths import MEASURE
 from mpipath.sampling.protocol import Rows
 
@@ -31,7 +31,7 @@ class CorrelatorState(SampledState):
 @compiled
 def _measure(s: CorrelatorState) -> None:
     sampled, steps, lags = s.sampled, s.sampled.steps, len(s.lags)
-    for formula in range(s.first, len(sampled.measured)):
+    for formula in range(s.first, s.first + len(s.values) // (lags + 1)):
         start = (formula - s.first) * (lags + 1)
         for step in range(steps):
             share = sampled.measured[formula, step] / steps
@@ -43,7 +43,6 @@ def _measure(s: CorrelatorState) -> None:
 
 class Correlators(Estimator):
     hooks: ClassVar = {MEASURE: _measure}
-    uses = Use.OWN
 
     @property
     def wanted(self) -> bool:
@@ -65,7 +64,11 @@ class Correlators(Estimator):
 
     def attach(self, replica: "Replica") -> State:
         first = len(self.problem.averages)
-        return CorrelatorState(sampled=replica.states[Points], first=first, lags=np.array(self.lags))
+        return CorrelatorState(
+            sampled=replica.states[Points],
+            first=first,
+            lags=lags_in(np.array(self.lags), self.slices, replica.slices),
+        )
 
     def curves(self, records: "Records") -> Sequence[Curve]:
         step, found = self.problem.time / self.slices, []
@@ -74,7 +77,9 @@ class Correlators(Estimator):
             return effective_gap(means[..., :-1] - means[..., -1:] ** 2, step * self.lags.step)
 
         for name, column in zip(self.problem.correlator_names, self.columns, strict=True):
-            times = np.array(self.lags) * step
+            times = lags_in(np.array(self.lags), self.slices, records.slices) * (
+                self.problem.time / records.slices
+            )
             gaps = records.curve(name, [column], times, gap)
             curve = records.curve(name, [column], times, lambda means: means[..., :-1])
             found.append(replace(curve, gaps=gaps.values, gap_errors=gaps.errors))

@@ -8,8 +8,8 @@ import numpy as np
 
 from mpipath.compiler.scalar import Integers2, compiled
 from mpipath.results.result import Curve
-from mpipath.sampling.markov.estimators.points import HISTOGRAM, Points, SampledState, probe_weight
-from mpipath.sampling.markov.parts import Column, Estimator, State, Use
+from mpipath.sampling.markov.estimators.points import Points, SampledState, probe_weight
+from mpipath.sampling.markov.parts import Column, Estimator, State
 from mpipath.sampling.markov.paths import (
     MEASURE,
     PERIOD,
@@ -26,6 +26,7 @@ class DensityState(SampledState):
     stride: int
     low: float
     width: float
+    size: int
 
 
 @compiled
@@ -36,32 +37,37 @@ def _measure(s: DensityState) -> None:
             rows = range(s.rows[curve, 0], s.rows[curve, 1], s.stride)
             for row in rows:
                 place = (sampled.points[row, step] - s.low) / s.width
-                place -= math.floor(place) if s.paths.axes[PERIOD, row] else 0
+                period = s.paths.axes[PERIOD, row] * sampled.scales[1, row] / s.width
+                place -= period * math.floor(place / period) if period else 0.0
                 if 0 <= place < 1:
-                    s.values[curve * HISTOGRAM + int(place * HISTOGRAM)] += probe_weight(sampled) / len(rows)
+                    s.values[curve * s.size + int(place * s.size)] += probe_weight(sampled) / len(rows)
 
 
 class Density(Estimator):
     hooks: ClassVar = {MEASURE: _measure}
-    uses = Use.OWN
 
     @property
     def columns(self) -> Sequence[Column]:
-        return [Column(name, points=HISTOGRAM) for name in self.problem.for_each_species("density")]
+        return [
+            Column(name, points=self.bins("density").size)
+            for name in self.problem.for_each_species("density")
+        ]
 
     def attach(self, replica: "Replica") -> State:
-        system, (low, high) = replica.system, replica.notes.density_range
+        system, (low, high, size) = replica.system, self.bins("density")
         d, row = system.dimensions, self.problem.density
         rows = [(kind.members.start * d + row % d, kind.members.stop * d) for kind in system.moving]
         if not (self.problem.species[0].name or system.alike(system.moving[0])):
             rows = [(row, row + 1)]
         return DensityState(
-            sampled=replica.states[Points], rows=np.array(rows), stride=d, low=low, width=high - low
+            sampled=replica.states[Points],
+            rows=np.array(rows),
+            stride=d,
+            low=low,
+            width=high - low,
+            size=size,
         )
 
     def curves(self, records: "Records") -> Sequence[Curve]:
-        low, high = records.notes.density_range
-        edges = np.linspace(low, high, HISTOGRAM + 1)
-        if "growth" in records.total:  # The box has its mean size.
-            edges *= records.total.mean("growth") ** (1 / len(self.problem.box or ()))
-        return [records.histogram(column.name, column, edges, np.diff(edges)) for column in self.columns]
+        edges = self.bins("density").edges * records.own.mean_scale
+        return [records.distribution(column.name, column, edges, np.diff(edges)) for column in self.columns]

@@ -8,7 +8,7 @@ import numpy as np
 
 from mpipath.compiler.scalar import Array1, Integers1, compiled
 from mpipath.results.result import Curve, Result
-from mpipath.sampling.markov.parts import Column, Estimator, State, Use
+from mpipath.sampling.markov.parts import Column, Estimator, State
 from mpipath.sampling.markov.paths import MEASURE, NEXT, SPARE, Paths
 from mpipath.sampling.markov.sweeps import SIGN
 from mpipath.sampling.protocol import Rows
@@ -101,7 +101,6 @@ def _count_cycles(s: CycleState) -> None:
 
 class CycleLengths(Estimator):
     hooks: ClassVar = {MEASURE: _count_cycles}
-    uses = Use.OWN
 
     @property
     def wanted(self) -> bool:

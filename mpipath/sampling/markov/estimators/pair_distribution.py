@@ -11,9 +11,9 @@ import numpy as np
 
 from mpipath.compiler.scalar import Integers2, call, compiled
 from mpipath.results.result import Curve
-from mpipath.sampling.markov.estimators.points import HISTOGRAM, Points, SampledState, probe_weight
+from mpipath.sampling.markov.estimators.points import Points, SampledState, probe_weight, shell_volumes
 from mpipath.sampling.markov.free import wrapped
-from mpipath.sampling.markov.parts import Column, Estimator, State, Use
+from mpipath.sampling.markov.parts import Column, Estimator, State
 from mpipath.sampling.markov.paths import (
     MEASURE,
     PERIOD,
@@ -28,7 +28,12 @@ if TYPE_CHECKING:
 
 
 class PairState(SampledState):
+    low: float
+    width: float
+    """Of one bin."""
+    size: int
     range: float
+    """Within which pairs are counted as inside."""
     half_side: float
     """Of the starting box, at a constant pressure; otherwise 0."""
     starts: Integers2
@@ -53,10 +58,11 @@ def _locate_probes(s: PairState) -> int:
 @compiled
 def _measure(s: PairState) -> None:
     p, sampled, d, scale = s.paths, s.sampled, s.paths.dimensions, s.paths.now[SCALE]
-    weight, reach = probe_weight(sampled) * scale**d, s.range / scale
-    covered = min(int(s.half_side / reach * HISTOGRAM), HISTOGRAM) if s.half_side else HISTOGRAM
-    for place in range(covered if s.half_side else 0):
-        s.values[len(s.values) - 1 - HISTOGRAM + place] = 1
+    weight, covered = probe_weight(sampled) * scale**d, s.size
+    if s.half_side:
+        covered = min(int((s.half_side * scale - s.low) / s.width), s.size)
+        for place in range(covered):
+            s.values[len(s.values) - 1 - s.size + place] = 1
     probes = _locate_probes(s) if s.earlier_partners else 0
     for first in range(len(p.kinds)):
         if probes:
@@ -70,15 +76,16 @@ def _measure(s: PairState) -> None:
                         sampled.points[first * d + axis, step] - sampled.points[second * d + axis, step]
                     )
                     square += wrapped(distance, p.axes[PERIOD, axis] * sampled.scales[1, axis]) ** 2
-                if square < (reach * covered / HISTOGRAM) ** 2:
-                    place = min(int(math.sqrt(square) / reach * HISTOGRAM), covered - 1)
+                distance = math.sqrt(square) * scale
+                place = math.floor((distance - s.low) / s.width)
+                if 0 <= place < covered:
                     s.values[s.starts[p.kinds[first], p.kinds[second]] + place] += weight
+                if distance < (min(s.range, s.half_side * scale) if s.half_side else s.range):
                     s.values[len(s.values) - 1] += weight
 
 
 class PairDistribution(Estimator):
     hooks: ClassVar = {MEASURE: _measure}
-    uses = Use.OWN
 
     @property
     def wanted(self) -> bool:
@@ -96,31 +103,38 @@ class PairDistribution(Estimator):
     def columns(self) -> Sequence[Column]:
         """After the histograms: whether a box that changes its size held each bin; and all the pairs counted."""
         names = [*self._pairs, *["covered"] * (self.problem.pressure is not None)]
-        return [*(Column(name, points=HISTOGRAM) for name in names), Column("inside")]
+        return [
+            *(Column(name, points=self.bins("pair_distribution").size) for name in names),
+            Column("inside"),
+        ]
 
     def attach(self, replica: "Replica") -> State:
         from mpipath.sampling.markov.interactions.search import earlier_partners
 
         order = [kind.species for kind in replica.system.kinds]
+        low, high, size = self.bins("pair_distribution")
+        listed = replica.forces.slabs and high <= replica.notes.pair_range
         starts = np.zeros((len(order),) * 2, dtype=np.int64)
         for index, two in enumerate(self._pairs.values()):
             first, second = map(order.index, two)
-            starts[first, second] = starts[second, first] = index * HISTOGRAM
+            starts[first, second] = starts[second, first] = index * size
         half_side = 0 if self.problem.pressure is None else min(self.problem.box or ()) / 2
         return PairState(
             sampled=replica.states[Points],
+            low=low,
+            width=(high - low) / size,
+            size=size,
             range=replica.notes.pair_range,
             half_side=half_side,
             starts=starts,
-            earlier_partners=replica.forces.routine(earlier_partners) if replica.forces.slabs else 0,
+            earlier_partners=replica.forces.routine(earlier_partners) if listed else 0,
         )
 
     def curves(self, records: "Records") -> Sequence[Curve]:
-        edges, box = np.linspace(0, records.notes.pair_range, HISTOGRAM + 1), self.problem.box
+        edges, box = self.bins("pair_distribution").edges, self.problem.box
         shells, species, found = np.diff(edges), self.problem.species, []
         if box and self.problem.bulk:
-            d = len(box)
-            shells = np.diff(edges**d) * math.pi ** (d / 2) / math.gamma(d / 2 + 1) / math.prod(box)
+            shells = shell_volumes(edges, len(box)) / math.prod(box)
         for column, (a, b) in zip(self.columns, self._pairs.values(), strict=False):
             pairs = species[a].count * ((species[a].count - 1) / 2 if a == b else species[b].count)
             if self.problem.pressure is None:
@@ -132,10 +146,10 @@ class PairDistribution(Estimator):
     def _where_covered(self, records: "Records", column: Column, edges: Rows, norm: Rows) -> Curve:
         """The bins that at least half of the sweeps held, each over its own number of them."""
         covered = self.columns[-2]
-        kept = int(np.count_nonzero(np.array(records.curve("", [covered], edges[1:]).values) > 0.5))
+        kept = int(np.count_nonzero(np.array(records.own.curve("", [covered], edges[1:]).values) > 0.5))
         return records.curve(
             column.name,
             [column, covered],
             ((edges[1:] + edges[:-1]) / 2)[:kept],
-            lambda means: means[..., :kept] / means[..., HISTOGRAM : HISTOGRAM + kept] / norm[:kept],
+            lambda means: means[..., :kept] / means[..., column.points : column.points + kept] / norm[:kept],
         )

@@ -15,10 +15,10 @@ from mpipath.compiler.vector.frame import Frame, aligned
 from mpipath.compiler.vector.lanes import Lanes
 from mpipath.compiler.vector.routine import Routine
 from mpipath.sampling.markov.draws import normal, uniform
+from mpipath.sampling.markov.estimators.formulas import measured_formulas
 from mpipath.sampling.markov.free import wall_action
 from mpipath.sampling.markov.interactions.beads import ForceField
-from mpipath.sampling.markov.interactions.formula import measured_formulas
-from mpipath.sampling.markov.parts import Estimator, State
+from mpipath.sampling.markov.parts import Estimator, State, Use
 from mpipath.sampling.markov.paths import (
     FLIGHT,
     LINE,
@@ -36,8 +36,6 @@ if TYPE_CHECKING:
 
 PROBES = 4
 """The times of a path that enter a histogram. Their neighbours would add little."""
-HISTOGRAM = 64
-"""The bins of a histogram."""
 
 
 class PointsState(State):
@@ -54,7 +52,7 @@ class PointsState(State):
     """Of each row in the centre of mass of a free cluster, from which its points are measured. Otherwise empty."""
     formulas: int
     measured: Array2
-    """[formula, step]: the averages, and then the formulas to correlate."""
+    """[formula, step]: those of `Problem.measured`."""
 
 
 @compiled
@@ -98,21 +96,21 @@ def _measure(s: PointsState) -> None:
     _draw_points(s, s.drawn)
     if len(s.shares):
         _centre_points(s, s.drawn)
-    if s.formulas:
-        call(s.formulas, s, 0, 0, 0)
     for row in range(s.paths.particles * s.paths.dimensions):
         for step in range(0, s.steps, s.drawn):
             s.points[row, step] = s.scales[0, row] + s.scales[1, row] * s.points[row, step]
+    if s.formulas:
+        call(s.formulas, s, 0, 0, 0)
 
 
 def _formulas(routine: Routine, field: ForceField) -> None:
     """(): each formula at every step."""
-    formula, rows = field.keep(measured_formulas(field.system))
-    frame, emit = Frame(routine, PointsState.fields()), formula.emitter(routine)
+    frame = Frame(routine, PointsState.fields())
     points, values, stride = frame.array("points"), frame.array("measured"), frame.number("points.2")
+    evaluate = measured_formulas(routine, field)
 
     def chunk(at: Lanes) -> None:
-        for i, value in enumerate(emit([points.load(stride * row + at, LINE) for row in rows])):
+        for i, value in enumerate(evaluate(lambda row: points.load(stride * row + at, LINE))):
             values.store(stride * i + at, value)
 
     routine.loop(frame.number("steps"), LINE, chunk)
@@ -120,6 +118,7 @@ def _formulas(routine: Routine, field: ForceField) -> None:
 
 class Points(Estimator):
     hooks: ClassVar = {MEASURE: _measure}
+    uses = Use.OWN | Use.COMPANION | Use.TRIAL
 
     def attach(self, replica: "Replica") -> State:
         system = replica.system

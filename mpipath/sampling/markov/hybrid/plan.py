@@ -11,6 +11,7 @@ from mpipath.problem.methods import FEW_CHAINS
 from mpipath.problem.problem import Problem
 from mpipath.results.result import Notice
 from mpipath.sampling.markov.assembly import system_of
+from mpipath.sampling.markov.bins import with_bins
 from mpipath.sampling.markov.hybrid.atoms import inner_radius, lattice_of
 from mpipath.sampling.markov.hybrid.notes import HybridNotes
 from mpipath.sampling.markov.hybrid.trial import Trial, bare_notes, trial_of, unbilled_calls
@@ -61,7 +62,7 @@ def first_notes(job: Job, level: int, slices: int) -> HybridNotes:
     problem = job.problem
     trial = trial_of(problem, slices)
     density_range, pair_range = _ranges(problem, trial)
-    return replace(
+    notes = replace(
         bare_notes(problem, trial),
         companion_slices=0 if problem.classical else slices // 2 or 2,
         order=ORDER[level],
@@ -72,3 +73,8 @@ def first_notes(job: Job, level: int, slices: int) -> HybridNotes:
         cautions=tuple(_winding(problem)),
         findings=replace(trial.findings, calls=unbilled_calls()),
     )
+    system = system_of(problem)
+    assert trial.positions is not None
+    places = system.with_fixed(trial.positions)
+    origin, length = system.scales.reshape(2, -1, system.dimensions)
+    return with_bins(notes, job, system, origin + length * places)

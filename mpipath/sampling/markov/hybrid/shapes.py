@@ -8,7 +8,7 @@ import numpy as np
 
 from mpipath.results.result import Curve, Notice
 from mpipath.sampling.markov.estimators import density, escape, location, pair_distribution
-from mpipath.sampling.markov.estimators.points import HISTOGRAM, Points
+from mpipath.sampling.markov.estimators.points import Points
 from mpipath.sampling.markov.hybrid.atoms import inner_radius, lattice_of, longest_link, nearest
 from mpipath.sampling.markov.hybrid.parts import HybridState, hybrid
 from mpipath.sampling.markov.parts import State
@@ -34,16 +34,18 @@ class Distances(HybridState):
 
     def measure(self) -> None:
         sampled, scale, d = self._sampled, self.replica.polymer.scale, self.paths.dimensions
-        width, covered = self.replica.notes.pair_range / HISTOGRAM / scale, HISTOGRAM
+        low, high, size = self.replica.notes.all_bins["pair_distribution"]
+        width, covered = (high - low) / size, size
         if self.replica.system.pressure is not None:
-            covered = min(int(self._radius / width), HISTOGRAM)
-            self.values[-1 - HISTOGRAM :][:covered] = 1
+            covered = int(np.clip((self._radius * scale - low) / width, 0, size))
+            self.values[-1 - size :][:covered] = 1
         probes = sampled.points[:, : sampled.steps : sampled.stride].T.reshape(-1, len(self.paths.kinds), d)
         apart = nearest(
             np.take(probes, self._first, axis=1) - np.take(probes, self._second, axis=1), self._lattice
         )
-        places = np.sqrt(np.einsum("spa,spa->sp", apart, apart)) / width
-        found = np.bincount((self._starts + places.astype(int))[places < covered], minlength=len(self.values))
+        places = (np.sqrt(np.einsum("spa,spa->sp", apart, apart)) * scale - low) / width
+        counted = (self._starts + places.astype(int))[(places >= 0) & (places < covered)]
+        found = np.bincount(counted, minlength=len(self.values))
         found[-1] = found.sum()
         self.values += found * (scale**d / len(probes))
 

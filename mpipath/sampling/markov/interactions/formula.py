@@ -1,20 +1,16 @@
 """Formulas as straight-line programs on lanes."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 import sympy
 
 from mpipath.compiler.calculus import gradient
-from mpipath.compiler.graph import ONE, Graph, Value
-from mpipath.compiler.translate import Translator, exact
+from mpipath.compiler.graph import Graph, Value
+from mpipath.compiler.translate import Translator
 from mpipath.compiler.vector.lowering import VectorProgram
 from mpipath.compiler.vector.routine import Memory, Routine
 from mpipath.sampling.markov.interactions.spline import Emitter
 from mpipath.sampling.markov.paths import LINE
-
-if TYPE_CHECKING:
-    from mpipath.sampling.markov.system import System
 
 
 class Formula:
@@ -41,20 +37,3 @@ def field_formulas(
     slopes = gradient(graph, energy, x)
     product = gradient(graph, graph.sum(map(graph.mul, slopes, u)), x)
     return Formula(graph, [energy, *slopes]), Formula(graph, product)
-
-
-def measured_formulas(system: "System") -> tuple[Formula, tuple[int, ...]]:
-    """The averages and the formulas to correlate, and the rows that are their inputs.
-
-    The formulas are in the user's coordinates, x = origin + length · y.
-    """
-    used = {str(name): name for formula in system.measured for name in formula.free_symbols}
-    rows = tuple(row for row, name in enumerate(system.names) if name in used)
-    graph = Graph(1 + len(rows))
-    known = {
-        used[system.names[row]]: graph.sum(
-            [y.times(exact(system.units.length[row])), ONE.times(exact(system.units.origin[row]))]
-        )
-        for row, y in zip(rows, graph.inputs[1:], strict=True)
-    }
-    return Formula(graph, list(map(Translator(graph, known), system.measured))), rows

@@ -8,6 +8,7 @@ from mpipath.problem.job import Job
 from mpipath.results.result import Notice, Result
 from mpipath.sampling.markov.catalogue import observable_names
 from mpipath.sampling.markov.stages import energy_target, is_finished, needed_samples, samples_done
+from mpipath.sampling.markov.statistics.curves import curves_of
 from mpipath.sampling.markov.statistics.diagnostics import diagnose, lost_sign, notices
 from mpipath.sampling.markov.statistics.records import Records
 from mpipath.sampling.protocol import Point, Rows
@@ -93,5 +94,5 @@ def analyse(job: Job, point: Point) -> list[Result]:
         results.append(replace(row, warnings=(*row.warnings, *later)))
     if lost:
         return results
-    curves = tuple(curve for part in records.estimators for curve in part.curves(records))
+    curves = tuple(curves_of(records))
     return [replace(results[0], curves=curves), *results[1:]]

@@ -17,6 +17,7 @@ from mpipath.sampling.protocol import Point, Rows
 
 ROUNDING = 1e-13
 FEWEST_EVENTS = 5
+MOST_OUTSIDE = 0.01
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,11 @@ class Records:
         return self.notes.companion_slices if self.companion else self.point.slices
 
     @property
+    def step_factor(self) -> float:
+        """The least ratio of a result's difference from the companion's to its distance from the continuum."""
+        return float(abs((self.point.slices / self.notes.companion_slices) ** self.notes.order - 1))
+
+    @property
     def mean_scale(self) -> float:
         """At a constant pressure, the sides of the box of the mean volume over those of the starting box."""
         if "growth" not in self.total:
@@ -75,7 +81,7 @@ class Records:
 
     @cached_property
     def estimators(self) -> list[Estimator]:
-        parts = self.layout.holding(parts_for(self.problem, self.point.slices))
+        parts = self.layout.holding(parts_for(self.problem, self.point.slices, self.notes.all_bins))
         return [part for part in parts if isinstance(part, Estimator)]
 
     @cached_property
@@ -147,7 +153,7 @@ class Records:
             np.abs(self.estimates.values - companion.estimates.values),
             np.hypot(self.errors, companion.errors),
         )
-        factor = abs((self.point.slices / self.notes.companion_slices) ** self.notes.order - 1)
+        factor = self.step_factor
         return np.hypot(gap, noise) / factor, np.maximum(gap - 3 * noise, 0) / factor
 
     def with_rarity(self, row: Result, column: str) -> Result:
@@ -177,3 +183,14 @@ class Records:
 
     def histogram(self, name: str, column: Column, edges: Rows, norm: Rows) -> Curve:
         return self.curve(name, [column], (edges[1:] + edges[:-1]) / 2, lambda counts: counts / norm)
+
+    def distribution(self, name: str, column: Column, edges: Rows, norm: Rows) -> Curve:
+        """A histogram whose counts would add up to 1 if its bins held every value, with a warning if they do not."""
+        curve = self.histogram(name, column, edges, norm)
+        if (outside := 1 - norm @ curve.values) < MOST_OUTSIDE:
+            return curve
+        message = (
+            f"{outside:.0%} of the values of {name} lie outside its bins, which run from {edges[0]:.4g} to "
+            f"{edges[-1]:.4g}: the curve is right, and to see the rest, set wider ends in `bins`"
+        )
+        return replace(curve, warnings=(Notice("outside-bins", message),))
