@@ -64,8 +64,8 @@ def _hop(s: HopState, slot: int) -> None:
         v[DIRECTION, axis] = v[BOND, axis] if keep else normal(p)
         before, size = before + v[BOND, axis] ** 2, size + v[DIRECTION, axis] ** 2
     before, wells = math.sqrt(before), len(s.lengths)
-    after = before - s.lengths[int(uniform(p) * wells)] + s.lengths[int(uniform(p) * wells)]
-    if not (0 < before < s.reach and 0 < after < s.reach):
+    after = before + (s.lengths[int(uniform(p) * wells)] - s.lengths[int(uniform(p) * wells)])
+    if not (0 < before < s.reach and 0 < after < s.reach) or (keep and new == old and after == before):
         return
     for axis in range(d):
         step = _centroid(p, new, axis) + v[DIRECTION, axis] * after / math.sqrt(size) - v[HERE, axis]

@@ -21,7 +21,7 @@ Force = Callable[[Array, Array], tuple[Array, Array]]
 """From distances and separations [axis, pair] to V and its gradient."""
 Forces = Sequence[tuple[range, range, Force]]
 """Each acts between the particles of two ranges."""
-PAIRS_AT_ONCE = 2**15
+PAIRS_AT_ONCE = 2**14
 TOLERANCE = 1e-4
 """In kT: the gain at which a quench ends."""
 RIGID, MOLTEN = 0.06, 0.2
