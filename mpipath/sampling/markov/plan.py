@@ -91,6 +91,7 @@ def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
         record_from=equilibration // 2,
         start=mixture.description,
         suspicion=mixture.suspicion,
+        convincing_sweeps=mixture.convincing_sweeps,
         cautions=(mixture.caution,) if mixture.caution else (),
         settings=tuple(name for part in parts_for(problem, slices) for name in part.settings),
     )

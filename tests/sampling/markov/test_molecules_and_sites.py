@@ -44,6 +44,12 @@ def test_the_second_species_may_be_the_one_that_evaporates(forces):
     assert "evaporation" in {notice.code for notice in row.warnings}
 
 
+def test_chains_that_are_too_short_to_see_a_dimer_part_warn_although_they_agree():
+    keys = {"particles": 2, "dimensions": 3, "trap": "0.00277 r^2", "pair": "lennard-jones", "mass": 1e5}
+    row = chains(**keys, temperature=0.108, seed=90, **FEW)["energy"]
+    assert {notice.code for notice in row.warnings} == {"evaporation"}
+
+
 @pytest.mark.parametrize("room", [{"lower": [0, "-inf"]}, {"box": [8, "inf"]}], ids=["wall", "film"])
 def test_a_fixed_particle_holds_another_in_a_partly_open_space(room):
     species = {"F": {"count": 1, "fixed": True, "positions": [[4, 20]]}, "B": 1}

@@ -11,7 +11,7 @@ the start only where one state wins by far more, and otherwise the chains start 
 
 from dataclasses import dataclass
 from functools import partial
-from math import gamma, log, pi, sqrt
+from math import exp, gamma, log, pi, sqrt
 
 import numpy as np
 
@@ -30,6 +30,8 @@ NEGLIGIBLE = 1e-4
 """The share of the heat capacity that a state which the chains miss may hold. Other rows are less sensitive."""
 SLOW = 1e-5
 """With fewer escapes or captures than this for each particle and sweep, a run sees too few."""
+FEWEST_ESCAPES = 10
+"""With fewer to be expected in a run, the chains may all have condensed for good, and agree."""
 DECISIVE = 100.0
 """A state that is this many times likelier than the other wins, however rough the estimate."""
 SAMPLE = 16
@@ -167,7 +169,9 @@ def cluster_or_gas(system: System) -> Mixture | None:
     if bound and not matters(system, log_room - escape, escape):
         return Mixture((cluster,))
     if not slow:
-        return Mixture((cluster, gas), BOTH)
+        return Mixture(
+            (cluster, gas), BOTH, convincing_sweeps=FEWEST_ESCAPES * exp(escape + bond.hump) / count
+        )
     if bound and log_room - escape < -log(DECISIVE):
         return Mixture(
             (cluster,),

@@ -38,6 +38,8 @@ class Mixture:
     """A warning that holds whatever the chains do."""
     shared_start: Notice | None = None
     """A warning that holds if the chains all start from what the user gives instead."""
+    convincing_sweeps: float = 0.0
+    """About those in which the chains cross from one way's state to another's often enough to weigh the two."""
 
     @property
     def description(self) -> str:

@@ -89,6 +89,7 @@ def analyse(job: Job, point: Point) -> list[Result]:
         row = estimator.qualify(replace(row, warnings=(*notes.cautions, *warnings)), records)
         later = [lost] if lost else _step_notices(job, records, clear)
         unsteady = any(notice.code in ("chains-disagree", "drift") for notice in warnings)
+        unsteady |= samples < notes.convincing_sweeps
         later += [notes.suspicion] if unsteady and notes.suspicion else []
         later += _target_notices(job, records, clear) if name == "energy" else []
         results.append(replace(row, warnings=(*row.warnings, *later)))
