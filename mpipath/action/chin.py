@@ -35,3 +35,6 @@ def _chin() -> Factorization:
 
 FACTORIZATIONS = {2: Factorization((1.0,), (1.0,), (0.0,)), 4: _chin()}
 """By level, which is the order of the error."""
+BESIDE_PAIRS = {2: FACTORIZATIONS[2], 4: Factorization((0.5, 0.5), (2 / 3, 1 / 3), (1 / 72, 0.0))}
+"""For what stays on the beads beside the pair action. Suzuki's step has equal flights, which need only one table, and
+steps meet at its second bead. Its order holds when the flights include the pairs, as those commute with V."""

@@ -8,7 +8,7 @@ and the others a smooth one that is summed over the box's wave vectors:
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 from math import gamma, log, pi, prod, sqrt
 
@@ -42,7 +42,7 @@ def charge_energy(r: Array, screening: float = 0.0, splitting: float = 0.0) -> A
 
 @dataclass(frozen=True)
 class Ewald:
-    """The short part ends at `cut`, at most half the shortest side. What either part leaves out is about `tolerance`/cut."""
+    """The short part ends at `cut`, at most half the shortest side. Either part leaves out about `tolerance`/cut."""
 
     box: tuple[float, ...]
     cut: float
@@ -53,11 +53,16 @@ class Ewald:
     def splitting(self) -> float:
         return sqrt(-log(self.tolerance) - 1) / self.cut
 
+    @property
+    def most_waves(self) -> NDArray[np.int64]:
+        """Along each axis, the number of wave vectors that are short enough."""
+        return 2 * (self.splitting**2 * self.cut * np.array(self.box) / pi).astype(int) + 1
+
     @cached_property
     def waves(self) -> NDArray[np.int64]:
         """[wave, axis]: k in units of 2π/side. Of k and -k it has one, and the last axis runs fastest."""
         steps, largest = 2 * pi / np.array(self.box), 2 * self.splitting**2 * self.cut
-        numbers = np.array(list(product(*(range(-n, n + 1) for n in (largest / steps).astype(int)))))
+        numbers = np.array(list(product(*(range(-n, n + 1) for n in self.most_waves // 2))))
         later = numbers[len(numbers) // 2 + 1 :]
         return later[np.linalg.norm(later * steps, axis=1) <= largest]
 
@@ -110,21 +115,32 @@ class Ewald:
     @cached_property
     def madelung(self) -> float:
         """ξ, the limit of ψ - V at contact: a charge has the energy ξ/2 with its own images and their background."""
-        exact = Ewald(self.box, min(self.box) / 2, EXACT, self.screening)
-        return float(2 * exact.coefficients[0].sum() - exact._smooth(np.ones_like) - exact.mean)
+        return _madelung(self.box, self.screening)
 
     def constant(self, charges: Array) -> tuple[float, float]:
-        """What U has besides the short parts and Σ c_k |ρ_k|², and its derivative by the logarithm of the box's size."""
+        """What U has besides the short parts and Σ c_k |ρ_k|², and its derivative by ln(the box's size)."""
         squares, pairs = charges @ charges, (charges.sum() ** 2 - charges @ charges) / 2
-        sizes = [Ewald(tuple(side * (1 + h) for side in self.box), 1, 1, self.screening) for h in (1e-4, -1e-4)]
-        own = np.array([self.madelung, (sizes[0].madelung - sizes[1].madelung) / 2e-4]) / 2
-        energy, slope = squares * (own - self.coefficients.sum(axis=1)) - pairs * self.mean * np.array([1, -len(self.box)])
+        larger, smaller = (_madelung(self.box, self.screening / (1 + h)) / (1 + h) for h in (1e-4, -1e-4))
+        own = np.array([self.madelung, (larger - smaller) / 2e-4]) / 2
+        energy, slope = squares * (own - self.coefficients.sum(axis=1)) - pairs * self.mean * np.array(
+            [1, -len(self.box)]
+        )
         return float(energy), float(slope)
+
+    def wave_energy(self, charges: Array, positions: Array) -> float:
+        """Σ c_k |ρ_k|²."""
+        return float(self.coefficients[0] @ np.abs(np.exp(1j * self.vectors @ positions.T) @ charges) ** 2)
 
     def energy(self, charges: Array, positions: Array) -> float:
         """U of charges at positions [charge, axis]."""
         first, second = np.triu_indices(len(charges), 1)
         apart = positions[first] - positions[second]
         short = self.short(np.linalg.norm(apart - np.round(apart / self.box) * self.box, axis=1))
-        waves = np.abs(np.exp(1j * self.vectors @ positions.T) @ charges) ** 2
-        return float(charges[first] * charges[second] @ short + self.coefficients[0] @ waves + self.constant(charges)[0])
+        smooth = self.wave_energy(charges, positions) + self.constant(charges)[0]
+        return float(charges[first] * charges[second] @ short) + smooth
+
+
+@lru_cache(maxsize=16)
+def _madelung(box: tuple[float, ...], screening: float) -> float:
+    exact = Ewald(box, min(box) / 2, EXACT, screening)
+    return float(2 * exact.coefficients[0].sum() - exact._smooth(np.ones_like) - exact.mean)

@@ -9,6 +9,7 @@ import sympy
 from mpipath.activity import doing
 from mpipath.errors import InputError
 from mpipath.landscape.attraction import attracts, bound_species
+from mpipath.landscape.central import require_steps_central, with_stand_ins
 from mpipath.landscape.escape import FALLS, LEVELS_OFF, Escape, find_escape
 from mpipath.landscape.jumps import require_continuous
 from mpipath.landscape.molecule import held_in_place
@@ -54,9 +55,15 @@ def _require_typed_confining(problem: Problem, or_bound: bool) -> None:
 
 
 def require_sound_particles(problem: Problem) -> None:
-    """Raise InputError unless the particles are confined or bound, and no trap or pair jumps or falls to -∞."""
+    """Raise InputError unless the particles are confined or bound, and no trap or pair jumps or falls to -∞.
+
+    What the pair action takes may do either.
+    """
+    require_steps_central(problem)
+    problem = with_stand_ins(problem)
     for subject, part in _parts(problem).items():
-        require_continuous(part, subject)
+        if not problem.by_particle:
+            require_continuous(part, subject)
         require_bounded_below(part, subject)
     particles = problem.particles
     slack = particles and particles.pressure is not None and particles.pressure <= 0

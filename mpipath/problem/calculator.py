@@ -15,6 +15,7 @@ import sympy
 from mpipath.errors import InputError
 from mpipath.formula.names import quoted
 from mpipath.problem import values
+from mpipath.problem.charges import has_charges
 from mpipath.problem.particles import particle_coordinates
 from mpipath.problem.species import formulas_of
 
@@ -128,7 +129,7 @@ def check_keys(keys: Mapping[str, Any]) -> None:
                 "structure: a typed pair needs a cell with its vectors along x, y and z: use such a one"
             )
         if keys["structure"] and not (
-            formulas_of(keys) or any(keys[k] for k in ("potential", "trap", "pair"))
+            formulas_of(keys) or has_charges(keys) or any(keys[k] for k in ("potential", "trap", "pair"))
         ):
             raise InputError("the structure has no forces: give a calculator, a socket or a pair")
         return
@@ -136,6 +137,14 @@ def check_keys(keys: Mapping[str, Any]) -> None:
         raise InputError("calculator and socket each give the forces: keep one")
     for key in [key for key in _REFUSED if keys.get(key)] + ["trap"] * bool(formulas_of(keys)):
         raise InputError(f"{key} cannot go with a calculator or a socket, since {_REFUSED[key]}: remove it")
+    if has_charges(keys) or keys["screening_length"]:
+        raise InputError(
+            "charge cannot go with a calculator or a socket, which gives all the forces: remove it"
+        )
+    if keys["action"] == "pair":
+        raise InputError(
+            "action: the pair action needs the potential of each pair, which a calculator does not give"
+        )
     for name in sorted(set(keys["measure"]) - set(MEASURED)):
         raise InputError(f"measure: {name} cannot go with a calculator, but only {' and '.join(MEASURED)}")
     if keys["measure"] and keys["_arrangement"] and not keys["_arrangement"].rectangular:

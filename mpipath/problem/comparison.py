@@ -48,6 +48,8 @@ def _same_potential(one: Problem, other: Problem) -> bool:
         return _forces(one) == _forces(other)
     if one.dimension != other.dimension or one.box or other.box:
         return False
+    if any(each.particles and each.particles.unwritten for each in (one, other)):
+        return False
     return fingerprint(one.potential) == fingerprint(other.potential)
 
 
@@ -62,11 +64,18 @@ def _species(problem: Problem) -> list[Any] | None:
     ]
 
 
-def _forces(problem: Problem) -> list[int]:
+def _forces(problem: Problem) -> list[Any]:
     particles = problem.particles
     assert particles is not None
     formulas = [
         *(kind.trap for kind in particles.species),
         *(pair for row in particles.pairs for pair in row),
     ]
-    return [particles.count, particles.dimensions, *(0 if f is None else fingerprint(f) for f in formulas)]
+    charges = [particles.screening, *(kind.charge for kind in particles.species)] * particles.sums_charges
+    return [
+        particles.count,
+        particles.dimensions,
+        particles.contacts,
+        charges,
+        *(0 if f is None else fingerprint(f) for f in formulas),
+    ]

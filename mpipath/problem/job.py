@@ -69,6 +69,8 @@ class Job:
     trap: str | None
     pair: str | None
     pairs: Mapping[str, str] | None
+    charge: float | None
+    screening_length: float | None
     structure: Mapping[str, Any] | None
     calculator: str | None
     calculator_arguments: Mapping[str, Any] | None
@@ -100,6 +102,7 @@ class Job:
     sequence: str
     seed: int | None
     streams: int
+    action: str | None
     scrambles: int
     lattice: str | None
     positions: tuple[tuple[float, ...], ...] | None
@@ -280,8 +283,9 @@ class Job:
     @property
     def levels(self) -> tuple[int, ...]:
         """`level`, or else a nominal one. A run chooses its own from the problem, and its results tell which."""
+        chains = (min if self.action == "primitive" else max)(methods.MARKOV_LEVELS)
         usual = min(DEFAULT_LEVEL, self.problem.highest_level)
-        return self.level or (max(methods.MARKOV_LEVELS) if self.sampler == "markov" else usual,)
+        return self.level or (chains if self.sampler == "markov" else usual,)
 
     @property
     def slice_counts(self) -> tuple[int, ...]:

@@ -14,9 +14,10 @@ from mpipath.formula.names import nearest, quoted
 from mpipath.formula.reading import about, parse_formula
 from mpipath.formula.shape import is_smooth
 from mpipath.formula.table import Tables
+from mpipath.problem.charges import check_packing, contact_of, with_charges
 from mpipath.problem.measured import formula_texts
 from mpipath.problem.models import Model
-from mpipath.problem.pairs import PAIRS, has_finite_tail, inverted, is_even, pair_model
+from mpipath.problem.pairs import CONTACTS, PAIRS, has_finite_tail, inverted, is_even, pair_model
 from mpipath.problem.parameters import Parameters, names_in, parameter_table, resolve_parameters
 from mpipath.problem.particles import (
     AXES,
@@ -41,10 +42,15 @@ def read_particles(keys: Mapping[str, Any], allow: Roughness, tables: Tables) ->
     if "pair" in texts and keys["particles"] < 2:
         raise InputError("pair: one particle has no pair: set particles to 2 or more")
 
-    box, formulas = _box(keys), {}
+    box, formulas, contacts = _box(keys), {}, {}
+    allow = Roughness.STEPS if allow == Roughness.CORNERS else allow  # The pair action takes central ones.
     for subject, text in texts.items():
         with about(subject):
-            if subject.startswith("pair"):
+            if subject in models and models[subject].name in CONTACTS:
+                contacts[subject] = contact_of(
+                    models[subject].name, parse_formula(text, [], values), dimensions
+                )
+            elif subject.startswith("pair"):
                 formulas[subject] = _pair(
                     text, keys, values, Roughness.CORNERS if subject in models else allow, box, tables
                 )
@@ -53,18 +59,35 @@ def read_particles(keys: Mapping[str, Any], allow: Roughness, tables: Tables) ->
                 formulas[subject] = at_distance(trap, axis_symbols(dimensions))
     # In a table, 0 takes away what the job would give.
     stated = {subject: None if ":" in subject and f == 0 else f for subject, f in formulas.items()}
+    stated |= dict.fromkeys(contacts, sympy.S.Zero)
     species = tuple(
         replace(kind, trap=stated.get(f"species: {kind.name}: trap", stated.get("trap")))
         for kind in species_of(keys)
     )
     pairs = _pair_matrix(species, stated, keys)
-    return Particles(species, dimensions, pairs, box, _cutoff(keys, box), keys["pressure"]), values
+    particles = Particles(species, dimensions, pairs, box, _cutoff(keys, box), keys["pressure"])
+    listed = {
+        tuple(sorted(members(name, list(keys["species"])))): f"pairs: {name}" for name in keys["pairs"] or ()
+    }
+    subjects = {two: listed.get(two, "pair") for two in particles.kinds_of_pair}
+    particles = replace(
+        particles,
+        contacts=tuple((two, contacts[subject]) for two, subject in subjects.items() if subject in contacts),
+    )
+    check_packing(particles)
+    return with_charges(particles, keys), values
 
 
 def species_of(keys: Mapping[str, Any]) -> tuple[Species, ...]:
     """Without their traps."""
     return tuple(
-        Species(name, traits["count"], _statistics(traits, keys), fixed=traits.get("fixed", False))
+        Species(
+            name,
+            traits["count"],
+            _statistics(traits, keys),
+            fixed=traits.get("fixed", False),
+            charge=traits.get("charge", keys["charge"] or 0.0),
+        )
         for name, traits in (keys["species"] or {"": {"count": keys["particles"]}}).items()
     )
 

@@ -3,13 +3,15 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import sympy
+
 from mpipath import limits
 from mpipath.errors import InputError
 from mpipath.formula.functions import ROUNDING_ADVICE
 from mpipath.formula.shape import is_smooth
 from mpipath.formula.tabulated import DEGREE
 from mpipath.problem import values
-from mpipath.problem.pairs import divergence_at_contact
+from mpipath.problem.pairs import central_terms, collapses, divergence_at_contact, is_directional
 from mpipath.problem.physics import THERMAL_FIX
 from mpipath.problem.problem import Problem
 
@@ -29,6 +31,8 @@ def _only_for_chains(problem: Problem) -> tuple[str, str] | None:
         return "a calculator", "type the potential"
     if particles and particles.box:
         return "a periodic box", "remove box and number_density"
+    if particles and particles.unwritten:
+        return particles.unwritten, "write a smooth formula as the pair"
     if particles and particles.named:
         return "species", "give particles and a mass for each"
     if particles and particles.statistics != "distinguishable":
@@ -47,16 +51,27 @@ def _only_for_chains(problem: Problem) -> tuple[str, str] | None:
     return None
 
 
-def _contacts(problem: Problem) -> dict[str, int]:
-    """The `divergence_at_contact` of each pair that has one, under the name that a message gives it."""
-    if (particles := problem.particles) is None:
+def _contacts(problem: Problem) -> dict[str, tuple[sympy.Expr, float]]:
+    """Each pair with a pole at r = 0, and each trap with an attractive one, under the name that a message gives it.
+
+    Beside its formula stands the largest reduced mass.
+    """
+    if (particles := problem.particles) is None or particles.typed:
         return {}
-    fixed = [kind.fixed for kind in particles.species]
-    return {
-        f"the pair {particles.pair_name(a, b)}" if particles.named else "pair": sign
-        for (a, b), pair in particles.interactions.items()
-        if not (fixed[a] and fixed[b]) and (sign := divergence_at_contact(pair, particles.dimensions))
-    }
+    d, found = particles.dimensions, {}
+    mobility = [
+        (not kind.fixed) / max(problem.mass[particles.coordinates_of(a)])
+        for a, kind in enumerate(particles.species)
+    ]
+    for (a, b), pair in particles.interactions.items():
+        if (total := mobility[a] + mobility[b]) and divergence_at_contact(pair, d):
+            found[f"the pair {particles.pair_name(a, b)}" if particles.named else "pair"] = pair, 1 / total
+    for kind, own in zip(particles.species, mobility, strict=True):
+        if own and kind.trap is not None and not kind.trap.is_polynomial():
+            central = central_terms(kind.trap, d)[0]
+            if divergence_at_contact(central, d) < 0:
+                found[f"the trap of {kind.name}" if kind.name else "trap"] = central, 1 / own
+    return found
 
 
 def keeps_its_order(problem: Problem, sampler: str) -> bool:
@@ -94,7 +109,7 @@ def default_chains(problem: Problem) -> int:
 
 def resolve_sampling(problem: Problem, keys: Mapping[str, Any]) -> dict[str, Any]:
     """`sampler` and `streams`, as given or as the problem needs them, checked against the other keys."""
-    asked = next((key for key in ("lattice", "positions", "bins", "tempering") if keys[key]), None)
+    asked = next((key for key in ("lattice", "positions", "bins", "tempering", "action") if keys[key]), None)
     if asked and keys["sampler"] not in (None, "markov"):
         raise InputError(f"{asked} is for Markov chains: remove it, or remove sampler")
     if asked and not problem.closed:
@@ -145,8 +160,28 @@ def _check_chains(problem: Problem, keys: Mapping[str, Any]) -> None:
     if fault := _unfit_for_chains(keys):
         needed = None if keys["sampler"] else _only_for_chains(problem)
         raise InputError(fault + (f" (this job needs them for {needed[0]})" if needed else ""))
-    if subject := next((name for name, sign in _contacts(problem).items() if sign < 0), None):
+    action, levels = keys["action"], keys["level"] or ()
+    if action not in (None, "pair") and any(MARKOV_ACTIONS[level] != action for level in levels):
         raise InputError(
-            f"{subject}: it falls to -inf at r = 0, where the discretized action has no lower bound and paths "
-            "would collapse: soften it, as -1/sqrt(r^2 + 0.01) does for -1/r, or add a repulsive core"
+            f"level 2 is the primitive action and level 4 is Chin's, and action is {action}: remove level"
+        )
+    for subject, (formula, mass) in _contacts(problem).items():
+        assert problem.particles is not None
+        d = problem.particles.dimensions
+        if divergence_at_contact(formula, d) >= 0 or problem.particles.contacts:
+            continue
+        if not is_directional(formula) and collapses(formula, d, mass):
+            fault = "so steeply that there is no lowest level, and paths would collapse"
+        elif is_directional(formula) or (action != "pair" and (action or levels)):
+            fault = "where the discretized action has no lower bound and paths would collapse"
+            fault += (
+                ""
+                if is_directional(formula)
+                else '. Set action = "pair", which is exact there, or else change it'
+            )
+        else:
+            continue
+        raise InputError(
+            f"{subject}: it falls to -inf at r = 0, {fault}: soften it, as -1/sqrt(r^2 + 0.01) does for -1/r, or add "
+            "a repulsive core"
         )

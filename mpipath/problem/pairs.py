@@ -25,6 +25,10 @@ LENNARD_JONES = Model(
     {"epsilon": 1, "sigma": 1},
     {"epsilon": ENERGY, "sigma": LENGTH},
 )
+HARD_SPHERE = Model("hard-sphere", "diameter", {}, {"diameter": LENGTH})
+DELTA = Model("delta", "strength", {}, {"strength": (1, 1)})
+CONTACTS = {model.name: model for model in (HARD_SPHERE, DELTA)}
+"""The pairs that no formula states. Each one's `formula` is only its parameter."""
 
 
 class Aziz(NamedTuple):
@@ -64,12 +68,16 @@ AZIZ = {
 }
 WITH_UNITS = {name: aziz.formula for name, aziz in AZIZ.items()} | {"silvera-goldman": _silvera_goldman}
 """The pairs of real atoms and molecules, each with its formula in a job's units."""
-PAIRS = (LENNARD_JONES.name, *WITH_UNITS)
+PAIRS = (LENNARD_JONES.name, *WITH_UNITS, *CONTACTS)
 
 
 def pair_name(text: str) -> str | None:
     """The named pair that `text` stands for, in any case and spelling."""
-    return LENNARD_JONES.name if text.lower() == "lj" else named(text, PAIRS)
+    return (
+        LENNARD_JONES.name
+        if text.lower() == "lj"
+        else named(text, PAIRS) or named(text[:-1], [HARD_SPHERE.name])
+    )
 
 
 def pair_model(text: str, units: Units | None) -> Model | None:
@@ -77,7 +85,7 @@ def pair_model(text: str, units: Units | None) -> Model | None:
     if text == LENNARD_JONES.name:
         return LENNARD_JONES._replace(defaults={}) if units else LENNARD_JONES
     if text not in WITH_UNITS:
-        return None
+        return CONTACTS.get(text)
     if units is None:
         raise InputError(
             f"{text} has its own depth and range, so it needs units: set --units K,angstrom,dalton"
@@ -146,6 +154,49 @@ def divergence_at_contact(pair: sympy.Expr, dimensions: int = 3) -> int:
     """-1 if the pair falls without bound as r → 0 in some direction, else 1 if it rises so, and otherwise 0."""
     signs = {_divergence(pair, _NEAR, direction) for direction in directions(pair, dimensions)}
     return -1 if -1 in signs else max(signs)
+
+
+def collapses(pair: sympy.Expr, dimensions: int, mass: float) -> bool:
+    """Whether a central attraction has no lowest level, as -1/r on a line, or any but a weak -1/r² in space."""
+    power, direction = min(dimensions, 2), _SLANTS[dimensions]
+    with suppress(InputError):
+        farther, _, nearer = _values(pair * R**power, _NEAR, direction)
+        fades = abs(nearer) < 1e-3 * abs(farther) or nearer >= 0
+        return not (fades or (dimensions == 3 and -8 * mass * nearer < 1))
+    return False
+
+
+def levels_off(pair: sympy.Expr) -> bool:
+    """Whether a central potential tends to a constant far away."""
+    return not _divergence(pair, tuple(1 / distance for distance in _NEAR), _SLANTS[1])
+
+
+@lru_cache(maxsize=64)
+def central_terms(trap: sympy.Expr, dimensions: int) -> tuple[sympy.Expr, sympy.Expr]:
+    """The terms of a trap that depend only on the distance from the origin, as a formula in r, and the other terms."""
+
+    def is_central(term: sympy.Expr) -> bool:
+        ways = [
+            (1.0, 0.0, 0.0)[:dimensions],
+            _SLANTS[dimensions],
+            tuple(-part for part in _SLANTS[dimensions][::-1]),
+        ]
+        for decade in range(-24, 14):
+            with suppress(InputError):
+                first, *others = (_values(term, (1.3 * 10 ** (decade / 2),), way)[0] for way in ways)
+                if any(abs(other - first) > 1e-9 * abs(first) for other in others):
+                    return False
+        return True
+
+    axes, terms = axis_symbols(dimensions), sympy.Add.make_args(trap)
+    varying = [term for term in terms if term.free_symbols]
+    central = [term for term in varying if is_central(term)]
+    if len(varying) - len(central) > 1 and is_central(trap):
+        central = varying
+    radius = sympy.Dummy(positive=True)
+    along = {axis: radius if axis == axes[0] else sympy.S.Zero for axis in axes}
+    radial = algebra.substitute(algebra.add(central), along).xreplace({radius: R})
+    return radial, algebra.add(term for term in terms if term not in central)
 
 
 def falling_direction(pair: sympy.Expr, dimensions: int) -> tuple[float, ...] | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations, combinations_with_replacement
 from math import inf
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import sympy
 
@@ -15,6 +15,13 @@ from mpipath.problem.pairs import AXES, R, axis_symbols, is_directional
 
 Position = Sequence[sympy.Expr]
 Value = TypeVar("Value")
+
+
+class Contact(NamedTuple):
+    """A hard core, or strength · δ(r) on a line."""
+
+    diameter: float = 0.0
+    strength: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,7 @@ class Species:
     """The potential of each particle, in the symbols x, y and z."""
     fixed: bool = False
     """Whether they stay at the problem's `positions`."""
+    charge: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,31 @@ class Particles:
     """Whether V is instead one formula in all the coordinates, which the problem holds."""
     floating: bool = False
     """Whether they are a free molecule: no translation changes that formula, and nothing else holds them."""
+    contacts: tuple[tuple[tuple[int, int], Contact], ...] = ()
+    """For some species a ≤ b. They act besides the formula of the pair, which is 0 if there is nothing else."""
+    coulomb: float = 1.0
+    """The energy of two unit charges a unit of length apart."""
+    screening: float = 0.0
+    """The length in Rytova and Keldysh's potential, or 0 for Coulomb's."""
+
+    @property
+    def sums_charges(self) -> bool:
+        """Whether there are charges that act besides the formulas of the pairs, as they do in a box or if screened."""
+        return any(kind.charge for kind in self.species) and bool(self.box or self.screening)
+
+    @property
+    def unwritten(self) -> str | None:
+        """In words, a force that acts besides the formulas."""
+        if self.contacts:
+            return "hard spheres" if self.contacts[0][1].diameter else "a delta pair"
+        return ("screened charges" if self.screening else "charges in a box") if self.sums_charges else None
+
+    def contact_of(self, a: int, b: int) -> Contact:
+        return dict(self.contacts).get((min(a, b), max(a, b)), Contact())
+
+    def charges_of(self, a: int, b: int) -> float:
+        """The factor of 1/r between two species."""
+        return self.coulomb * self.species[a].charge * self.species[b].charge
 
     @property
     def count(self) -> int:

@@ -13,6 +13,7 @@ from mpipath.formula.names import quoted, spelled, suggestion
 from mpipath.formula.table import Tables
 from mpipath.limits import MAX_COORDINATES
 from mpipath.problem import calculator, species
+from mpipath.problem.charges import has_charges
 from mpipath.problem.geometry import FOR_EACH_COORDINATE, check_bounds, for_each_coordinate
 from mpipath.problem.isotopes import read_isotopes
 from mpipath.problem.many_body import check_pressure, read_particles, species_of
@@ -107,10 +108,11 @@ def build_problem(keys: Mapping[str, Any], allow: Roughness) -> tuple[Problem, d
 
 def _system(keys: Mapping[str, Any], allow: Roughness, tables: Tables) -> _System:
     forces = keys["trap"] is not None or keys["pair"] is not None or bool(species.formulas_of(keys))
+    forces |= has_charges(keys) or bool(keys["screening_length"])
     forces |= calculator.has_calculator(keys)
     boxed = bool(keys["box"] or keys["number_density"] or (keys["structure"] and keys["_arrangement"].box))
     if forces and keys["potential"] is not None:
-        raise InputError("trap and pair stand in for potential: give either them or it")
+        raise InputError("trap and pair stand in for potential, as does charge: give either them or it")
     if not (forces or boxed) and keys["potential"] is None:
         raise InputError('the potential is missing: give a job file, or a formula as in --potential "q^2/2"')
     if boxed and keys["potential"] not in (None, "free", "0"):

@@ -219,6 +219,11 @@ class Problem(Composition):
         ]
         return usual + [histogram.label for histogram in self.histograms]
 
+    def with_particles(self, particles: Particles) -> "Problem":
+        """The same problem with other forces between its particles."""
+        changed: dict[str, Any] = {"particles": particles, "potential": None, "coordinates": None}
+        return Problem(**self._stated() | changed)
+
     def _stated(self) -> dict[str, Any]:
         """The fields, but for those that follow from the particles."""
         implied = ("potential", "coordinates") if self.by_particle else ()

@@ -99,7 +99,9 @@ def read_with_units(keys: Mapping[str, Any], given: Mapping[str, Any]) -> dict[s
             sides = quantities.sides(keys["box"], keys["dimensions"] or len(AXES), keys["parameters"])
             read["box"] = tuple(quantities.number("box", side, keys) for side in sides)
         read["box"] = read["box"] if min(read["box"]) < math.inf else None
-    for key in (key for key in ("number_density", "cutoff", "pressure") if keys[key] is not None):
+    for key in (
+        key for key in ("number_density", "cutoff", "pressure", "screening_length") if keys[key] is not None
+    ):
         with about(key):
             read[key] = quantities.number(key, keys[key], keys)
     if isinstance(keys["parameters"], Mapping):

@@ -14,7 +14,7 @@ from mpipath.problem.keys import KEYS, plain_key
 Table = dict[str, dict[str, Any]]
 """For each species in order, what was given of its `TRAITS`."""
 
-TRAITS = ("count", "mass", "statistics", "trap", "positions", "fixed")
+TRAITS = ("count", "mass", "statistics", "trap", "charge", "positions", "fixed")
 _NAME = re.compile(r"[^\W_][\w+'-]{0,31}")
 
 

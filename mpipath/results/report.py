@@ -79,7 +79,7 @@ class Report:
     def fits(self) -> tuple[Fit, ...]:
         """The extrapolation to the continuum of each observable, level and state with three or more N."""
         job = self.job
-        fits = fit_levels(self.results)
+        fits = fit_levels([row for row in self.results if row.action != "pair"])
         return tuple(fit for fit in fits if keeps_its_order(job.at(job.time, fit.scan).problem, job.sampler))
 
     def to_dict(self) -> dict[str, Any]:

@@ -119,7 +119,7 @@ class Result:
     tail: float | None = None
     """The part of the value that comes from pairs farther apart than half the box."""
     action: str | None = None
-    """Of Markov chains: `primitive` or `chin`."""
+    """Of Markov chains: `primitive`, `chin` or `pair`."""
     scan: Scanned = NO_SCAN
     """The value of each key or parameter that is scanned, other than the temperature."""
 

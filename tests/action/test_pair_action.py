@@ -34,7 +34,11 @@ def test_the_oscillator_has_mehlers_action_with_its_derivatives(dimensions):
         t, omega = step * dilation, np.sqrt(strength)
         exact = np.cosh(omega * t) * (start**2 + end**2).sum(axis=1) - 2 * (start * end).sum(axis=1)
         free = mass * ((start - end) ** 2).sum(axis=1) / (2 * t)
-        return mass * omega * exact / (2 * np.sinh(omega * t)) - free + dimensions / 2 * np.log(np.sinh(omega * t) / (omega * t))
+        return (
+            mass * omega * exact / (2 * np.sinh(omega * t))
+            - free
+            + dimensions / 2 * np.log(np.sinh(omega * t) / (omega * t))
+        )
 
     table = derive(Central(lambda r: mass * r * r / 2, dimensions, mass), step)
     assert table(start, end) == pytest.approx(with_derivatives(mehler), abs=2e-4)
@@ -48,7 +52,9 @@ def test_a_delta_has_its_closed_form(strength):
     def closed(dilation, factor):
         t, g, far = step * dilation, strength * factor, (np.abs(start) + np.abs(end))[:, 0]
         decay = np.exp(-mass * (far**2 - (start - end)[:, 0] ** 2) / (2 * t))
-        return -np.log(1 - g * np.sqrt(np.pi * mass * t / 2) * decay * erfcx(np.sqrt(mass / (2 * t)) * (far + g * t)))
+        return -np.log(
+            1 - g * np.sqrt(np.pi * mass * t / 2) * decay * erfcx(np.sqrt(mass / (2 * t)) * (far + g * t))
+        )
 
     table = derive(Central(np.zeros_like, 1, mass, strength=strength), step)
     assert table.error < TOLERANCE
@@ -64,7 +70,9 @@ def by_eigenstates(potential, core, step, start, end):
     density = 0
     for wave in range(20):
         diagonal = 1 / 0.005**2 + wave * (wave + 1) / (2 * r * r) + potential(r)
-        levels, states = eigh_tridiagonal(diagonal, np.full(len(r) - 1, -0.5 / 0.005**2), select="i", select_range=(0, 17))
+        levels, states = eigh_tridiagonal(
+            diagonal, np.full(len(r) - 1, -0.5 / 0.005**2), select="i", select_range=(0, 17)
+        )
         products = [np.interp(near, r, state) * np.interp(far, r, state) for state in states.T]
         angular = (2 * wave + 1) * eval_legendre(wave, (start * end).sum(axis=1) / (near * far))
         density += angular * (np.exp(-step * levels) @ products) / (4 * np.pi * 0.005 * near * far)
@@ -78,7 +86,10 @@ def test_rough_potentials_agree_with_an_expansion_in_eigenstates(potential, core
     start, end = links(3, 0.5, 0.4)
     outside = np.minimum(np.linalg.norm(start, axis=1), np.linalg.norm(end, axis=1)) > core + 0.05
     start, end = start[outside], end[outside]
-    table, truth = derive(Central(potential, 3, 1.0, core), 0.3), by_eigenstates(potential, core, 0.3, start, end)
+    table, truth = (
+        derive(Central(potential, 3, 1.0, core), 0.3),
+        by_eigenstates(potential, core, 0.3, start, end),
+    )
     assert table.error < TOLERANCE
     assert rms(table(start, end)[ACTION] - truth) < 0.015 * rms(truth)
 
@@ -86,7 +97,10 @@ def test_rough_potentials_agree_with_an_expansion_in_eigenstates(potential, core
 def test_a_hard_core_has_no_potential_energy_and_scales_with_the_step():
     start, end = links(3, 2.0, 0.3)
     outside = np.minimum(np.linalg.norm(start, axis=1), np.linalg.norm(end, axis=1)) > 1
-    found = [derive(Central(np.zeros_like, 3, 1.0, 1.0), step)(start[outside], end[outside]) for step in (0.1, 0.105)]
+    found = [
+        derive(Central(np.zeros_like, 3, 1.0, 1.0), step)(start[outside], end[outside])
+        for step in (0.1, 0.105)
+    ]
     assert not found[0][STRENGTH].any()
     predicted = 0.05 * found[0][RATE] + 0.05**2 / 2 * found[0][BEND]
     assert rms(found[1][ACTION] - found[0][ACTION] - predicted) < 0.1 * rms(predicted)

@@ -77,7 +77,7 @@ def test_a_valley_along_a_ring_is_found(depth, refusal):
         ({"trap": "r^2/2", "pair": "(1 - 3 z^2/r^2)/r^3 + 1/r^12"}, None),
         ({"trap": "x^2 + y^2", "pair": "lennard-jones", "box": "inf, inf, 20"}, None),
         ({"trap": "x^2", "pair": "lennard-jones", "box": "inf, inf, 20"}, f"{LEVELS}.*y1"),
-        ({"trap": "r^2 - 1/r"}, "the trap falls to -infinity at x = 0, y = 0, z = 0"),
+        ({"trap": "r^2 - 1/sqrt(x^2 + y^2 + 4 z^2)"}, "the trap falls to -infinity at x = 0, y = 0, z = 0"),
         ({"trap": "r^2", "pair": "1/(r - 1)"}, "the pair potential falls to -infinity at r = 1"),
     ],
     ids=str,
@@ -107,7 +107,7 @@ PINNED = {"count": 1, "fixed": True, "positions": [[0, 0]]}
         # All of A against all of B has ω² = 1 - 40 g for the pair -g r².
         ({"A": HELD, "B": HELD}, {"A-B": "-r^2/41"}, None),
         ({"A": HELD, "B": HELD}, {"A-B": "-r^2/39"}, FALLS),
-        ({"A": HELD, "B": HELD | {"trap": "r^2 - 1/r"}}, None, "the trap of B falls to -infinity"),
+        ({"A": HELD, "B": HELD | {"trap": "r^2 - 1/sqrt(r^2 + x^2)"}}, None, "the trap of B falls to -infinity"),
         ({"A": HELD, "B": HELD}, {"B-A": "1/(r - 1)"}, "the pair potential A-B falls to -infinity at r = 1"),
     ],
     ids=str,

@@ -80,7 +80,10 @@ def _improve(links: Links, dimensions: int, start: Array, freedom: Array, cut: b
         missed -= shares[: len(missed)] + shares[len(missed) :]
         if done == ROUNDS:
             break
-        fits = [solver @ missed[group % len(missed)].reshape(-1, 4) for group, solver in zip(groups, solvers, strict=True)]
+        fits = [
+            solver @ missed[group % len(missed)].reshape(-1, 4)
+            for group, solver in zip(groups, solvers, strict=True)
+        ]
         change = np.array(fits) * freedom[:, None, None] / 2
         added += change
     bump = freedom * (1 - freedom)
@@ -102,7 +105,9 @@ def fitted(survey: Survey, links: Links, terms: int) -> Callable[[Array], Array]
 
     def far(gap: Array) -> Array:
         found, used = np.zeros((len(gap), terms, 4)), (nearness(gap) < 1) & (survey.reach < survey.cut)
-        found[used] = _series(survey, terms, survey.core + gap[used]) * (1 - nearness(gap[used]))[:, None, None]
+        found[used] = (
+            _series(survey, terms, survey.core + gap[used]) * (1 - nearness(gap[used]))[:, None, None]
+        )
         return found
 
     near = np.zeros((len(gaps), terms, 4))

@@ -79,7 +79,11 @@ def _links(survey: Survey, radii: Array, ends: NDArray[np.intp], rule: Array, de
     radii, gaps, own = (array[..., reached[0] : reached[-1] + 1] for array in (radii, gaps, own))
     own[0] = own[0].clip(EMPTY * min(own[0].max(), 1))
     kept = (ends[0] >= reached[0]) & (ends[1] <= reached[-1])
-    (first, second), (cosines, weights), density = ends[:, kept] - reached[0], rule[:, kept], density[:, kept, :-1]
+    (first, second), (cosines, weights), density = (
+        ends[:, kept] - reached[0],
+        rule[:, kept],
+        density[:, kept, :-1],
+    )
     r, other = radii[first, None], radii[second, None]
     squares = (r - other) ** 2 + 2 * r * other * (1 - cosines)
     diagonal, scale = _action(own, np.zeros(1), survey), np.sqrt(own[0, first] * own[0, second])[:, None]

@@ -76,7 +76,7 @@ def _shapes(x: Array, degree: int, derivative: int = 0) -> Array:
     series[:2, 0], series[:2, -1] = (0.5, -0.5), (0.5, 0.5)
     for k in range(1, degree):
         series[k + 1, k], series[k - 1, k] = 1, -1
-    return legendre.legval(x, legendre.legder(series, derivative)).T
+    return np.asarray(legendre.legval(x, legendre.legder(series, derivative)), dtype=float).T
 
 
 class Waves:

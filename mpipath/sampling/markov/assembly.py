@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mpipath.compiler.translate import formula_program
 from mpipath.errors import InputError
+from mpipath.landscape.central import with_stand_ins
 from mpipath.landscape.molecule import held_in_place, moving_coordinates
 from mpipath.landscape.natural import Natural, natural_units
 from mpipath.landscape.substitution import rational, rescaled, shifted
@@ -47,13 +48,13 @@ def _one_particle(problem: Problem, particles: Particles, species: int) -> Probl
 
 @lru_cache(maxsize=8)
 def system_of(problem: Problem) -> System:
+    """Where only the pair action can take the forces it has their stand-ins, and serves the starts and the checks."""
     if problem.calculator:
         return system_of_atoms(problem)
-    return (
-        _of_particles(problem, problem.particles)
-        if problem.by_particle and problem.particles
-        else _typed(problem)
-    )
+    problem = with_stand_ins(problem)
+    if problem.by_particle and problem.particles:
+        return with_pairs(without_pairs(problem), problem.particles)
+    return _typed(problem)
 
 
 def _system(
@@ -150,7 +151,9 @@ def _restated_trap(own: Natural, natural: Natural) -> sympy.Expr:
     return rescaled(moved, lengths, rational(own.energy / natural.energy))
 
 
-def _of_particles(problem: Problem, particles: Particles) -> System:
+def without_pairs(problem: Problem) -> System:
+    particles = problem.particles
+    assert particles is not None
     d, order = (
         particles.dimensions,
         sorted(range(len(particles.species)), key=lambda a: particles.species[a].fixed),
@@ -160,7 +163,7 @@ def _of_particles(problem: Problem, particles: Particles) -> System:
     natural, kinds, wells, offset = natural_units(alone), list[Kind](), [], 0.0
     for a in order:
         species, first = particles.species[a], kinds[-1].members.stop if kinds else 0
-        trap = sympy.S.Zero
+        trap, level = sympy.S.Zero, 0.0
         if not species.fixed:
             own = natural_units(_one_particle(problem, particles, a))
             if species.trap == problem.moving[0].trap:
@@ -173,7 +176,7 @@ def _of_particles(problem: Problem, particles: Particles) -> System:
             offset += species.count * level
         else:
             offset += _trap_of_fixed(problem, particles, a)
-        kinds.append(Kind(a, range(first, first + species.count), species.statistics, trap))
+        kinds.append(Kind(a, range(first, first + species.count), species.statistics, trap, level))
     most = np.arange(max(each.shape[1] for each in wells))
     chosen = np.concatenate([np.arange(problem.dimension)[particles.coordinates_of(a)] for a in moving])
     system = _system(
@@ -189,7 +192,7 @@ def _of_particles(problem: Problem, particles: Particles) -> System:
     if system.fixed.size and problem.loose == problem.moving:
         centre = system.fixed.reshape(-1, d).mean(axis=0)
         system = replace(system, wells=np.tile(centre, (1, system.particles)))
-    return _with_pairs(system, particles)
+    return system
 
 
 def _between(system: System, particles: Particles) -> list[tuple[range, range, sympy.Expr]]:
@@ -207,7 +210,7 @@ def _between(system: System, particles: Particles) -> list[tuple[range, range, s
     return [(first, second, formula) for first, second, formula in found if formula is not None]
 
 
-def _with_pairs(system: System, particles: Particles) -> System:
+def with_pairs(system: System, particles: Particles) -> System:
     """Outside a box, a constant in a pair goes into the offset."""
     (_, length, unit, offset), pairs = system.units, list[Pair]()
     lengths = dict.fromkeys((R, *axis_symbols(system.dimensions)), rational(length[0]))

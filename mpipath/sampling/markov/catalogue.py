@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from mpipath.problem.problem import Problem
-from mpipath.sampling.markov.actions import factorized, walls
+from mpipath.sampling.markov.actions import factorized, long_range, pair, walls
 from mpipath.sampling.markov.estimators import (
     area,
     averages,
@@ -24,6 +24,7 @@ from mpipath.sampling.markov.estimators import (
     pair_distribution,
     points,
     pressure,
+    strays,
     structure,
     superfluid,
     volume,
@@ -38,6 +39,8 @@ PARTS: list[type[Part]] = [
     factorized.Factorized,
     walls.Walls,
     walls.ClassicalWalls,
+    pair.PairAction,
+    long_range.LongRange,
     displace.Displace,
     staging.Staging,
     staging.LongStaging,
@@ -60,6 +63,7 @@ PARTS: list[type[Part]] = [
     volume.Volume,
     core_controls.CoreControls,
     escape.Escape,
+    strays.Strays,
     location.Location,
     pressure.Pressure,
     exchange.Exchange,

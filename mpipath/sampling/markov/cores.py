@@ -1,5 +1,6 @@
 """What the shape of the pairs means for the chains: a core for the order of the error, and an attraction's range."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from math import inf, log2, sqrt
 from typing import NamedTuple
@@ -130,15 +131,29 @@ def _parting_range(system: System) -> float:
 
 
 @np.errstate(all="ignore")
+def range_of(energy: Callable[[Array], Array], mobility: float, time: float) -> float:
+    """The distance beyond which a central force holds nothing; infinite if it holds at any."""
+    r = sqrt(time) * np.geomspace(1e-6, 1e12, 4000)
+    heights = time * energy(r)
+    if not abs(heights[-1] - heights[-200]) < WEAK:
+        return inf
+    return float(r[np.abs(heights - heights[-1]) > WEAK].max(initial=0) + 4 * sqrt(time * mobility))
+
+
+@np.errstate(all="ignore")
+def deepest_level(system: System) -> float:
+    """Roughly how strongly the pair action's pairs are bound, by the uncertainty principle."""
+    r, depths = sqrt(system.time) * np.geomspace(1e-10, 1e4, 1000), [0.0]
+    for central in system.linked.centrals if system.linked else ():
+        outside = r[(r > central.diameter) & (r < central.cut)]
+        heights = central.energy(outside) + 1 / (2 * central.mass * outside**2)
+        depths += [-np.nanmin(heights, initial=0), central.mass * min(central.strength, 0) ** 2 / 2]
+    return float(max(depths))
+
+
 def binding_range(system: System) -> float:
     """In the user's units, the distance beyond which a particle has left; infinite if the pairs hold it at any."""
     if system.typed:
         return _parting_range(system)
-    r, ranges = sqrt(system.time) * np.geomspace(1e-6, 1e12, 4000), []
-    for pair in system.profiles:
-        heights = system.time * pair.energy(r)
-        if not abs(heights[-1] - heights[-200]) < WEAK:
-            continue
-        held = r[np.abs(heights - heights[-1]) > WEAK]
-        ranges.append(held.max(initial=0) + 4 * sqrt(system.time * system.relative_mobility(pair)))
-    return max(ranges) * system.units.length[0] if len(ranges) == len(system.profiles) else inf
+    ranges = (range_of(pair.energy, system.relative_mobility(pair), system.time) for pair in system.profiles)
+    return float(max(ranges) * system.units.length[0])

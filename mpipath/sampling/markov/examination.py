@@ -12,6 +12,8 @@ from mpipath.sampling.markov.assembly import system_of
 from mpipath.sampling.markov.checks.correlators import altered_correlators
 from mpipath.sampling.markov.checks.cut import cut_doubt
 from mpipath.sampling.markov.checks.scales import require_sane_forces, require_sane_room
+from mpipath.sampling.markov.checks.tables import table_doubt
+from mpipath.sampling.markov.choice import require_an_action
 from mpipath.sampling.markov.notes import MarkovNotes
 from mpipath.sampling.markov.pilot import FEWEST_SLICES, MOST_SLICES, pilot_of
 
@@ -26,6 +28,7 @@ def require_sound(job: Job) -> None:
     """Raise InputError if a new point could not be sampled, or would mean nothing."""
     problem = job.problem
     require_sane_room(problem)
+    require_an_action(job)
     require_sound_particles(problem)
     system = system_of(problem)
     require_sane_forces(system, max([MOST_SLICES, *(job.slices or ())]))
@@ -49,7 +52,7 @@ def examined(problem: Problem, level: int, slices: int, notes: MarkovNotes) -> M
     """The notes with their cautions and doubts."""
     if notes.examined:
         return notes
-    pilot = pilot_of(problem, max(slices, FEWEST_SLICES))
+    pilot = pilot_of(problem, max(slices, FEWEST_SLICES), notes.pair_action)
     with doing("looking for what the chains would miss"):
         cut = cut_doubt(pilot.system, pilot.positions, pilot.kinetic + abs(pilot.energy - pilot.kinetic))
         if problem.classical:  # It has no steps, and no discretization error that a doubt could widen.
@@ -58,6 +61,7 @@ def examined(problem: Problem, level: int, slices: int, notes: MarkovNotes) -> M
             finding = pilot.survey.finding(level, slices, notes.companion_slices, notes.order)
             enough = pilot.resolving_slices(level, slices + 1) if finding.missed else None
             doubts = [pilot.survey.doubt(finding, slices, enough), cut]
+            doubts.append(table_doubt(pilot.system.tables(level, slices), pilot.kinetic))
     notes = notes.cautioned(altered_correlators(problem, pilot.system))
     return replace(notes, doubts=tuple(filter(None, doubts)), examined=True)
 

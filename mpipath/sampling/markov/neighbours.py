@@ -15,7 +15,12 @@ SEARCHED = 2.3
 
 def share_of_candidates(system: System) -> float:
     """Roughly, of all the particles: 1 if all are looked at."""
-    if system.cutoff == inf or not system.pairs or system.kinds[-1].members.stop < FEWEST_PARTICLES:
+    if (
+        system.linked
+        or system.cutoff == inf
+        or not system.pairs
+        or system.kinds[-1].members.stop < FEWEST_PARTICLES
+    ):
         return 1.0
     share = prod(min(SEARCHED * system.reach / side, 1) for side in system.box or () if side < inf)
     return share if share <= MOST_SHARE else 1.0

@@ -77,6 +77,8 @@ class MarkovNotes:
     """What the chains started from, in words. Files of format 2 do not say."""
     suspicion: Notice | None = None
     """The likely cause, should chains that started in different ways disagree or drift."""
+    pair_action: bool = False
+    """Whether the links have the pair action. The point's level is then that of what stays on the beads."""
     convincing_sweeps: float = 0.0
     """With fewer sweeps of all the chains, the suspicion holds even if they agree."""
     ladder: dict[str, Any] | None = None

@@ -68,7 +68,7 @@ class Part:
     MEASURE: at the end of a sweep that is recorded.
     ON_PIECE (slot, first, end): add to `now[LINKS]` the action on the links of `piece`; see `windows.piece_action`.
     ON_ROWS (layer, first row, end row): the same for whole rows, with their times multiplied by `now[DILATION]`.
-    ON_GRADIENT (row): add that action's gradient to the layer TRIAL + GRADIENT.
+    ON_GRADIENT: add that action's gradient to the layer TRIAL + GRADIENT, and its other derivatives to `rates`.
     ON_WORM (head, tail, window): before each step of the open worm and, with CUT for the head, each attempt to open it.
     """
     uses: ClassVar[Use] = Use.OWN | Use.COMPANION | Use.TRIAL

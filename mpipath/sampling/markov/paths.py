@@ -49,6 +49,13 @@ from SHIFTS on stands each pair's energy there."""
 LOAD, START, PASS, PATH, SWEEP, MEASURE, ON_PIECE, ON_ROWS, ON_GRADIENT, ON_WORM, PHASES = range(11)
 """The moments at which a part can be called. `parts.Part.hooks` explains them."""
 
+BY_STRENGTH, BY_LENGTH, THREE_BODY, BY_MASS = range(4)
+"""The entries of `rates`, to which the actions on links add when they give their gradient. They are the derivatives by
+the logarithms of V's strength and of all lengths; the leading term that three bodies add to the pair action; and from
+BY_MASS on, the derivative by the logarithm of each kind's 1/m."""
+DIFFERENCE = 2.0**-10
+"""The usual step in λ. Its bias, of about its square, is in every error bar; a shorter one is noisy at corners."""
+
 LINE = 8
 """The beads in a vector, and in a cache line. A vector that straddles two lines takes twice as long."""
 
@@ -76,6 +83,11 @@ class Paths(Structure):
     piece: Array2
     """[axis, point]: a proposed stretch of one path, unwrapped, between its two fixed ends."""
     now: Array1
+    rates: Array1
+    difference: float
+    """The actions on links are asked only for the dilations 1 and 1 ± this."""
+    fringe: int
+    """The points besides a window's beads at which the costly part of the action is evaluated."""
     hooks: Integers3
     """[phase, index, 0 or 1]: the address of a part's function, and that of its state. A 0 ends each list."""
     walled: bool

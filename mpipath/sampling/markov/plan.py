@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from mpipath.action.chin import FACTORIZATIONS
 from mpipath.errors import InputError
 from mpipath.problem.job import Job
 from mpipath.problem.methods import VERY_MANY_COORDINATES, default_chains
-from mpipath.sampling.markov.assembly import system_of
 from mpipath.sampling.markov.bins import with_bins
 from mpipath.sampling.markov.catalogue import parts_for
+from mpipath.sampling.markov.choice import has_pair_action, levels_of
 from mpipath.sampling.markov.examination import examined, require_resumable, require_sound
 from mpipath.sampling.markov.kernel import Setup
 from mpipath.sampling.markov.layout import Layout
+from mpipath.sampling.markov.linked import sampled_system
 from mpipath.sampling.markov.notes import MarkovNotes
 from mpipath.sampling.markov.parts import Part
 from mpipath.sampling.markov.pilot import (
@@ -28,7 +28,6 @@ from mpipath.sampling.markov.system import Array, System
 from mpipath.sampling.markov.tail import tails
 from mpipath.sampling.protocol import Point
 
-DEFAULT_LEVEL = 4
 DEFAULT_WORK = 40e9
 """The nominal nanoseconds that a default run measures for."""
 FEWEST_SWEEPS, MOST_SWEEPS = 2**12, 2**20
@@ -44,20 +43,21 @@ def choose_points(job: Job) -> list[tuple[int, int]]:
     require_sound(job)
     if job.classical:
         return [CLASSICAL]
+    pair_action = has_pair_action(job)
     return [
         (level, slices)
-        for level in job.level or [DEFAULT_LEVEL]
-        for slices in job.slices or [_default_slices(job, level)]
+        for level in levels_of(job, pair_action)
+        for slices in job.slices or [_default_slices(job, level, pair_action)]
     ]
 
 
 def _cost(system: System, level: int, slices: int) -> float:
-    return sweep_cost(system, slices * len(FACTORIZATIONS[level].flights))
+    return sweep_cost(system, slices * len(system.factorization(level).flights))
 
 
-def _default_slices(job: Job, level: int) -> int:
+def _default_slices(job: Job, level: int, pair_action: bool) -> int:
     """Those that the trial chain asks for, or more if a narrow feature needs them and they are affordable."""
-    slices, pilot = choose_slices(job, level), pilot_of(job.problem)
+    slices, pilot = choose_slices(job, level, pair_action), pilot_of(job.problem, pair_action=pair_action)
     if pilot.survey.resolves(pilot.finding(level, slices)):
         return slices
     more = pilot.resolving_slices(level, slices)
@@ -67,7 +67,11 @@ def _default_slices(job: Job, level: int) -> int:
 def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
     problem = job.problem
     require_sound(job)
-    system, pilot = system_of(problem), pilot_of(problem, max(slices, FEWEST_SLICES))
+    pair_action = has_pair_action(job)
+    system, pilot = (
+        sampled_system(problem, pair_action),
+        pilot_of(problem, max(slices, FEWEST_SLICES), pair_action),
+    )
     order, mixture = pilot.least_order(level), mixture_of(problem)
     density_range, pair_range = histogram_ranges(problem, pilot)
     energy_tail, pressure_tail = tails(system)
@@ -94,6 +98,7 @@ def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
         convincing_sweeps=mixture.convincing_sweeps,
         cautions=(mixture.caution,) if mixture.caution else (),
         settings=tuple(name for part in parts_for(problem, slices) for name in part.settings),
+        pair_action=pair_action,
     )
     return with_bins(notes, job, pilot.system, pilot.points)
 
@@ -119,7 +124,7 @@ def prepare(
         require_resumable(job, notes)
     notes = examined(job.problem, level, slices, notes or _first_notes(job, level, slices))
     if columns and notes.settled:
-        starts = np.zeros((0, system_of(job.problem).rows))
+        starts = np.zeros((0, sampled_system(job.problem, notes.pair_action).rows))
     else:
         starts = starting_positions(job.problem, job.seed or 0, job.streams)
     return blank_point(job, level, slices, notes, columns, starts)
@@ -128,7 +133,12 @@ def prepare(
 def blank_point(
     job: Job, level: int, slices: int, notes: MarkovNotes, columns: tuple[str, ...], starts: Array
 ) -> tuple[Point, Setup]:
-    system, parts = system_of(job.problem), parts_for(job.problem, slices, notes.all_bins)
+    system, parts = (
+        sampled_system(job.problem, notes.pair_action),
+        parts_for(job.problem, slices, notes.all_bins),
+    )
+    for steps in (slices, notes.companion_slices) if system.linked else ():
+        system.tables(level, steps)
     parts = _stored_parts(parts, columns, notes) if columns else parts
     names = columns or Layout.of(parts).names()
     point = Point(

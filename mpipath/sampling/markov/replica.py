@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from mpipath.action.chin import FACTORIZATIONS
 from mpipath.compiler.linking import machine_code
 from mpipath.compiler.scalar import call, interpreted_address
 from mpipath.compiler.vector.frame import aligned
@@ -91,18 +90,18 @@ class Replica:
         return self._notes
 
     def _new_paths(self, seed: np.random.SeedSequence) -> Paths:
-        system, step = self.system, FACTORIZATIONS[self.level].flights
+        system, step = self.system, self.system.factorization(self.level).flights
         flights = np.tile(step, self.slices) * (system.time / self.slices)
         self.stride = LINE * ((len(flights) + LINE) // LINE + 1 | 1)
         """The room for a row of beads. An odd number of cache lines spreads the rows over the cache."""
         jumps = [there - here for here, there in permutations(system.wells, 2)]
         period = np.nan_to_num(system.period, posinf=0)
         by_row = [system.mobility, np.sqrt(system.mobility), system.lower, system.upper, period]
-        beads, now = (
-            aligned(paths.LAYERS, system.rows + system.fixed.size, self.stride),
-            np.zeros(paths.SCALE),
-        )
-        beads[[paths.POSITION, paths.TRIAL], system.rows :] = system.fixed[:, None]
+        still = np.append(system.fixed, system.linked.centre if system.linked else [])
+        # A vector may begin up to a line before a row.
+        beads = aligned(LINE + paths.LAYERS * (system.rows + still.size) * self.stride)[LINE:]
+        beads, now = beads.reshape(paths.LAYERS, -1, self.stride), np.zeros(paths.SCALE)
+        beads[[paths.POSITION, paths.TRIAL], system.rows :] = still[:, None]
         sizes, slabs = [len(kind.members) for kind in system.kinds], self.forces.slabs
         return Paths(
             particles=system.particles,
@@ -117,12 +116,15 @@ class Replica:
             order=np.zeros((3, system.particles), dtype=np.int64),
             piece=np.zeros((system.dimensions, len(flights) + 2)),
             now=np.array([*now, 1.0, 0.0, system.reach, *(pair.shift for pair in system.pairs)]),
+            rates=np.zeros(paths.BY_MASS + len(sizes)),
+            difference=paths.DIFFERENCE,
+            fringe=2 if system.linked else 0,
             hooks=np.zeros((paths.PHASES, len(self._parts) + 1, 2), dtype=np.int64),
             walled=system.walled,
-            paired=bool(system.pairs),
+            paired=bool(system.bead_pairs),
             **{name: address_of(code) for name, code in _random().items()},
             **{write.__name__: self.forces.routine(write) for write in ROUTINES},
-            sums=np.zeros(2),
+            sums=np.zeros(3),
             cells=aligned(LINE).view(np.int64),
             nearby=np.zeros(sum(sizes) + LINE, dtype=np.int64),
             **{write.__name__: self.forces.routine(write) if slabs else 0 for write in (locate, around)},

@@ -77,6 +77,8 @@ class MarkovSampler:
     def pool(self, points: Sequence[Point]) -> Point:
         points = with_common_columns(self.job.problem, points)
         first = points[0]
+        if any(point.notes.pair_action != first.notes.pair_action for point in points):
+            raise ValueError("another action")
         rows = np.vstack([point.rows[point.rows[:, SINCE] == point.notes.record_from] for point in points])
         pooled = rows[:MOST_POOLED].copy()
         for row in rows[MOST_POOLED:]:

@@ -1,6 +1,6 @@
 """A thermal problem as the chains see it: slots of a few axes each, in the problem's natural units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from math import inf
 from typing import NamedTuple
@@ -9,6 +9,10 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
+from mpipath.action.chin import BESIDE_PAIRS, FACTORIZATIONS, Factorization
+from mpipath.action.ewald import Ewald
+from mpipath.action.pair.survey import Central
+from mpipath.action.pair.table import PairTable, derive
 from mpipath.compiler.translate import formula_program
 from mpipath.landscape.substitution import rational
 from mpipath.problem.pairs import R
@@ -36,6 +40,8 @@ class Kind(NamedTuple):
     members: range
     statistics: str
     trap: sympy.Expr
+    level: float = 0.0
+    """The constant that is left out of the trap, in the user's units."""
 
 
 @dataclass(frozen=True)
@@ -90,6 +96,30 @@ _program = lru_cache(maxsize=64)(lambda formula: formula_program(formula, [R]))
 
 
 @dataclass(frozen=True, eq=False)
+class Linked:
+    """What acts on the links. A slot's partners are all the particles, and last the centre of the traps."""
+
+    centrals: tuple[Central, ...]
+    which: NDArray[np.int64]
+    """[slot, partner]: an index into `centrals`, or -1."""
+    mobility: Array
+    """1/m of each partner."""
+    centre: Array
+    charges: Array
+    """Of each particle, as far as they act besides the formulas."""
+    ewald: Ewald | None
+    stand_ins: tuple[Pair, ...]
+    """Smooth pairs that have the cores, the wells and the tails of the true ones."""
+    _derived: dict[float, list[PairTable]] = field(default_factory=dict)
+
+    def tables(self, step: float) -> list[PairTable]:
+        """They travel with the system, so that every rank has the same bits."""
+        if step not in self._derived:
+            self._derived[step] = [derive(central, step) for central in self.centrals]
+        return self._derived[step]
+
+
+@dataclass(frozen=True, eq=False)
 class System:
     particles: int
     """Those that move."""
@@ -126,6 +156,25 @@ class System:
     sums: tuple[ParticleSum, ...] = ()
     classical: bool = False
     """Whether each path is one bead, with a link of no length."""
+    linked: Linked | None = None
+    """With the pair action. It then takes the central ones of `pairs`, and the kinds' traps are what it leaves."""
+
+    def factorization(self, level: int) -> Factorization:
+        return (BESIDE_PAIRS if self.linked else FACTORIZATIONS)[level]
+
+    def tables(self, level: int, slices: int) -> list[PairTable]:
+        """Those of the pair action."""
+        links = slices * len(self.factorization(level).flights)
+        return self.linked.tables(self.time / links) if self.linked else []
+
+    @property
+    def bead_pairs(self) -> tuple[Pair, ...]:
+        return tuple(pair for pair in self.pairs if pair.directed or not self.linked)
+
+    @cached_property
+    def on_beads(self) -> "System":
+        """With only the forces that act on the beads."""
+        return replace(self, pairs=self.bead_pairs, linked=None) if self.linked else self
 
     @property
     def external(self) -> sympy.Expr:
@@ -170,7 +219,12 @@ class System:
 
     @property
     def profiles(self) -> list[Pair]:
-        return [profile for pair in self.pairs for profile in pair.profiles]
+        """The shapes of the pairs."""
+        return [
+            profile
+            for pair in (self.linked.stand_ins if self.linked else self.pairs)
+            for profile in pair.profiles
+        ]
 
     @property
     def exchanging(self) -> list[Kind]:

@@ -186,9 +186,10 @@ def test_chains_that_never_wind_or_exchange_give_no_superfluid_fraction():
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"trap": "r^2", "pair": "-1/r"}, "r = 0"),
-        ({"trap": "r^2 - 1/r"}, "bound"),
-        ({"pair": "1/r^12 - 1/r^6"}, "trap"),
+        ({"trap": "r^2", "pair": "-1/r", "action": "chin"}, "r = 0"),
+        ({"trap": "r^2 - 1/r", "level": 4}, "bound"),
+        ({"trap": "r^2 + step(x)"}, "hard wall"),
+        ({"pair": "1/r^12"}, "trap"),
         ({"box": 5, "pair": "1/r"}, "box"),
     ],
 )

@@ -59,6 +59,8 @@ def one_sweep(job, interpreted):
 
 
 EVERY_PART = [
+    {"particles": 3, "dimensions": 2, "box": 4, "charge": 1, "statistics": "bose"}
+    | {"pair": "hard-sphere", "parameters": {"diameter": 0.2}},
     {"particles": 2, "dimensions": 2, "trap": "x^2 + 2 y^2", "pair": "((r - 2)^2 - 1)^2"},
     {"particles": 2, "dimensions": 2, "trap": "r^2", "measure": "area_superfluid_fraction", "histogram": "r"},
     {"particles": 2, "dimensions": 1, "box": 2, "statistics": "bose"}

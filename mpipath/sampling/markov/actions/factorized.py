@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mpipath.action.chin import FACTORIZATIONS
 from mpipath.sampling.markov.parts import Action
 from mpipath.sampling.markov.paths import GRADIENT_WEIGHT, POTENTIAL_WEIGHT
 
@@ -14,6 +13,10 @@ if TYPE_CHECKING:
 
 class Factorized(Action):
     def attach(self, replica: "Replica") -> None:
-        p, factors, step = replica.paths, FACTORIZATIONS[replica.level], replica.system.time / replica.slices
+        p, factors, step = (
+            replica.paths,
+            replica.system.factorization(replica.level),
+            replica.system.time / replica.slices,
+        )
         p.times[POTENTIAL_WEIGHT, : p.length] = np.tile(factors.potential, replica.slices) * step
         p.times[GRADIENT_WEIGHT, : p.length] = np.tile(factors.gradient, replica.slices) * step**3

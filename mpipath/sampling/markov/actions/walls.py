@@ -7,6 +7,7 @@ from mpipath.compiler.scalar import compiled
 from mpipath.sampling.markov.free import wall_action
 from mpipath.sampling.markov.parts import Action, State
 from mpipath.sampling.markov.paths import (
+    BY_MASS,
     CLOCK,
     DILATION,
     FLIGHT,
@@ -20,6 +21,7 @@ from mpipath.sampling.markov.paths import (
     POSITION,
     TRIAL,
     UPPER,
+    Paths,
     onward_row,
 )
 
@@ -39,20 +41,24 @@ def _on_piece(s: State, slot: int, first: int, end: int) -> None:
 
 
 @compiled
-def _on_rows(s: State, layer: int, first_row: int, end_row: int) -> None:
-    p, action = s.paths, 0.0
-    for row in range(first_row, end_row):
-        lower, upper, onward = p.axes[LOWER, row], p.axes[UPPER, row], onward_row(p, row)
-        for bead in range(p.length):
-            end = p.beads[layer, row, bead + 1] if bead + 1 < p.length else p.beads[layer, onward, 0]
-            variance = p.now[DILATION] * p.times[FLIGHT, bead] * p.axes[MOBILITY, row]
-            action += wall_action(p.beads[layer, row, bead], end, variance, lower, upper)
-    p.now[LINKS] += action
+def _row_action(p: Paths, layer: int, dilation: float, row: int) -> float:
+    lower, upper, onward, action = p.axes[LOWER, row], p.axes[UPPER, row], onward_row(p, row), 0.0
+    for bead in range(p.length):
+        end = p.beads[layer, row, bead + 1] if bead + 1 < p.length else p.beads[layer, onward, 0]
+        variance = dilation * p.times[FLIGHT, bead] * p.axes[MOBILITY, row]
+        action += wall_action(p.beads[layer, row, bead], end, variance, lower, upper)
+    return action
 
 
 @compiled
-def _on_gradient(s: State, row: int) -> None:
-    p, onward = s.paths, onward_row(s.paths, row)
+def _on_rows(s: State, layer: int, first_row: int, end_row: int) -> None:
+    for row in range(first_row, end_row):
+        s.paths.now[LINKS] += _row_action(s.paths, layer, s.paths.now[DILATION], row)
+
+
+@compiled
+def _row_gradient(p: Paths, row: int) -> None:
+    onward = onward_row(p, row)
     lower, upper = p.axes[LOWER, row], p.axes[UPPER, row]
     for bead in range(p.length):
         ahead, following = (row, bead + 1) if bead + 1 < p.length else (onward, 0)
@@ -65,6 +71,15 @@ def _on_gradient(s: State, row: int) -> None:
                 x - h, y, variance, lower, upper
             )
             p.beads[TRIAL + GRADIENT, at[0], at[1]] += rise / (2 * h)
+
+
+@compiled
+def _on_gradient(s: State) -> None:
+    p, h = s.paths, s.paths.difference
+    for row in range(p.particles * p.dimensions):
+        _row_gradient(p, row)
+        rise = _row_action(p, POSITION, 1 + h, row) - _row_action(p, POSITION, 1 - h, row)
+        p.rates[BY_MASS + p.kinds[row // p.dimensions]] += rise / (2 * h)
 
 
 class Walls(Action):

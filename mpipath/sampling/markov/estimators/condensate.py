@@ -2,7 +2,8 @@
 
 While the worm is open, the flight that joins two steps is missing from one path. Let each end fly freely for half of
 that time: they then stand at the two arguments of the density matrix, to the full order of the action. The steps
-that the worm spends open, for each attempt to open it, give the normalisation.
+that the worm spends open, for each attempt to open it, give the normalisation. With the pair action the head flies
+the whole time, and is weighted by the action of that link.
 """
 
 import math
@@ -16,6 +17,7 @@ from mpipath.results.result import Curve, Result
 from mpipath.sampling.markov.draws import normal
 from mpipath.sampling.markov.estimators.points import shell_volumes
 from mpipath.sampling.markov.free import wrapped
+from mpipath.sampling.markov.moves.windows import piece_action
 from mpipath.sampling.markov.moves.worm import open_volume
 from mpipath.sampling.markov.parts import Column, Estimator, State
 from mpipath.sampling.markov.paths import (
@@ -89,12 +91,15 @@ def _observe(s: CondensateState, head: int, tail: int, count: int) -> None:
         return
     square, last = 0.0, p.length - 1
     for axis in range(d):
-        gap = p.beads[POSITION, head * d + axis, last] - p.beads[POSITION, tail * d + axis, 0]
-        gap += math.sqrt(p.times[FLIGHT, last] * p.axes[MOBILITY, tail * d + axis]) * normal(p)
+        p.piece[axis, 0] = p.beads[POSITION, head * d + axis, last]
+        flight = math.sqrt(p.times[FLIGHT, last] * p.axes[MOBILITY, tail * d + axis]) * normal(p)
+        p.piece[axis, 1] = p.piece[axis, 0] + flight
+        gap = p.piece[axis, 0] - p.beads[POSITION, tail * d + axis, 0] + flight
         square += (wrapped(gap, p.axes[PERIOD, axis]) * s.lengths[axis]) ** 2
-    s.sums[start + OPEN] += s.weight[0]
+    weight = s.weight[0] * math.exp(-piece_action(p, head, p.length, 1, head, CUT))
+    s.sums[start + OPEN] += weight
     if square < 1:
-        s.sums[start + DISTANCES + int(math.sqrt(square) * SHELLS)] += s.weight[0]
+        s.sums[start + DISTANCES + int(math.sqrt(square) * SHELLS)] += weight
 
 
 @compiled

@@ -6,6 +6,7 @@ from mpipath.compiler.scalar import call, compiled
 from mpipath.compiler.vector.lanes import Lanes
 from mpipath.compiler.vector.routine import Routine
 from mpipath.sampling.markov.interactions.beads import Beads, ForceField, Vector, dot
+from mpipath.sampling.markov.interactions.pairs import Pairs
 from mpipath.sampling.markov.parts import Column, Estimator, State
 from mpipath.sampling.markov.paths import (
     LINE,
@@ -27,7 +28,7 @@ def _shifts(routine: Routine, field: ForceField) -> None:
     def total(at: Lanes, mask: Lanes) -> Vector:
         def add_body(body: Lanes, *found: Lanes) -> Vector:
             here, sums = beads.vector(POSITION, body, at), list(found)
-            for pairs in (each for each in field.interactions if getattr(each, "directed", None) is False):
+            for pairs in (Pairs(field.system, pair) for pair in field.system.pairs if not pair.directed):
                 shift = beads.now.load(SHIFTS + pairs.index)
 
                 def meet(partner: Lanes, carried: Lanes, shift: Lanes = shift) -> Vector:

@@ -22,6 +22,8 @@ from mpipath.sampling.markov.estimators.cut import energy_tail, left_out
 from mpipath.sampling.markov.estimators.gradient import SPRINGS, ActionGradient, GradientState
 from mpipath.sampling.markov.parts import Column, Estimator, State, Use
 from mpipath.sampling.markov.paths import (
+    BY_MASS,
+    BY_STRENGTH,
     CORRECTION,
     MEASURE,
     POSITION,
@@ -39,10 +41,8 @@ if TYPE_CHECKING:
     from mpipath.sampling.markov.system import System
 
 
-DIFFERENCE = 2.0**-10
-"""The step in λ. Its bias, of the order of its square, is in every error bar; a shorter one is noisy at corners."""
 FLOOR = 2e-6
-"""That bias, relative to the thermal part of an energy or a heat capacity."""
+"""The bias of the central differences, relative to the thermal part of an energy or a heat capacity."""
 FEW_WINDINGS = 10
 IMPOSSIBLE = 4.5
 """In its own errors, how far below 0 a positive quantity must lie to be warned of."""
@@ -81,17 +81,19 @@ def _measure(s: EnergyState) -> None:
     if s.classical:
         _measure_points(s)
         return
-    p, springs, h = s.paths, s.gradient.sums[SPRINGS], DIFFERENCE
+    p, springs, h = s.paths, s.gradient.sums[SPRINGS], s.paths.difference
     rows, potential, correction = p.particles * p.dimensions, p.now[POTENTIAL], p.now[CORRECTION]
     present = springs + potential + correction + link_action(p, POSITION, 1.0, 0, rows)
     longer, shorter = _dilated_action(s, 1 + h), _dilated_action(s, 1 - h)
     slope = (longer - shorter) / (2 * h)
-    links = (link_action(p, POSITION, 1 + h, 0, rows) - link_action(p, POSITION, 1 - h, 0, rows)) / (2 * h)
+    links = p.rates[BY_STRENGTH]
+    for index in range(BY_MASS, len(p.rates)):
+        links += p.rates[index]
     unstretched = rows * p.length / 2 - springs + potential + 3 * correction + links
     s.values[0] = s.values[1] = slope
     s.values[2] = slope * slope
     s.values[3] = (slope + p.now[WORK]) ** 2 - (longer + shorter - 2 * present) / h**2
-    s.values[4] = potential + 2 * correction
+    s.values[4] = potential + 2 * correction + p.rates[BY_STRENGTH]
     s.values[5] = correction
     s.values[6] = unstretched - slope if s.pins else 0.0  # With no pins it would repeat `Scaling`.
 

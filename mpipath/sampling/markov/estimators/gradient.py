@@ -7,6 +7,7 @@ import numpy as np
 from mpipath.compiler.scalar import Array1, Array2, call, compiled
 from mpipath.sampling.markov.parts import Estimator, State, Use
 from mpipath.sampling.markov.paths import (
+    BY_LENGTH,
     FLIGHT,
     GRADIENT,
     GRADIENT_WEIGHT,
@@ -52,7 +53,10 @@ def _measure(s: GradientState) -> None:
     for row in range(rows):
         last, mobility = p.length - 1, p.axes[MOBILITY, row]
         p.beads[force, onward_row(p, row), 0] += p.beads[LINK, row, last] / (p.times[FLIGHT, last] * mobility)
-        run_hooks(p, ON_GRADIENT, row, 0, 0)
+    for index in range(len(p.rates)):
+        p.rates[index] = 0
+    run_hooks(p, ON_GRADIENT, 0, 0, 0)
+    s.sums[VIRIAL] += p.rates[BY_LENGTH]
     for row in range(rows):
         for bead in range(p.length):
             s.slopes[row, bead] = p.beads[force, row, bead]

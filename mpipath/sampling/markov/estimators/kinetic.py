@@ -8,18 +8,17 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, ClassVar
 
 from mpipath.compiler.scalar import compiled
-from mpipath.sampling.markov.estimators.energy import DIFFERENCE, Energy, EnergyState
+from mpipath.sampling.markov.estimators.energy import Energy, EnergyState
 from mpipath.sampling.markov.parts import Column, Estimator, State
 from mpipath.sampling.markov.paths import (
+    BY_MASS,
     FLIGHT,
     GRADIENT,
     GRADIENT_WEIGHT,
     LINK,
     MEASURE,
     MOBILITY,
-    POSITION,
     TRIAL,
-    link_action,
 )
 from mpipath.sampling.markov.stretch import stretch_row
 from mpipath.sampling.protocol import Rows
@@ -39,14 +38,13 @@ class KineticState(State):
 
 @compiled
 def _measure(s: KineticState) -> None:
-    p, h = s.paths, DIFFERENCE
+    p = s.paths
     pins = s.energy.pins or int(
         math.sqrt(p.length)
     )  # One species alone cannot be stretched about the origin.
     for kind in range(len(s.values)):
         first, end = p.bounds[kind] * p.dimensions, p.bounds[kind + 1] * p.dimensions
-        links = link_action(p, POSITION, 1 + h, first, end) - link_action(p, POSITION, 1 - h, first, end)
-        s.values[kind] = links / (2 * h)
+        s.values[kind] = p.rates[BY_MASS + kind]
         for row in range(first, end):
             total, mobility = (p.length - stretch_row(p, pins, row, SMALL) / SMALL) / 2, p.axes[MOBILITY, row]
             for bead in range(p.length):

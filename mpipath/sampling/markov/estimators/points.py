@@ -68,7 +68,7 @@ def _draw_points(s: PointsState, stride: int) -> None:
                 start + p.beads[LINK, row, bead],
                 p.times[FLIGHT, bead] * p.axes[MOBILITY, row] / 2,
             )
-            while p.beads_per_step > 1:
+            while p.beads_per_step > 2:  # The shorter steps end on a bead.
                 s.points[row, step] = x = (start + end) / 2 + math.sqrt(variance / 2) * normal(p)
                 if not p.walled:
                     break

@@ -29,7 +29,7 @@ class Pairs(Interaction):
 
     @classmethod
     def of(cls, system: System) -> Sequence[Interaction]:
-        return [cls(system, pair) for pair in system.pairs if pair.directed == cls.directed]
+        return [cls(system, pair) for pair in system.bead_pairs if pair.directed == cls.directed]
 
     def terms(self, beads: Beads, body: Lanes, separation: Vector, mask: Lanes) -> Vector:
         """The pair's energy, and its gradient at the body."""

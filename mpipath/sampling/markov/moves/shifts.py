@@ -17,6 +17,7 @@ from mpipath.sampling.markov.parts import Move, State
 from mpipath.sampling.markov.paths import (
     GAIN,
     JUMPS,
+    LINK,
     NEXT,
     PATH,
     PERIOD,
@@ -50,6 +51,9 @@ def carry(p: Paths, slot: int, allowance: float) -> bool:
     """Take a path that closes on itself to its trial positions, which a rigid shift has made."""
     first_row = slot * p.dimensions
     end_row = first_row + p.dimensions
+    for row in range(first_row, end_row):
+        for bead in range(p.length):
+            p.beads[TRIAL + LINK, row, bead] = p.beads[LINK, row, bead]
     allowance += link_action(p, POSITION, 1.0, first_row, end_row) - link_action(
         p, TRIAL, 1.0, first_row, end_row
     )
@@ -186,7 +190,7 @@ class ShiftAll(Move):
     def attach(self, replica: "Replica") -> State | None:
         system = replica.system
         lengths = system.units.length.reshape(-1, system.dimensions)
-        bound = system.particles > 1 and (system.pairs or system.typed)
+        bound = system.particles > 1 and (system.profiles or system.typed)
         return (
             ShiftAllState(largest=largest_step(system), ratios=np.ravel(lengths[0] / lengths))
             if bound and not (self.problem.bulk or self.problem.free)

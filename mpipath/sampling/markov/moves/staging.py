@@ -27,8 +27,8 @@ class StagingState(State):
 @inlined
 def window(s: StagingState, kind: int) -> int:
     """The tuned number of beads, in whole vectors where it is nearly that long."""
-    unit = LINE if s.settings[kind] > 0.6 * LINE else 1
-    return min(int(s.settings[kind] / unit + 0.5) * unit, s.paths.length - 1)
+    unit, fringe = LINE if s.settings[kind] > 0.6 * LINE else 1, s.paths.fringe
+    return min(int((s.settings[kind] + fringe) / unit + 0.5) * unit - fringe, s.paths.length - 1)
 
 
 @compiled

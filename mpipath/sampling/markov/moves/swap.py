@@ -63,7 +63,7 @@ class Swap(Move):
     def attach(self, replica: "Replica") -> State | None:
         system, d = replica.system, replica.system.dimensions
         periods = np.reshape(self.problem.period, (-1, d))
-        interacting = system.typed or system.pairs
+        interacting = system.typed or system.profiles
         alike = len(system.moving) == 1 and system.alike(system.moving[0])
         if (
             min(self.problem.count, system.particles) < 2

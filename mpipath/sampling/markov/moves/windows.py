@@ -51,14 +51,19 @@ def piece_action(p: Paths, slot: int, first: int, count: int, left: int, right: 
 
 @compiled
 def present_action(p: Paths, slot: int, first: int, count: int, left: int, right: int) -> float:
-    """`piece_action` of a window as it is. It overwrites the piece."""
+    """`piece_action` of a window as it is. It overwrites the piece, which it unwraps."""
     if not p.hooks[ON_PIECE, 0, 0]:
         return 0.0
+    behind = CUT
     for point in range(left == CUT, count + 1 + (right != CUT)):
         bead = first + point - 1
         owner = left if point == 0 else slot if bead < p.length else p.order[NEXT, slot]
         for axis in range(p.dimensions):
             p.piece[axis, point] = p.beads[POSITION, owner * p.dimensions + axis, bead % p.length]
+            if behind != CUT and p.axes[PERIOD, owner * p.dimensions + axis]:
+                link = p.beads[LINK, behind * p.dimensions + axis, (bead - 1) % p.length]
+                p.piece[axis, point] = p.piece[axis, point - 1] + link
+        behind = owner
     return piece_action(p, slot, first, count, left, right)
 
 

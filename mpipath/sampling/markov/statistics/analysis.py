@@ -70,7 +70,9 @@ def _target_notices(job: Job, records: Records, clear: Rows) -> list[Notice]:
 def analyse(job: Job, point: Point) -> list[Result]:
     """One result for each observable. During equilibration they hold no value."""
     problem, samples = job.problem, samples_done(point)
-    blank = Result("", point.level, point.slices, samples, None, None)
+    blank = Result(
+        "", point.level, point.slices, samples, None, None, action="pair" if point.notes.pair_action else None
+    )
     if samples < 2:
         return [replace(blank, observable=name) for name in observable_names(problem)]
     records, notes = Records(problem, point), point.notes

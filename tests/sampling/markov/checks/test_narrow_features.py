@@ -10,7 +10,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 import mpipath
 from mpipath.sampling.samplers import sampler_for
 
-PAIR = {"particles": 2, "trap": "r^2/2"}
+PAIR = {"particles": 2, "trap": "r^2/2", "action": "chin"}
 PLANE = {"coordinates": "x,y"}
 TINY_CORE = PAIR | {"dimensions": 3, "pair": "100 * 0.003828^10/r^12", "time": 5, "statistics": "bose"}
 
