@@ -46,11 +46,23 @@ def _without_rotation(problem: Problem) -> str | None:
     return None
 
 
+def _without_free_energy(problem: Problem) -> str | None:
+    if problem.pressure is not None:
+        return (
+            "is measured at a constant volume: run at the number_density that this pressure gives, and add PV for "
+            "the Gibbs energy"
+        )
+    if problem.box and len(problem.loose) == len(problem.species):
+        return "is infinite for particles that can drift along an open side of the box: give them a trap"
+    return None
+
+
 MEASURES: dict[str, Callable[[Problem], str | None]] = {
     "structure_factor": _without_waves,
     "intermediate_scattering": _without_scattering,
     "condensate_fraction": _without_condensate,
     "area_superfluid_fraction": _without_rotation,
+    "free_energy": _without_free_energy,
 }
 """For each name, a function that says why a problem cannot have it, if so."""
 

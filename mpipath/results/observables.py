@@ -22,6 +22,8 @@ OBSERVABLES = {
     "amplitude": Observable("{per_coordinates}", symbol="A"),
     "partition": Observable(symbol="Z"),
     "free_energy": Observable("{energy}", extensive=True, symbol="F"),
+    "excess_free_energy": Observable("{energy}", extensive=True),
+    "entropy": Observable("k_B", extensive=True, symbol="S"),
     "energy": Observable("{energy}", extensive=True, symbol="E"),
     "kinetic_energy": Observable("{energy}", extensive=True),
     "potential_energy": Observable("{energy}", extensive=True),

@@ -12,7 +12,7 @@ from mpipath.sampling.protocol import Alone, Configurations, Ensemble, Point, Sa
 def sampler_for(job: Job) -> Sampler:
     if job.sampler != "markov":
         return DirectSampler(job)
-    if not (job.tempering or job.isotopes):
+    if not (job.tempering or job.isotopes or "free_energy" in job.measure):
         return _chains_for(job)
     from mpipath.sampling.markov.ladder.sampler import LadderSampler
 

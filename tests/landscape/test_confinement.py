@@ -107,7 +107,11 @@ PINNED = {"count": 1, "fixed": True, "positions": [[0, 0]]}
         # All of A against all of B has ω² = 1 - 40 g for the pair -g r².
         ({"A": HELD, "B": HELD}, {"A-B": "-r^2/41"}, None),
         ({"A": HELD, "B": HELD}, {"A-B": "-r^2/39"}, FALLS),
-        ({"A": HELD, "B": HELD | {"trap": "r^2 - 1/sqrt(r^2 + x^2)"}}, None, "the trap of B falls to -infinity"),
+        (
+            {"A": HELD, "B": HELD | {"trap": "r^2 - 1/sqrt(r^2 + x^2)"}},
+            None,
+            "the trap of B falls to -infinity",
+        ),
         ({"A": HELD, "B": HELD}, {"B-A": "1/(r - 1)"}, "the pair potential A-B falls to -infinity at r = 1"),
     ],
     ids=str,

@@ -76,18 +76,23 @@ class Substitution:
         found[:, self._rows] = self._nodes[:, None] ** -2
         return [tuple(row) for row in found.tolist()]
 
-    def result(self, own: Sequence[Result], rungs: Sequence[Sequence[Result]]) -> Result:
-        """From the results of the job's own mass, and those of each rung. Their chains are independent."""
-        name = f"kinetic_energy[{self.name}]"
-        rows = [next(row for row in results if row.observable == name) for results in (own, *rungs)]
+    @property
+    def integrand(self) -> str:
+        return f"kinetic_energy[{self.name}]"
+
+    def result(self, rows: Sequence[Result], biases: Rows) -> Result:
+        """From the `integrand` at the job's own mass and at each rung, whose chains are independent.
+
+        `biases` [mass, 2] are its `Records.biases`. Whatever else is in its discretization error adds up in full.
+        """
         warnings = {notice.code: notice for row in reversed(rows) for notice in row.warnings}
         blank = replace(rows[0], observable=self.observable, warnings=tuple(warnings.values()))
         numbers = np.array([(row.value, row.error, row.discretization_error) for row in rows], dtype=float).T
         if not np.isfinite(numbers[:2]).all():
             return replace(blank, value=None, error=None, discretization_error=None)
-        numbers *= self.problem.time
+        numbers = np.vstack([numbers, biases.T]) * self.problem.time
         numbers[0] -= (self._rows.stop - self._rows.start) / 2
-        values, errors, distances = numbers * 2 / np.append(self._ends[0], self._nodes)
+        values, errors, distances, bias, doubt = numbers * 2 / np.append(self._ends[0], self._nodes)
         (places, weights), width = self._rule, self._ends[0] - self._ends[1]
         weights, count = weights * width / 2, len(places)
         to_the_end = legendre.legval(-1, np.linalg.inv(legendre.legvander(places, count - 1)))
@@ -96,7 +101,8 @@ class Substitution:
         if miss > 4.5 * noise + distances.sum() + ROUGH * np.abs(values).max() * self._decay**count:
             quadrature = abs(width) * miss
             blank = replace(blank, warnings=(*blank.warnings, _ROUGH_NOTICE))
-        distance = hypot(np.abs(weights) @ distances[1:], quadrature)
+        unseen = np.sqrt(np.maximum(distances**2 - bias**2 - doubt**2, 0))
+        distance = hypot(weights @ bias[1:], *weights * doubt[1:], weights @ unseen[1:], quadrature)
         return replace(
             blank,
             value=float(weights @ values[1:]),

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mpipath.results.result import ChainDiagnostics, Notice, Result
+from mpipath.sampling.markov.ladder.sections import STAGE
 from mpipath.sampling.markov.stages import samples_done
 from mpipath.sampling.protocol import Counts, Kernel, Point, Rows, side_by_side
 
@@ -33,7 +34,7 @@ class Together:
         indices = []
         for sampler, point, setup, place in zip(self.samplers, points, setups, places, strict=True):
             own, first = sampler.kernel(point, setup), len(rungs)
-            indices.append({name: first + n for n, name in enumerate(setup) if not name.startswith("stage")})
+            indices.append({name: first + n for n, name in enumerate(setup) if not name.startswith(STAGE)})
             rungs += [replace(rung, section=rung.section.within(place)) for rung in own.rungs]
             neighbours += [Neighbours(first + one, first + two, turn) for one, two, turn, _ in own.neighbours]
         for turn, (colder, hotter) in enumerate(pairwise(indices)):

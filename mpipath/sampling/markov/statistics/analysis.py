@@ -19,7 +19,7 @@ COARSEST = 0.1
 """With the energy of the two paths this share of the kinetic energy apart, the error follows no power of N yet."""
 
 
-def _finite(number: float) -> float | None:
+def finite(number: float) -> float | None:
     return float(number) if np.isfinite(number) else None
 
 
@@ -87,7 +87,7 @@ def analyse(job: Job, point: Point) -> list[Result]:
         if lost and name != "sign":
             results.append(replace(row, warnings=(*notes.cautions, lost)))
             continue
-        row = replace(row, value=_finite(value), error=_finite(error), discretization_error=_finite(distance))
+        row = replace(row, value=finite(value), error=finite(error), discretization_error=finite(distance))
         row = estimator.qualify(replace(row, warnings=(*notes.cautions, *warnings)), records)
         later = [lost] if lost else _step_notices(job, records, clear)
         unsteady = any(notice.code in ("chains-disagree", "drift") for notice in warnings)

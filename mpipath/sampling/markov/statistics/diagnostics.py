@@ -49,7 +49,7 @@ def _watched(records: Records) -> Estimates:
     return records.plain(lambda sums: [sums.plain(name) for name in names])
 
 
-def _unsteady(estimates: Estimates, floors: Rows, share: float = 1.0) -> tuple[Flags, Flags]:
+def unsteady(estimates: Estimates, floors: Rows, share: float = 1.0) -> tuple[Flags, Flags]:
     """For each value, whether the chains disagree on it, and whether it drifts. Below its floor it is constant."""
     varies = estimates.errors > floors
     ratio, chance = estimates.agreement()
@@ -59,7 +59,7 @@ def _unsteady(estimates: Estimates, floors: Rows, share: float = 1.0) -> tuple[F
 
 def _chains_unsteady(records: Records, share: float = 1.0) -> list[bool]:
     watched = _watched(records)
-    return [bool(flags.any()) for flags in _unsteady(watched, 1e-8 * np.abs(watched.values), share)]
+    return [bool(flags.any()) for flags in unsteady(watched, 1e-8 * np.abs(watched.values), share)]
 
 
 @np.errstate(all="ignore")
@@ -80,7 +80,7 @@ def _winds_freely(records: Records, species: Species) -> bool:
         records.plain(lambda sums: [sums.mean(square)]),
         records.counters[changes] >= 4 * records.chains,
     )
-    return bool(often) and not np.any(_unsteady(winding, np.zeros(1), CAUTION))
+    return bool(often) and not np.any(unsteady(winding, np.zeros(1), CAUTION))
 
 
 def diagnose(records: Records) -> ChainDiagnostics:
@@ -158,5 +158,5 @@ def _common_notices(records: Records) -> Iterator[Notice]:
 def notices(records: Records) -> list[tuple[Notice, ...]]:
     """The warnings of each row."""
     common, (disagree, drift) = tuple(_common_notices(records)), _chains_unsteady(records)
-    own = zip(*_unsteady(records.estimates, records.errors / 2), strict=True)
+    own = zip(*unsteady(records.estimates, records.errors / 2), strict=True)
     return [(*common, *_unsteady_notices(disagree or flags[0], drift or flags[1])) for flags in own]

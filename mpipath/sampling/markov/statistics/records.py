@@ -120,6 +120,14 @@ class Records:
         bins, places = self._scalars
         return jackknife(bins, lambda sums: np.stack(function(Sums(sums, places)), axis=-1))
 
+    def named(self, names: Sequence[str], function: Callable[[Sums], Sequence[Rows]]) -> Estimates:
+        """As `plain`, for columns that need not be those of the catalogue's estimators."""
+        bins, places = self._bins(names)
+        return jackknife(bins, lambda sums: np.stack(function(Sums(sums, places)), axis=-1))
+
+    def means(self, names: Sequence[str]) -> Estimates:
+        return self.named(names, lambda sums: [sums.plain(name) for name in names])
+
     @cached_property
     def observables(self) -> dict[str, Estimator]:
         return {name: part for part in self.estimators for name in part.observables}
@@ -139,22 +147,21 @@ class Records:
         return np.hypot(self.estimates.errors, np.abs(self.estimates.values) * 2.0**-48 + floors)
 
     @cached_property
-    def discretization(self) -> tuple[Rows, Rows]:
-        """Each row's distance from the continuum, and the part of it that stands clear of the noise.
-
-        If the error falls at least as 1/N^p, it is at most |A_N - A_N'| / |(N/N')^p - 1| for the companion's N'.
-        """
+    def biases(self) -> tuple[Rows, Rows]:
+        """Each row's discretization error with its sign, as the companion shows it, and the noise of that."""
         if self.problem.classical:
             return (np.zeros_like(self.errors),) * 2
         companion = replace(self, companion=True)
         if companion.counters["recorded"] < 2:
             return (np.full_like(self.errors, np.nan),) * 2
-        gap, noise = (
-            np.abs(self.estimates.values - companion.estimates.values),
-            np.hypot(self.errors, companion.errors),
-        )
-        factor = self.step_factor
-        return np.hypot(gap, noise) / factor, np.maximum(gap - 3 * noise, 0) / factor
+        gap = companion.estimates.values - self.estimates.values
+        return gap / self.step_factor, np.hypot(self.errors, companion.errors) / self.step_factor
+
+    @property
+    def discretization(self) -> tuple[Rows, Rows]:
+        """Each row's distance from the continuum, and the part of it that stands clear of the noise."""
+        bias, noise = self.biases
+        return np.hypot(bias, noise), np.maximum(np.abs(bias) - 3 * noise, 0)
 
     def with_rarity(self, row: Result, column: str) -> Result:
         """The row that rests on this column: with no error if that never varied, and a warning if it seldom did."""

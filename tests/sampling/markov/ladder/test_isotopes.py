@@ -39,10 +39,10 @@ def integrated(job, kinetic):
     (substitution,) = substitutions(job.problem)
     masses = [job.problem.mass[0], *(mass for (mass,) in substitution.masses())]
     rows = [
-        [Result("kinetic_energy[H]", 4, 8, 2, kinetic(mass) / job.time, 0.0, discretization_error=0.0)]
+        Result("kinetic_energy[H]", 4, 8, 2, kinetic(mass) / job.time, 0.0, discretization_error=0.0)
         for mass in masses
     ]
-    return substitution.result(rows[0], rows[1:])
+    return substitution.result(rows, np.zeros((len(rows), 2)))
 
 
 @pytest.mark.parametrize("mass", [1 + 1e-6, 1.1, 2, 3, 0.11, 1000])

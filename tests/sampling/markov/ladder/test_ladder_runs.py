@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+from unittest.mock import patch
 
 import pytest
 from launching import MPIPATH
@@ -15,6 +16,9 @@ trap = "x^2/2"
 pair = "exp(-r^2)"
 temperature = [1.5, 1]
 tempering = true
+measure = ["free_energy"]
+average = ["x1^2 + x2^2"]
+histogram = ["x1 x2"]
 slices = 5
 streams = 4
 samples = 1000
@@ -27,7 +31,7 @@ statistics = "bose"
 [isotopes]
 A = 1.1
 """
-ROWS = ["energy", "ln_beta_factor[A]"]
+ROWS = ["energy", "free_energy", "ln_beta_factor[A]"]
 
 
 @pytest.fixture
@@ -37,33 +41,28 @@ def job(tmp_path):
 
 
 def test_stops_and_an_extension_change_no_bit(job, tmp_path):
-    saved, stops = job.replace(output=tmp_path / "run.h5", checkpoint_every=0.02), []
-    while not (
-        report := mpipath.run(saved, progress=lambda _: os.kill(os.getpid(), signal.SIGUSR1))
-    ).complete:
-        stops.append(report.results[0].samples)
-        saved = saved.replace(checkpoint_every=0.002 if len(stops) < 2 else 0.03)
-    assert stops[0] == 0 < stops[-1], "the stops are to fall in equilibration and in measurement"
-    longer, calm = (mpipath.run(each.replace(samples=1300)).results for each in (saved, job))
+    saved = job.replace(output=tmp_path / "run.h5", checkpoint_every=0.01)
+    for measuring in (False, True):
+
+        def stop(progress, measuring=measuring):
+            if bool(progress.samples) == measuring:
+                os.kill(os.getpid(), signal.SIGUSR1)
+
+        with patch("mpipath.driver.simulation.OVERHEAD", 0):
+            stopped = mpipath.run(saved, progress=stop)
+        assert (stopped.complete, stopped.results[0].samples > 0) == (False, measuring)
+    assert mpipath.run(saved.replace(samples=700)).complete
+    longer, calm = (mpipath.run(each).results for each in (saved, job))
     assert repr(longer) == repr(calm)
     assert repr(mpipath.load(tmp_path / "run.h5").results) == repr(calm)
 
 
 def test_ranks_change_no_bit(job, launcher, each_writer, tmp_path):
-    for ranks, samples in ((3, 400), (2, 1000)):
-        arguments = (
-            "run",
-            "job.toml",
-            "--samples",
-            samples,
-            "--output",
-            "run.h5",
-            "--writer",
-            each_writer,
-            "--json",
-        )
-        done = launcher.run(*MPIPATH, *arguments, ranks=ranks)
-        assert done.returncode == 0, done.stderr
+    mpipath.run(job.replace(samples=400, output=tmp_path / "run.h5"))
+    done = launcher.run(
+        *MPIPATH, "run", "job.toml", "--output", "run.h5", "--writer", each_writer, "--json", ranks=3
+    )
+    assert done.returncode == 0, done.stderr
     found, calm = json.loads(done.stdout)["results"], mpipath.run(job).to_dict()["results"]
     assert found == json.loads(json.dumps(calm))
 
