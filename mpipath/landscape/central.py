@@ -160,7 +160,7 @@ def _stand_in_trap(problem: Problem, particles: Particles, a: int) -> sympy.Expr
     (central, rest), mass = _in_trap(problem, a), problem.mass[particles.coordinates_of(a).start]
     if divergence_at_contact(central) >= 0:
         return particles.species[a].trap
-    loosely = rational(1e-4 * mass / problem.time**2) * R**2 if a in held_by_a_pole(problem) else 0
+    loosely = rational(25 * mass / problem.time**2) * R**2 if a in held_by_a_pole(problem) else 0
     rounded = _rounded(central, mass, problem.time) + loosely
     return algebra.add([at_distance(rounded, axis_symbols(particles.dimensions)), rest])
 

@@ -48,7 +48,7 @@ def positions_in(
     """The particles' positions in one stream's configuration, and their box. Only chains have configurations."""
     from mpipath.sampling.markov.snapshot import snapshot
 
-    return snapshot(job.problem, notes, state)
+    return snapshot(job.at(notes.sampled_time or job.time).problem, notes, state)
 
 
 def resolved(job: Job) -> Job:

@@ -42,7 +42,7 @@ def test_the_screened_sum_has_the_fourier_coefficients_of_a_sheet():
     assert 4 * (psi * np.cos(np.pi * points[:, 0])).mean() == pytest.approx(2 / (1 + 0.7 * np.pi), abs=1e-4)
 
 
-@pytest.mark.parametrize("box", [(2.0, 2.0, 2.0), (2.0, 3.0, 5.0), (2.0, 3.0)])
+@pytest.mark.parametrize("box", [(2.0, 2.0, 2.0), (2.0, 2.2, 2.6), (2.0, 5.0)])
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-6])
 def test_the_cut_offs_give_the_accuracy_asked_for(box, tolerance):
     points = np.random.default_rng(0).random((200, len(box))) * box

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+import sympy
 from scipy.linalg import eigh_tridiagonal
 from scipy.special import erfcx, eval_legendre
 
+import mpipath
 from mpipath.action.pair.links import ACTION, BEND, RATE, STRENGTH
 from mpipath.action.pair.survey import Central
 from mpipath.action.pair.table import TOLERANCE, derive
@@ -110,3 +112,13 @@ def test_the_check_notices_a_table_that_is_too_short(monkeypatch):
     monkeypatch.setattr("mpipath.action.pair.table.TERMS", (8,))
     monkeypatch.setattr("mpipath.action.pair.table.SPACINGS", (0.3,))
     assert derive(Central(np.zeros_like, 3, 0.5, 0.31), 0.1).error > 10 * TOLERANCE
+
+
+def test_a_smooth_pair_agrees_with_the_papers_series():
+    step = 0.05
+    start, end = links(1, 1.0, np.sqrt(step))
+    series = mpipath.effective_potential(6, "3 exp(-q^2/2)")
+    middle, span = (start + end)[:, 0] / 2, (end - start)[:, 0]
+    truth = step * sympy.lambdify(sympy.symbols("q delta epsilon"), series)(middle, span, step)
+    found = derive(Central(lambda r: 3 * np.exp(-r * r / 2), 1, 1.0), step)(start, end)[ACTION]
+    assert rms(found - truth) < 1e-3 * rms(truth)

@@ -59,7 +59,7 @@ def rescaled(problem: Problem, length: float, energy: float) -> Problem:
         return lambda value: (np.asarray(value) * factor).tolist()
 
     def potential(formula: str) -> str:
-        return f"{energy} * ({stretched(formula)})"
+        return formula if formula in ("hard-sphere", "delta") else f"{energy} * ({stretched(formula)})"
 
     def changed(keys: dict[str, Any]) -> dict[str, Any]:
         return {key: changes[key](value) if key in changes else value for key, value in keys.items()}
@@ -69,6 +69,10 @@ def rescaled(problem: Problem, length: float, energy: float) -> Problem:
         **dict.fromkeys(("potential", "trap", "pair"), potential),
         **dict.fromkeys(("average", "correlation"), lambda formulas: list(map(stretched, formulas))),
         **dict.fromkeys(("box", "cutoff", "positions", "lower"), times(length)),
+        "charge": times((energy * length) ** 0.5),
+        "parameters": changed,
+        "diameter": times(length),
+        "strength": times(energy * length),
         "temperature": times(energy),
         "mass": times(1 / (energy * length**2)),
         "pressure": times(energy / volume),

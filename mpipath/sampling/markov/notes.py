@@ -77,6 +77,8 @@ class MarkovNotes:
     """What the chains started from, in words. Files of format 2 do not say."""
     suspicion: Notice | None = None
     """The likely cause, should chains that started in different ways disagree or drift."""
+    sampled_time: float | None = None
+    """The β of the paths, where it is less than the job's; see `ground_state`."""
     pair_action: bool = False
     """Whether the links have the pair action. The point's level is then that of what stays on the beads."""
     convincing_sweeps: float = 0.0

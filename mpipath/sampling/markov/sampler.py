@@ -34,16 +34,25 @@ class MarkovSampler:
         return observable_names(self.job.problem)
 
     def choose_points(self) -> list[tuple[int, int]]:
+        from mpipath.sampling.markov.ground_state import warmer_time
         from mpipath.sampling.markov.plan import choose_points
 
-        return choose_points(self.job)
+        return choose_points(self._at(warmer_time(self.job)))
+
+    def _at(self, time: float | None) -> Job:
+        return self.job.at(time) if time else self.job
 
     def prepare(
         self, level: int, slices: int, notes: MarkovNotes | None, columns: tuple[str, ...] = ()
     ) -> tuple[Point, "Setup"]:
+        from mpipath.sampling.markov.ground_state import warmer_time, with_warmth
         from mpipath.sampling.markov.plan import prepare
 
-        return prepare(self.job, level, slices, notes, columns)
+        time = notes.sampled_time if notes else warmer_time(self.job)
+        point, setup = prepare(self._at(time), level, slices, notes, columns)
+        if time and not notes:
+            point.notes = with_warmth(point.notes, self._at(time))
+        return point, setup
 
     def kernel(self, point: Point, setup: "Setup") -> Kernel:
         from mpipath.sampling.markov.kernel import MarkovKernel
@@ -58,11 +67,12 @@ class MarkovSampler:
         return point_seed(self.job.seed, point.level, point.slices, time)
 
     def plan_next(self, point: Point) -> Counts | None:
-        return stages.plan_next(self.job, point)
+        return stages.plan_next(self._at(point.notes.sampled_time), point)
 
     def progress(self, point: Point) -> Tally:
-        done, finished = stages.samples_done(point), stages.is_finished(self.job, point)
-        return Tally(done, done if finished else stages.expected_samples(self.job, point), finished)
+        job = self._at(point.notes.sampled_time)
+        done, finished = stages.samples_done(point), stages.is_finished(job, point)
+        return Tally(done, done if finished else stages.expected_samples(job, point), finished)
 
     def analyse(self, point: Point) -> list[Result]:
         """A point from a file that is older than the checks gets them now."""
@@ -72,12 +82,16 @@ class MarkovSampler:
             point = replace(
                 point, notes=examined_late(self.job.problem, point.level, point.slices, point.notes)
             )
-        return with_doubts(analyse(self.job, point), point.notes.doubts)
+        rows = with_doubts(analyse(self._at(point.notes.sampled_time), point), point.notes.doubts)
+        return [
+            replace(row, curves=tuple(replace(each, time=self.job.time) for each in row.curves))
+            for row in rows
+        ]
 
     def pool(self, points: Sequence[Point]) -> Point:
         points = with_common_columns(self.job.problem, points)
         first = points[0]
-        if any(point.notes.pair_action != first.notes.pair_action for point in points):
+        if len({(point.notes.pair_action, point.notes.sampled_time) for point in points}) > 1:
             raise ValueError("another action")
         rows = np.vstack([point.rows[point.rows[:, SINCE] == point.notes.record_from] for point in points])
         pooled = rows[:MOST_POOLED].copy()

@@ -3,7 +3,7 @@
 import numpy as np
 from problem import Problem, log_uniform, rescaled
 
-from kinds import boxes, ensembles, mixtures, molecules, narrow, smooth, states, usage
+from kinds import boxes, charges, ensembles, mixtures, molecules, narrow, smooth, states, usage
 
 KINDS = {
     family.__name__.replace("_", "-"): family
@@ -44,6 +44,11 @@ KINDS = {
         molecules.two_bond_lengths,
         molecules.two_sites,
         molecules.one_species_evaporates,
+        charges.hard_spheres,
+        charges.contact_force,
+        charges.square_well,
+        charges.two_charges,
+        charges.hydrogen_like,
     )
 }
 

@@ -23,6 +23,8 @@ class Grid:
     focus: float = 0.0
     width: float = 2.0
     cells: int = 400
+    node: bool = False
+    """Whether every wave vanishes at its start."""
 
     def faces_and_centres(self, refinement: int) -> tuple[np.ndarray, np.ndarray]:
         ends = np.arcsinh((np.array([self.low, self.high]) - self.focus) / self.width)
@@ -37,7 +39,7 @@ def _matrix(
     faces, r = grid.faces_and_centres(refinement)
     volumes = np.diff(faces**d) / d
     flux = faces ** (d - 1) / np.diff([faces[0], *r, faces[-1]]) / (2 * mass)
-    flux[0] *= momentum > 0
+    flux[0] *= momentum > 0 or grid.node
     barrier = momentum * (momentum + d - 2) / (2 * mass * r**2) if d > 1 else 0
     diagonal = (flux[:-1] + flux[1:]) / volumes + np.minimum(potential(r), HIGHEST) + barrier
     return diagonal, -flux[1:-1] / np.sqrt(volumes[:-1] * volumes[1:])
