@@ -2,8 +2,8 @@
 
     tools/in-venv python tools/benchmark [PART ..]
 
-The parts are kernel, start, levels, cluster, digits, particles, helium, neon, superfluid, scaling, samplers and
-molecules. `kernel` needs gcc, Debian's libsprng2-dev and this repository's history.
+The parts are kernel, start, levels, cluster, digits, particles, helium, neon, superfluid, scaling, samplers,
+molecules and charges. `kernel` needs gcc, Debian's libsprng2-dev and this repository's history.
 `digits`, `helium`, `neon` and `molecules` need the extra `benchmark`.
 """
 
@@ -20,6 +20,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 import rivals
+from charges import charges
 from cost import helium, neon, superfluid
 from harness import command, in_turn, run, show
 from many_body import CLUSTER, samplers, scaling
@@ -168,6 +169,7 @@ if __name__ == "__main__":
             scaling,
             samplers,
             molecules,
+            charges,
         )
     }
     if not set(sys.argv[1:]) <= set(parts):

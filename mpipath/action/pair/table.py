@@ -106,4 +106,8 @@ def derive(central: Central, step: float) -> PairTable:
             tried.append(replace(table, error=_error(table, others) + solved))
             if tried[-1].error < TOLERANCE:
                 return tried[-1]
+            if terms > TERMS[0] and tried[-1].error > 0.8 * tried[-2].error:
+                break
+        if min(table.error for table in tried) < 3 * TOLERANCE:
+            break
     return min(tried, key=lambda table: table.error * table.terms)

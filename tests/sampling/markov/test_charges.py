@@ -122,7 +122,7 @@ def test_a_run_resumes_to_the_same_bits_and_merges(tmp_path):
     [
         ({"charge": 1}, True),
         ({"charge": 1, "level": 4}, False),
-        ({"pair": "2 (r < 1)"}, True),
+        ({"pair": "2 (r < 1)", "dimensions": 1}, True),
         ({"pair": "exp(-r^2)"}, False),
     ],
 )
