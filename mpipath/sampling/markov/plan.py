@@ -75,7 +75,8 @@ def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
     order, mixture = pilot.least_order(level), mixture_of(problem)
     density_range, pair_range = histogram_ranges(problem, pilot)
     energy_tail, pressure_tail = tails(system)
-    affordable = DEFAULT_WORK / _cost(system, level, slices)
+    atom = pair_action and system.fixed.size > 0  # Its energy is wanted to more digits than a fluid's.
+    affordable = (1 + atom) * DEFAULT_WORK / _cost(system, level, slices)
     fewest = FEWEST_LARGE_SWEEPS if system.rows >= VERY_MANY_COORDINATES else FEWEST_SWEEPS
     sweeps = fewest * round(np.clip(affordable, fewest, MOST_SWEEPS) / fewest)
     equilibration = min(
