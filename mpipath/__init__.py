@@ -11,6 +11,7 @@ from mpipath.version import VERSION
 
 if TYPE_CHECKING:
     from mpipath.api.action import effective_potential, euler
+    from mpipath.api.chains import load_chains
     from mpipath.api.exact import exact
     from mpipath.api.files import load, merge
     from mpipath.api.job import Job
@@ -33,6 +34,7 @@ __all__ = [
     "euler",
     "exact",
     "load",
+    "load_chains",
     "merge",
     "plot",
     "run",
@@ -48,6 +50,7 @@ _HOMES = {
     "euler": "api.action",
     "exact": "api.exact",
     "load": "api.files",
+    "load_chains": "api.chains",
     "merge": "api.files",
     "plot": "api.plot",
     "run": "api.run",

@@ -5,12 +5,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from mpipath.api.chains import load_chains
 from mpipath.api.files import load
 from mpipath.errors import InputError, MpipathError
+from mpipath.figures.chains import paths_figure, trace_figure
 from mpipath.figures.convergence import Reference, convergence_figure
 from mpipath.figures.curves import curves_figure
 from mpipath.figures.density import density_figure
-from mpipath.figures.scan import scan_figure
+from mpipath.figures.scan import WARNED, scan_figure
 from mpipath.figures.style import check_figure_path, legend_label, save_figure
 from mpipath.formula.reading import about
 from mpipath.problem import values
@@ -20,11 +22,11 @@ from mpipath.problem.readers import temperatures
 from mpipath.results import selection, series
 from mpipath.results.dimensions import unit_of
 from mpipath.results.fit import fit_levels
-from mpipath.results.layout import discretization_of
+from mpipath.results.observables import split_name
 from mpipath.results.report import Report
-from mpipath.results.result import Result
+from mpipath.results.result import Curve, Result
 from mpipath.results.series import Group
-from mpipath.results.title import problem_line
+from mpipath.results.title import figure_title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,6 +47,8 @@ def plot(
     temperature: float | str | Sequence[float] | None = None,
     against: str | None = None,
     where: Mapping[str, float | str] | None = None,
+    trace: bool = False,
+    paths: bool = False,
 ) -> "Figure":
     """Draw the results in reports or result files.
 
@@ -53,21 +57,51 @@ def plot(
     each temperature. If nothing differs, the observable is drawn as it approaches the continuum.
     `curve` names a correlator by its formula, `pair_distribution`, `cycle_lengths` or `density`, and a single
     thermal point gives a curve by default. `temperature` and `where` keep only some of a scan's values.
+    Of a file of Markov chains, `trace` draws the energy from the first sweep on, and `paths` the first chain's paths.
     The figure is returned, and saved to `output` if that is given: PNG, PDF or SVG, by its ending.
 
     >>> mpipath.plot("scan.h5", where={"lambda": 10}, output="convergence.pdf")
     """
     if output is not None:
         check_figure_path(output)
-    if density + (observable is not None) + (curve is not None) > 1:
-        raise InputError("a figure shows the density, a curve or an observable: ask for one of them")
+    if density + (observable is not None) + (curve is not None) + trace + paths > 1:
+        raise InputError(
+            "a figure shows the density, a curve, an observable, the trace or the paths: ask for one of them"
+        )
+    if trace or paths:
+        figure = _chain_figure(sources, trace, temperature, where)
+    else:
+        figure = _result_figure(sources, observable, density, curve, temperature, against, where)
+    if output is not None:
+        save_figure(figure, output)
+    return figure
+
+
+def _chain_figure(sources: Sequence[Any], trace: bool, temperature: Any, where: Any) -> "Figure":
+    if len(flat := _flattened(sources)) > 1:
+        raise InputError("the trace and the paths are those of one run: give one file")
+    file = flat[0].job.output or flat[0] if isinstance(flat[0], Report) else flat[0]
+    chains = load_chains(file, temperature=temperature, where=where)  # type: ignore[arg-type]
+    title = figure_title(chains.job)
+    return trace_figure(chains.job, title, chains.trace) if trace else paths_figure(title, chains.paths())
+
+
+def _result_figure(
+    sources: Sequence[Any],
+    observable: str | None,
+    density: bool,
+    curve: str | None,
+    temperature: Any,
+    against: str | None,
+    where: Any,
+) -> "Figure":
     reports = _named_reports(sources)
     if not (groups := series.groups_of(reports)):
         raise InputError("there are no results to plot yet: let the run go on")
     groups = _selected(groups, temperature, where)
     job, results = groups[0].job, [row for group in groups for row in group.rows]
     _refuse_differences(groups, ["units", "observable", *["time"] * (against is None)])
-    title = problem_line(*(group.job for group in groups))
+    title = figure_title(*(group.job for group in groups))
     one_state = set(series.varying(groups)) <= {series.ONE_SLICE}
 
     if observable is not None and observable in selection.curve_names(results):
@@ -77,14 +111,10 @@ def plot(
     if density or curve is not None:
         if against is not None:
             raise InputError("a curve has its own abscissa: leave out `against`, or choose an observable")
-        figure = _curve_figure(title, groups, curve or "density")
-    elif one_state and against is None:
-        figure = _convergence_figure([report for _, report in reports], title, results, observable)
-    else:
-        figure = _scan_figure(title, groups, observable, against)
-    if output is not None:
-        save_figure(figure, output)
-    return figure
+        return _curve_figure(title, groups, curve or "density")
+    if one_state and against is None:
+        return _convergence_figure([report for _, report in reports], title, results, observable)
+    return _scan_figure(title, groups, observable, against)
 
 
 def _selected(groups: list[Group], temperature: Any, where: Any) -> list[Group]:
@@ -122,7 +152,7 @@ def _curve_figure(title: str, groups: Sequence[Group], asked: str) -> "Figure":
     binned = name == "density" and any(row.density for group in groups for row in group.rows)
 
     def has_it(row: Result) -> bool:
-        return bool(row.density) if binned else any(curve.name == name for curve in row.curves)
+        return bool(row.density) if binned else bool(selection.curves_named(row, name))
 
     differing = series.varying(groups)
     groups = [group for members in series.split(groups, differing) for group in members]
@@ -132,16 +162,40 @@ def _curve_figure(title: str, groups: Sequence[Group], asked: str) -> "Figure":
     if name == "density" and len(axes) > 1:
         raise InputError("these densities lie along different coordinates: plot them one at a time")
     _require_one_unit([group for group, _ in drawn], name)
-    labels = [
-        ", ".join(filter(None, [legend_label(series.label_of(group, differing)), discretization_of(row)]))
-        + " (has a warning)" * bool(row.warnings)
-        for group, row in drawn
-    ]
+    steps = {"p": {row.level for row in rows}, "N": {row.slices for row in rows}}
+
+    def label(group: Group, row: Result, own: str = "") -> str:
+        """What tells this curve from the others."""
+        numbers = zip(steps, (row.level, row.slices), strict=True)
+        words = [
+            f"{letter} = {number}" if number else "continuum"
+            for letter, number in numbers
+            if len(steps[letter]) > 1
+        ]
+        text = legend_label(
+            ", ".join(dict.fromkeys(filter(None, [own, series.label_of(group, differing), *words])))
+        )
+        return (f"{text} (has a warning)" if text else WARNED) if _doubts(row, name) else text
+
     if binned:
-        return density_figure(job, title, rows, labels)
-    curves = [curve for row in rows for curve in row.curves if curve.name == name]
+        return density_figure(job, title, rows, [label(*each) for each in drawn])
+    members = [(group, row, curve) for group, row in drawn for curve in selection.curves_named(row, name)]
+    curves = [curve for _, _, curve in members]
+    if name == "histogram" and len({curve.name for curve in curves}) > 1:
+        raise InputError(f"choose one of {', '.join(dict.fromkeys(curve.name for curve in curves))}")
+    labels = [label(group, row, _own_words(job, curve, name)) for group, row, curve in members]
     with_levels = any(curve.gaps for curve in curves) and set(differing) <= {"temperature", series.ONE_SLICE}
     return curves_figure(job, title, curves, labels, _levels(job) if with_levels else [])
+
+
+def _doubts(row: Result, name: str) -> bool:
+    return bool(row.warnings) or any(curve.warnings for curve in selection.curves_named(row, name))
+
+
+def _own_words(job: Job, curve: Curve, name: str) -> str:
+    if curve.k is not None:
+        return f"k = {curve.k:.3g}" + (f"/{job.units.length}" if job.units else "")
+    return split_name(curve.name)[1].replace("-", "–") if curve.name != name != "histogram" else ""
 
 
 def _require_one_unit(groups: Sequence[Group], name: str) -> None:
@@ -200,13 +254,17 @@ def _convergence_figure(
     return convergence_figure(title, scan, _reference(job, rows, scan), unit_of(job, name))
 
 
-def _named_reports(sources: Sequence[Source | list[Source] | tuple[Source, ...]]) -> list[tuple[str, Report]]:
+def _flattened(sources: Sequence[Source | list[Source] | tuple[Source, ...]]) -> list[Source]:
     flat = [one for source in sources for one in (source if isinstance(source, list | tuple) else [source])]
     if not flat or not all(isinstance(source, Report | str | os.PathLike) for source in flat):
         raise InputError("give the result files, or the reports, to plot")
+    return flat
+
+
+def _named_reports(sources: Sequence[Any]) -> list[tuple[str, Report]]:
     return [
         (f"report {n}", source) if isinstance(source, Report) else (f"'{source}'", load(source))
-        for n, source in enumerate(flat, 1)
+        for n, source in enumerate(_flattened(sources), 1)
     ]
 
 

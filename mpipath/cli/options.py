@@ -114,6 +114,13 @@ def build_job(job_file: Sequence[str] = (), settings: Sequence[str] = (), **flag
     return Job.from_file(_job_file(job_file), **keys) if job_file else Job(**keys)
 
 
+def scan_values(where: Sequence[str]) -> dict[str, str]:
+    """Those of the flags --where."""
+    if bare := [pair for pair in where if "=" not in pair]:
+        raise InputError(f"--where needs NAME=VALUE, as in --where lambda=10, not {quoted(bare[0])}")
+    return dict(pair.split("=", 1) for pair in where)
+
+
 def _is_file(word: str) -> bool:
     return word.lower().endswith(".toml") or os.sep in word or os.path.exists(word)
 

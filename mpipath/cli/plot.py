@@ -4,16 +4,17 @@ from typing import Any
 
 import click
 
-from mpipath.errors import InputError
-from mpipath.formula.names import quoted
+from mpipath.cli.options import scan_values
 
 
 @click.command("plot")
 @click.argument("files", metavar="FILE.h5...", nargs=-1, required=True)
 @click.option("--output", metavar="FIG.png", required=True, help="The figure: .png, .pdf or .svg.")
 @click.option("--observable", metavar="NAME", help="The row to draw, such as energy, heat_capacity or q^2.")
-@click.option("--curve", metavar="NAME", help="A correlation's formula, pair_distribution or cycle_lengths.")
+@click.option("--curve", metavar="NAME", help="A formula, or a name such as pair_distribution.")
 @click.option("--density", is_flag=True, help="Draw the thermal density.")
+@click.option("--trace", is_flag=True, help="Draw the chains' energy from the first sweep on.")
+@click.option("--paths", is_flag=True, help="Draw the paths of the first chain.")
 @click.option("--temperature", metavar="NUMBERS", help="Draw only these temperatures of a scan.")
 @click.option("--where", metavar="NAME=VALUE", multiple=True, help="Draw only this value of a scan.")
 @click.option("--against", metavar="NAME", help="A key or a parameter. [default: that with the most values]")
@@ -33,6 +34,4 @@ def command(files: tuple[str, ...], where: tuple[str, ...], **choices: Any) -> N
     """
     from mpipath.api.plot import plot
 
-    if bare := [pair for pair in where if "=" not in pair]:
-        raise InputError(f"--where needs NAME=VALUE, as in --where lambda=10, not {quoted(bare[0])}")
-    plot(*files, where=dict(pair.split("=", 1) for pair in where), **choices)
+    plot(*files, where=scan_values(where), **choices)

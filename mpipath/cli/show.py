@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from mpipath.cli.options import json_option
+from mpipath.cli.options import json_option, scan_values
 from mpipath.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,7 +16,20 @@ if TYPE_CHECKING:
 @json_option
 @click.option("--csv", "as_csv", is_flag=True, help="Print the results as CSV.")
 @click.option("--curves", is_flag=True, help="Print the correlators and distributions as CSV.")
-def command(files: tuple[str, ...], as_json: bool, as_csv: bool, curves: bool) -> None:
+@click.option(
+    "--xyz", is_flag=True, help="Print the first chain's paths as extended XYZ, a frame for each bead."
+)
+@click.option("--temperature", metavar="NUMBER", help="With --xyz, the temperature of a scan.")
+@click.option("--where", metavar="NAME=VALUE", multiple=True, help="With --xyz, another value of a scan.")
+def command(
+    files: tuple[str, ...],
+    as_json: bool,
+    as_csv: bool,
+    curves: bool,
+    xyz: bool,
+    temperature: str | None,
+    where: tuple[str, ...],
+) -> None:
     """Print the results and the progress in files.
 
     It is safe beside a run that is going on. With several files, --json prints one object that lists their reports,
@@ -28,6 +41,18 @@ def command(files: tuple[str, ...], as_json: bool, as_csv: bool, curves: bool) -
     """
     if as_json and (as_csv or curves):
         raise InputError(f"--json and {'--csv' if as_csv else '--curves'} exclude each other: choose one")
+    if xyz:
+        if as_json or as_csv or curves or len(files) > 1:
+            raise InputError("--xyz prints the paths of one file, and nothing else: give it alone")
+        from mpipath.api.chains import load_chains
+
+        click.echo(
+            load_chains(files[0], temperature=temperature, where=scan_values(where)).paths().to_xyz(),
+            nl=False,
+        )
+        return
+    if temperature or where:
+        raise InputError("--temperature and --where choose the paths for --xyz: add it, or remove them")
     from mpipath.api.files import load
     from mpipath.results.table import one_line
 

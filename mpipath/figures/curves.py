@@ -4,19 +4,20 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mpipath.figures.style import (
     add_legend,
     colours,
     journal_figure,
+    legend_label,
     quantity_label,
     set_title,
     unit_label,
-    verbatim,
 )
 from mpipath.problem.job import Job
 from mpipath.results.dimensions import argument_unit, unit_of
-from mpipath.results.observables import observable
+from mpipath.results.observables import observable, split_name
 from mpipath.results.result import Curve
 
 if TYPE_CHECKING:
@@ -34,15 +35,25 @@ def curves_figure(
     job: Job, title: str, curves: Sequence[Curve], labels: Sequence[str], levels: Sequence[float]
 ) -> "Figure":
     """Draw curves of one name, each of another point. An effective gap is set beside the energy `levels`."""
-    name = curves[0].name
+    name = curves[0].name if len({curve.name for curve in curves}) == 1 else split_name(curves[0].name)[0]
     with_gap = any(np.isfinite(curve.gaps).any() for curve in curves)
     with journal_figure(6.0, 6.0 if with_gap else 4.4) as figure:
         panels = figure.subplots(1 + with_gap, sharex=True, squeeze=False)[:, 0]
         for curve, colour, label in zip(curves, colours(len(curves)), labels, strict=True):
-            _draw(panels[0], curve, curve.values, curve.errors, colour, label)
+            _draw(
+                panels[0],
+                curve,
+                curve.values,
+                np.hypot(curve.errors, curve.discretization_errors or 0),
+                colour,
+                label,
+            )
             if with_gap and curve.gaps:
                 _draw(panels[1], curve, curve.gaps, curve.gap_errors, colour, label)
-        abscissa = observable(name).x_label or verbatim(job.density or "")
+        quantity, formula = split_name(name)
+        abscissa = observable(name).x_label or legend_label(
+            formula if quantity == "histogram" else job.density or ""
+        )
         panels[-1].set_xlabel(unit_label(abscissa, argument_unit(job, name)))
         panels[0].set_ylabel(unit_label(quantity_label(name, job), unit_of(job, name)))
         _choose_scale(panels[0], curves)
@@ -56,7 +67,7 @@ def curves_figure(
 
 
 def _draw(
-    axes: "Axes", curve: Curve, values: Sequence[float], errors: Sequence[float], colour: str, label: str
+    axes: "Axes", curve: Curve, values: Sequence[float], errors: ArrayLike, colour: str, label: str
 ) -> None:
     y, spread = np.array([values, errors], dtype=float)
     if curve.level is None or observable(curve.name).shape == "distribution" or len(y) > MOST_MARKERS:
@@ -70,8 +81,13 @@ def _choose_scale(axes: "Axes", curves: Sequence[Curve]) -> None:
     """What decays over a decade or more is a straight line on a logarithmic axis."""
     values = np.concatenate([curve.values for curve in curves])
     errors = np.concatenate([curve.errors for curve in curves])
-    if observable(curves[0].name).shape == "distribution":
-        axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
+    if (shape := observable(curves[0].name).shape) in ("distribution", "profile"):
+        axes.set_ylim(min(0, 1.1 * np.nanmin(values)), 1.1 * axes.get_ylim()[1])
+        places = np.concatenate([curve.x for curve in curves])
+        if shape == "profile":
+            axes.set_xlim(left=0)
+        elif 0 < np.ptp(visited := places[values != 0] if values.any() else places) < np.ptp(places) / 2:
+            axes.set_xlim(visited.min() - np.ptp(visited) / 8, visited.max() + np.ptp(visited) / 8)
         return
     clear = values[values > errors]
     if len(clear) and clear.max() > 10 * clear.min():

@@ -31,6 +31,7 @@ def density_figure(job: Job, title: str, results: Sequence[Result], labels: Sequ
                 continue
             edges = np.array(result.density.edges)
             values, errors = np.array([result.density.values, result.density.errors], dtype=float)
+            errors = np.hypot(errors, result.density.discretization_errors or 0)
             axes.stairs(values, edges, color=colour, linewidth=1.0, label=label)
             axes.errorbar(
                 (edges[1:] + edges[:-1]) / 2, values, errors, fmt="none", color=colour, elinewidth=0.8

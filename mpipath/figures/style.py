@@ -85,8 +85,13 @@ def legend_label(text: str) -> str:
 
 
 def add_legend(axes: "Axes") -> None:
-    """Inside the axes if it is small, and otherwise beside them, in a figure that is widened to hold it."""
+    """Inside the axes if it is small, and otherwise beside them, in a figure that is widened to hold it.
+
+    A lone curve has no label, and needs no legend.
+    """
     lines = [line for label in axes.get_legend_handles_labels()[1] for line in label.splitlines()]
+    if not lines:
+        return
     if len(lines) <= MOST_INSIDE:
         axes.legend()
         return
@@ -116,7 +121,7 @@ def quantity_label(name: str, job: Job) -> str:
     quantity, species = split_name(name)
     words = quantity if name.startswith("<") else quantity.replace("_", " ")
     label = observable(name, in_box=bool(job.problem.box)).label or verbatim(words)
-    return f"{label} of {verbatim(species)}" if species else label
+    return f"{label} of {verbatim(species)}" if species and quantity != "histogram" else label
 
 
 def unit_label(quantity: str, unit: str) -> str:

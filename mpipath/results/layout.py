@@ -10,6 +10,7 @@ from mpipath.results.dimensions import sharing_particles, unit_of
 from mpipath.results.fit import Fit
 from mpipath.results.numbers import (
     MISSING,
+    format_beside,
     format_columns,
     format_count,
     format_logarithm,
@@ -195,7 +196,7 @@ def _result_cells(job: Job, result: Result, scan: bool) -> Cells:
         "samples": _count(result.samples),
         "value": value,
         "error": error,
-        "discretization": "" if distance is None else format_rough(distance),
+        "discretization": "" if distance is None else format_beside(distance, error),
         "per particle": _per_particle(job, result),
         "unit": unit_of(job, result.observable),
         "warnings": ",".join(notice.code for notice in result.warnings),

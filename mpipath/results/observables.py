@@ -14,7 +14,8 @@ class Observable(NamedTuple):
     symbol: str = ""
     x_unit: str = ""
     x_label: str = "$x$"
-    shape: Literal["function", "distribution", "counts"] = "function"
+    shape: Literal["function", "profile", "distribution", "counts"] = "function"
+    """A function may decay, and get a logarithmic axis. A profile is drawn as points on an axis from 0."""
 
 
 _PAIRS = Observable(x_unit="{length}", x_label="$r$", shape="distribution")
@@ -37,11 +38,11 @@ OBSERVABLES = {
     "superfluid_fraction": Observable(),
     "area_superfluid_fraction": Observable(label="superfluid fraction, by the area"),
     "condensate_fraction": Observable(),
-    "one_body_density_matrix": _PAIRS._replace(label="$n(r)$", shape="function"),
+    "one_body_density_matrix": _PAIRS._replace(label="one-body density matrix $n(r)$", shape="profile"),
     "density": Observable("{length}^-1", "probability density", x_unit="{length}", x_label="", shape="distribution"),
     "pair_distribution": _PAIRS._replace(unit="{length}^-1", label="probability density of a pair"),
     "pair_distribution in a box": _PAIRS._replace(label="$g(r)$"),
-    "structure_factor": Observable(label="$S(k)$", x_unit="{length}^-1", x_label="$k$"),
+    "structure_factor": Observable(label="$S(k)$", x_unit="{length}^-1", x_label="$k$", shape="profile"),
     "intermediate_scattering": Observable(label=r"$F(k, \tau)$", x_unit="{time}", x_label=r"$\tau$"),
     "radial_density": _PAIRS._replace(unit="{per_volume}", label="number density"),
     "histogram": Observable(label="probability density", x_label="", shape="distribution"),

@@ -3,12 +3,16 @@
 import math
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from mpipath.errors import InputError
 from mpipath.formula.names import quoted, suggestion
 from mpipath.problem.job import Job
 from mpipath.problem.problem import correlator_name
-from mpipath.results.result import Result
+from mpipath.results.observables import split_name
+from mpipath.results.result import Curve, Result
 
+MOST_LENGTHS = 6
 TYPED_DIGITS = 1e-6
 """A number that is this close, relatively, to a stored one means that one."""
 
@@ -41,8 +45,13 @@ def curve_names(results: Sequence[Result]) -> list[str]:
 
 
 def curve_name(results: Sequence[Result], asked: str) -> str:
+    """A curve's name or, for those of all the species together, the part before their brackets."""
     names = curve_names(results)
     if name := _matching(names, asked) or _matching(names, correlator_name(asked.strip())):
+        return name
+    if name := _matching(names, f"histogram[{asked}]") or _matching(
+        (split_name(each)[0] for each in names), asked
+    ):
         return name
     if asked == "density":
         raise InputError("these results hold no density: it comes from `mpipath run` with a temperature")
@@ -52,6 +61,17 @@ def curve_name(results: Sequence[Result], asked: str) -> str:
     raise InputError(
         f"there is no curve {quoted(asked)} in these results: {suggestion(asked, names, listing)}"
     )
+
+
+def curves_named(row: Result, name: str) -> list[Curve]:
+    """Of those that differ in their k, a few that span the range."""
+    found = [curve for curve in row.curves if curve.name == name]
+    found = found or [curve for curve in row.curves if split_name(curve.name)[0] == name]
+    if len(found) <= MOST_LENGTHS or found[0].k is None:
+        return found
+    lengths = np.array([curve.k for curve in found])
+    wanted = np.linspace(lengths[0], lengths[-1], MOST_LENGTHS)
+    return [found[i] for i in np.unique(np.abs(lengths[:, None] - wanted).argmin(axis=0))]
 
 
 def default_curve(job: Job, results: Sequence[Result]) -> str | None:

@@ -6,10 +6,12 @@ from typing import Any
 
 from mpipath.formula.tabulated import interpolants_in
 from mpipath.problem.job import Job
+from mpipath.problem.pairs import pair_name
 from mpipath.problem.values import items
 
 LONGEST_FORMULA = 200
 MOST_NUMBERS = 12
+LONGEST_TITLE = 80
 
 
 def problem_line(job: Job, *others: Job, with_time: bool = True) -> str:
@@ -17,6 +19,23 @@ def problem_line(job: Job, *others: Job, with_time: bool = True) -> str:
     jobs = [job, *others]
     asked = _shared([_asked(each, with_time) for each in jobs])
     return "; ".join(filter(None, [system_line(*jobs), *asked]))
+
+
+def figure_title(*jobs: Job) -> str:
+    """One line of what all the jobs share. The axes give the units, and a long formula is left to the caption."""
+    size = _shared([_size(job, with_statistics=True) for job in jobs]) or _shared(
+        [_size(job) for job in jobs]
+    )
+    volume = [_pressure(jobs).removesuffix(", from ") or box for box in _volume(jobs)]
+    limit = ["classical"] * all(job.classical for job in jobs)
+    asked, forces = _shared([_asked(job, True) for job in jobs]), _shared([_forces(job) for job in jobs])
+    named = ", ".join(part.removeprefix("pair = ") if _is_model(part) else part for part in forces)
+    titles = ["; ".join(filter(None, [*size, each, *limit, *volume, *asked])) for each in (named, "")]
+    return titles[len(titles[0]) > LONGEST_TITLE and bool(titles[1])]
+
+
+def _is_model(part: str) -> bool:
+    return part.startswith("pair = ") and pair_name(part.removeprefix("pair = ")) is not None
 
 
 def system_line(*jobs: Job) -> str:

@@ -1,12 +1,15 @@
 """The samplers, by the names that a job gives them."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 from mpipath.errors import InputError
 from mpipath.problem.job import Job
 from mpipath.sampling.direct.sampler import DirectSampler
 from mpipath.sampling.protocol import Alone, Configurations, Ensemble, Point, Sampler
+
+if TYPE_CHECKING:
+    from mpipath.sampling.markov.raw import Chains as Chains
 
 
 def sampler_for(job: Job) -> Sampler:
@@ -49,6 +52,13 @@ def positions_in(
     from mpipath.sampling.markov.snapshot import snapshot
 
     return snapshot(job.at(notes.sampled_time or job.time).problem, notes, state)
+
+
+def chains_of(job: Job, point: Point, read: Callable[[int], Configurations] | None) -> "Chains":
+    """The raw material of a point of Markov chains. `read` gives one chain's configuration."""
+    from mpipath.sampling.markov.raw import Chains
+
+    return Chains(job, point, read)
 
 
 def resolved(job: Job) -> Job:

@@ -53,7 +53,7 @@ def test_solid_lines_have_the_leading_slopes_and_dashed_ones_follow_the_points()
 
 
 def test_the_reference_is_stored_or_computed_or_fitted_and_the_figure_says_which():
-    assert "0.1594368104940 ± 1.0e-12, the stored" in caption(mpipath.plot([SCAN, STORED]))
+    assert "0.1594368104940 ± 0.0000000000010, the stored" in caption(mpipath.plot([SCAN, STORED]))
     assert "A = 0.159436810494" in caption(mpipath.plot(SCAN))
     assert "by quadrature" in caption(mpipath.plot(SCAN))
     plane = Report(Job(potential="x^2 y^2", coordinates=["x", "y"]), ROWS)

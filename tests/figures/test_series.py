@@ -81,12 +81,9 @@ def test_the_title_says_only_what_all_runs_share():
     def title(**change):
         return " ".join(mpipath.plot(report(GAS), report(GAS, **change)).axes[0].get_title("left").split())
 
-    assert title(particles=27) == "no forces; number density 0.01; mass 1; in K, Å, dalton"
-    assert title(particles=16, box=800 ** (1 / 3)).startswith("no forces; number density 0.01 to 0.02;")
-    assert (
-        title(mass=2, statistics="bose")
-        == "no forces; 8 particles in 3-D; number density 0.01; in K, Å, dalton"
-    )
+    assert title(particles=27) == "no forces; number density 0.01"
+    assert title(particles=16, box=800 ** (1 / 3)) == "no forces; number density 0.01 to 0.02"
+    assert title(mass=2, statistics="bose") == "8 particles in 3-D; no forces; number density 0.01"
 
 
 def test_tables_are_told_apart_by_their_reports():

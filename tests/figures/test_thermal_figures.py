@@ -83,7 +83,7 @@ def test_a_correlator_comes_with_its_gap(tmp_path):
     assert (upper.get_ylabel(), upper.get_yscale()) == ("⟨q(τ) q(0)⟩ (Å$^{2}$)", "log")
     assert (lower.get_xlabel(), upper.get_title("left")[-5:]) == (r"$\tau$ (1/cm$^{-1}$)", "100 K")
     legend = mpipath.plot(report, curve="q").axes[0].get_legend()
-    assert [text.get_text() for text in legend.get_texts()] == ["100 K, p = 4, N = 8", "300 K, p = 4, N = 8"]
+    assert [text.get_text() for text in legend.get_texts()] == ["100 K", "300 K"]
 
 
 def test_a_sampled_curve_goes_before_that_of_quadrature_at_the_same_point():

@@ -30,7 +30,7 @@ def test_a_record_from_outside_reaches_the_table_and_the_figures(monkeypatch):
     curve = Curve("modes[A-B]", 4, 8, GAS.time, (1, 2), (3, 4), (0.1, 0.1))
     rows = [Result("area", 4, 8, 10, 12.0, 0.4, time=time, curves=(curve,)) for time in GAS.times]
     report = Report(GAS, tuple(rows))
-    assert repr(report).splitlines()[2].split()[-4:] == ["3.00", "±", "1.0e-01", "nm^2"]
+    assert repr(report).splitlines()[2].split()[-4:] == ["3.00", "±", "0.10", "nm^2"]
     assert (
         mpipath.plot(report, observable="area").axes[0].get_ylabel() == "covered area per particle (nm$^{2}$)"
     )

@@ -21,13 +21,14 @@ TAILS = Notice("heavy-tails", "a few paths carry the sum: use the guided sampler
 @pytest.mark.parametrize(
     ("value", "error", "expected"),
     [
-        (0.15943703, 4.94e-6, ("0.1594370", "4.9e-06")),
-        (-9.12124387e-17, 3.1e-21, ("-9.12124e-17", "3.1e-21")),
-        (1234567.8, 3400, ("1.2346e+06", "3.4e+03")),
-        (0.0999999, 9.96e-5, ("0.10000", "1.0e-04")),
+        (0.15943703, 4.94e-6, ("0.1594370", "0.0000049")),
+        (-9.12124387e-17, 3.1e-21, ("-9.12124e-17", "0.00031e-17")),
+        (1234567.8, 3400, ("1.2346e+06", "0.0034e+06")),
+        (0.0999999, 9.96e-5, ("0.10000", "0.00010")),
         (0.208049301719180, 0.0, ("0.208049301719180", "0")),
         (1 / 3, 1e-30, ("0.333333333333333", "1.0e-30")),
-        (1e-9, 1.0, ("0", "1.0e+00")),
+        (1e-9, 1.0, ("0.0", "1.0")),
+        (-946.2, 11.3, ("-946", "11")),
         (0.5, math.nan, ("0.500000", "-")),
         (math.inf, 1.0, ("-", "-")),
         (None, None, ("-", "-")),
@@ -49,9 +50,9 @@ def test_printing_moves_a_value_by_far_less_than_its_error():
 
 def test_a_value_beyond_a_float_is_printed_from_its_logarithm():
     log_value = math.log(1.234567) - 500 * math.log(10)
-    assert format_logarithm(log_value, 1e-4) == ("1.23457e-500", "1.2e-504")
+    assert format_logarithm(log_value, 1e-4) == ("1.23457e-500", "0.00012e-500")
     row = Result("amplitude", 6, 8, 100, None, None, log_value=-log_value, relative_error=1e-2)
-    assert "8.100e+499  8.1e+497" in str(Report(JOB, (row,)))
+    assert "8.100e+499  0.081e+499" in str(Report(JOB, (row,)))
 
 
 def test_counts_are_short_and_exact():
@@ -66,7 +67,7 @@ def test_the_table_holds_all_that_qualifies_a_value():
     )
     report = Report(JOB, rows, complete=False, ranks=2, seconds=1.9)
     lines = [line.split() for line in str(report).splitlines()]
-    assert ["amplitude", "6", "8", "1e8", "0.1594370", "4.9e-06", "1.3e-08", "-"] in lines
+    assert ["amplitude", "6", "8", "1e8", "0.1594370", "0.0000049", "1.3e-08", "-"] in lines
     assert ["amplitude", "3", "2", "1e8", "-", "-", "-", "heavy-tails"] in lines
     assert ["6", "8", "9.10e+07", "2.0e-08", "0.04", "1.02"] in lines
     assert "Not complete" in str(report)

@@ -38,7 +38,7 @@ def words(report):
 
 def test_the_table_of_a_liquid():
     lines = words(Report(LIQUID, ROWS))
-    assert ["energy", "4", "4", "25", "10000", "-32.10", "2.0e-01", "-3.210", "±", "2.0e-02", "K"] in lines
+    assert ["energy", "4", "4", "25", "10000", "-32.10", "0.20", "-3.210", "±", "0.020", "K"] in lines
     assert ["2", "4", "25", "8.00e+02", "12.5", "0.41", "1.1", "300", "77"] in lines
     assert "beyond half the box: energy -13.25 K." in str(Report(LIQUID, ROWS))
 

@@ -52,7 +52,7 @@ def _report(problem: Problem, keys: dict[str, Any]) -> mpipath.Report:
 
 
 def _readings(report: mpipath.Report) -> dict[str, Reading]:
-    """A row is also listed with the number of its point. A correlator gives its first value and an early gap."""
+    """A row is also listed with the number of its point. A curve gives its two ends, and a correlator an early gap."""
     found, points = {}, Counter()
     for row in report.results:
         name, codes = row.observable, {notice.code for notice in row.warnings}
@@ -60,9 +60,12 @@ def _readings(report: mpipath.Report) -> dict[str, Reading]:
         found[name] = found[f"{name} {points[name]}"] = Reading(row.value, error, codes)
         points[name] += 1
         for curve in row.curves:
+            for place, index in (("start", 0), ("end", -1)):
+                error = hypot(curve.errors[index], curve.discretization_errors[index])
+                found.setdefault(f"{curve.name} at the {place}", Reading(curve.values[index], error, codes))
             if curve.gaps:
                 early = len(curve.x) // 8
-                found["correlator"] = Reading(curve.values[0], curve.errors[0], codes)
+                found["correlator"] = found[f"{curve.name} at the start"]
                 found["gap"] = Reading(curve.gaps[early], curve.gap_errors[early], codes)
     return found
 

@@ -25,6 +25,8 @@ MOST_BINS, MOST_IN_ALL = 512, 2048
 PEAK_SHARE, PEAK_BINS = 0.25, 2.2
 """The narrowest interval that holds this share of the values is to have so many bins. A normal peak then has at least
 three for each deviation."""
+BOND_FINENESS = 1.5
+"""A bond's peak is read for its place and its width, and so gets more."""
 MOST_CENTRES = 64
 """The particles of a species that are looked at."""
 
@@ -113,7 +115,10 @@ def _natural_bins(problem: Problem, system: System, points: Array, notes: Markov
     found = {"density": Bins(low, high, FEWEST_BINS if problem.box else _count(along, high - low))}
     if "pair_distribution" in problem.distributions:
         most = min(MOST_BINS, MOST_IN_ALL // math.comb(len(system.kinds) + 1, 2))
-        counts = (_count(each, notes.pair_range, most) for each in _nearest_neighbours(system, points))
+        counts = (
+            _count(each, BOND_FINENESS * notes.pair_range, most)
+            for each in _nearest_neighbours(system, points)
+        )
         found["pair_distribution"] = Bins(0.0, notes.pair_range, max(counts))
     if problem.radial_axes:
         radii = np.linalg.norm(points[:, : system.particles, problem.radial_axes], axis=-1)

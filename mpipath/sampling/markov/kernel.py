@@ -57,7 +57,7 @@ class MarkovKernel:
                 self._run(streams, index, range(int(row[SWEEPS]), min(since, goal)), recording=False)
             if row[SWEEPS] < goal:
                 if row[SINCE] != since:
-                    row[SINCE], row[RECORDS:] = since, 0
+                    row[SINCE], row[RECORDS : self._layout.end] = since, 0
                 self._run(streams, index, range(int(row[SWEEPS]), goal), recording=True)
             if not np.isfinite(row).all():
                 raise ComputationError(
@@ -77,6 +77,8 @@ class MarkovKernel:
                 replica.begin(state, starts[chain % len(starts)])
             if own := self._companion_span(span) if prefix else span:
                 record = self._layout.record(row, bool(prefix))
+                if not prefix:
+                    replica.chain.update(trace=self._layout.trace(row))
                 replica.sweep(state, chain, own, record, not self._point.notes.settled, recording)
         row[SWEEPS] = span.stop
 

@@ -2,7 +2,7 @@
 
 A record is a few counters and then BINS bins, each with the sum of every measurement over some sweeps in a row.
 When all are full, neighbours are joined, so a row keeps its size however long the chain. Each part names its own
-counters and columns, and a stored row is read by those names.
+counters and columns, and a stored row is read by those names. After the records comes the trace of the energy.
 """
 
 from collections.abc import Iterable, Sequence
@@ -11,6 +11,7 @@ from functools import lru_cache
 from itertools import takewhile
 from typing import NamedTuple
 
+from mpipath.sampling.markov import trace
 from mpipath.sampling.markov.parts import Part, Use
 from mpipath.sampling.protocol import DONE, Rows
 
@@ -50,6 +51,8 @@ class Record(NamedTuple):
 class Layout:
     records: tuple[Record, ...]
     """The path's own, and the companion's."""
+    traced: bool = True
+    """Rows of format 2 have no trace."""
 
     @classmethod
     def of(cls, parts: Sequence[Part]) -> "Layout":
@@ -63,8 +66,9 @@ class Layout:
     def named(cls, columns: tuple[str, ...]) -> "Layout":
         """The layout whose `names` these are. A ValueError says that there is none."""
         columns = tuple(takewhile(lambda name: not name.startswith(LADDER), columns))
-        own = [name for name in columns[RECORDS:] if not name.startswith(_PREFIXES[1])]
-        companion = [name.removeprefix(_PREFIXES[1]) for name in columns[RECORDS + len(own) :]]
+        recorded = [name for name in columns[RECORDS:] if not name.startswith(trace.TRACE)]
+        own = [name for name in recorded if not name.startswith(_PREFIXES[1])]
+        companion = [name.removeprefix(_PREFIXES[1]) for name in recorded[len(own) :]]
         layout = cls(
             tuple(
                 Record(
@@ -72,7 +76,8 @@ class Layout:
                     tuple(name.removeprefix("bin_0/") for name in names if name.startswith("bin_0/")),
                 )
                 for names in (own, companion)
-            )
+            ),
+            traced=RECORDS + len(recorded) < len(columns),
         )
         if layout.names() != columns or any(
             (counters[:1], entries[:1]) != (("recorded",), ("count",)) for counters, entries in layout.records
@@ -85,7 +90,16 @@ class Layout:
         for prefix, (counters, entries) in zip(_PREFIXES, self.records, strict=True):
             names += [prefix + name for name in counters]
             names += [f"{prefix}bin_{b}/{name}" for b in range(BINS) for name in entries]
-        return tuple(names)
+        return *names, *trace.COLUMNS * self.traced
+
+    @property
+    def end(self) -> int:
+        """Of the records."""
+        return RECORDS + sum(len(counters) + BINS * len(entries) for counters, entries in self.records)
+
+    def trace(self, rows: Rows) -> Rows:
+        """A view."""
+        return rows[..., self.end : self.end + len(trace.COLUMNS) * self.traced]
 
     def holding(self, parts: Iterable[Part]) -> list[Part]:
         """Those of the parts that have their places here. A point that an older version began keeps its parts."""

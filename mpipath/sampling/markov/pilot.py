@@ -278,6 +278,9 @@ def choose_slices(job: Job, level: int, pair_action: bool = False) -> int:
         _first_slices(problem, pair_action),
     )
     in_time = bool(problem.correlations) or "intermediate_scattering" in problem.measure
+    in_time |= (
+        pair_action and "area_superfluid_fraction" in problem.measure
+    )  # It takes each link for a free one.
     return _ladder(max(_wanted(pilot, max(aim, 1e-12)), fewest, CORRELATOR_SLICES * in_time), pair_action)
 
 

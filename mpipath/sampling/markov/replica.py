@@ -22,6 +22,7 @@ from mpipath.sampling.markov.parts import Part, State, Use
 from mpipath.sampling.markov.paths import LINE, LINK, NEXT, PREVIOUS, Paths
 from mpipath.sampling.markov.sweeps import Chain, run_sweeps
 from mpipath.sampling.markov.system import Array, System
+from mpipath.sampling.markov.trace import TRACED
 from mpipath.sampling.protocol import Configurations
 from mpipath.sampling.random.generators import GENERATORS, round_keys
 
@@ -78,6 +79,8 @@ class Replica:
             places=np.array([places[name] for name in own.entries]),
             signed=np.array([0, 0, *signed], dtype=np.int64),
             width=len(self.record.entries),
+            trace=np.zeros(0),
+            traced=np.array([i for i, name in enumerate(own.entries) if name in TRACED], dtype=np.int64),
         )
         self.states: dict[type[Part], Any] = {}
         """That of each part that has something to do here. In `attach`, a part finds those of the earlier ones."""

@@ -19,6 +19,7 @@ from mpipath.sampling.markov.paths import (
     refresh,
     run_hooks,
 )
+from mpipath.sampling.markov.trace import add_to_trace
 
 NO_VALUE = SIGN = 1
 """The second counter and the second measurement, as `Record.of` names them."""
@@ -36,6 +37,10 @@ class Chain(Structure):
     signed: Integers1
     bins: Array2
     width: int
+    trace: Array1
+    """Empty if none is kept."""
+    traced: Integers1
+    """The measurements that enter it."""
 
 
 @compiled
@@ -51,8 +56,22 @@ def _record(c: Chain) -> None:
     sign = c.values[SIGN]
     for index in range(len(c.values)):
         c.bins[recorded // size, c.places[index]] += c.values[index] * (sign if c.signed[index] else 1.0)
-        c.values[index] = 0
     c.counts[RECORDED] += 1
+
+
+@compiled
+def _measure(c: Chain, sweep: int) -> None:
+    c.values[COUNT] = c.values[SIGN] = 1
+    run_hooks(c.paths, MEASURE, 0, 0, 0)
+    if len(c.trace):
+        energy = 0.0
+        for index in range(len(c.traced)):
+            energy += c.values[c.traced[index]]
+        add_to_trace(c.trace, sweep, energy)
+    if c.recording:
+        _record(c)
+    for index in range(len(c.values)):
+        c.values[index] = 0
 
 
 @compiled
@@ -77,7 +96,5 @@ def run_sweeps(c: Chain, chain: int, first: int, end: int) -> None:
         if p.now[STALE]:
             refresh(p)
         c.counts[NO_VALUE] += p.now[UNDEFINED]
-        if c.recording:
-            c.values[COUNT] = c.values[SIGN] = 1
-            run_hooks(p, MEASURE, 0, 0, 0)
-            _record(c)
+        if c.recording or len(c.trace):
+            _measure(c, sweep)

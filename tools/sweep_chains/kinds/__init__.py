@@ -3,7 +3,7 @@
 import numpy as np
 from problem import Problem, log_uniform, rescaled
 
-from kinds import boxes, charges, ensembles, mixtures, molecules, narrow, smooth, states, usage
+from kinds import boxes, charges, ensembles, measured, mixtures, molecules, narrow, smooth, states, usage
 
 KINDS = {
     family.__name__.replace("_", "-"): family
@@ -38,6 +38,10 @@ KINDS = {
         ensembles.table,
         ensembles.scan,
         ensembles.tempering,
+        measured.scattering_bosons,
+        measured.condensate_among_fermions,
+        measured.turning,
+        measured.sums_and_counts,
         molecules.unlike_springs,
         molecules.free_molecule,
         molecules.typed_exchange,

@@ -95,7 +95,8 @@ def _measure(s: EnergyState) -> None:
     s.values[3] = (slope + p.now[WORK]) ** 2 - (longer + shorter - 2 * present) / h**2
     s.values[4] = potential + 2 * correction + p.rates[BY_STRENGTH]
     s.values[5] = correction
-    s.values[6] = unstretched - slope if s.pins else 0.0  # With no pins it would repeat `Scaling`.
+    # With no pins it would repeat `Scaling`, and with one bead it would hold only the error of the difference.
+    s.values[6] = unstretched - slope if s.pins and p.length > 1 else 0.0
 
 
 def _pins(system: "System", beads: int) -> int:

@@ -43,11 +43,24 @@ class Estimates:
         return np.minimum(sweeps * sweeps.sum() / (sweeps**2).sum(), 1)
 
     @property
-    def errors(self) -> Rows:
+    def _blocks(self) -> tuple[Rows, Rows]:
+        """[chain, block, value] of the influences, and each chain's number of blocks."""
         sweeps = self.counts.sum(axis=1)
         parts = np.minimum(np.ceil(BLOCKS * sweeps / sweeps.sum()), self._used).astype(int)
         member = np.minimum(np.arange(BINS) * parts[:, None] // self._used[:, None], parts[:, None] - 1)
-        blocks = np.einsum("cbv,cbp->cpv", self.influences, np.eye(parts.max())[member])
+        return np.einsum("cbv,cbp->cpv", self.influences, np.eye(parts.max())[member]), parts
+
+    @property
+    def covariance(self) -> Rows:
+        """The blocks' correlations, with the squared `errors` on the diagonal."""
+        blocks = self._blocks[0].reshape(-1, self.values.size)
+        lengths = np.linalg.norm(blocks, axis=0)
+        scaled = blocks / np.where(lengths > 0, lengths, 1) * self.errors
+        return np.asarray(scaled.T @ scaled)
+
+    @property
+    def errors(self) -> Rows:
+        (blocks, parts), sweeps = self._blocks, self.counts.sum(axis=1)
         neighbours = (blocks[:, 1:] * blocks[:, :-1]).sum(axis=(0, 1))
         variance = (blocks**2).sum(axis=(0, 1)) + 2 * np.maximum(neighbours, 0)
         if parts.sum() < 2:
