@@ -22,6 +22,11 @@ DISTORTED = Notice(
     "an earlier version of mpipath made these samples, and it distorted the pair when the masses differ by axis, so "
     "the values are wrong: run the job again, with another output or with --overwrite",
 )
+TORN = Notice(
+    "torn-paths",
+    "an earlier version of mpipath made these samples, and its jumps between wells tore apart the paths of particles "
+    "that had exchanged, so the values may be wrong: run the job again, with another output or with --overwrite",
+)
 
 
 def require_sound(job: Job) -> None:
@@ -36,20 +41,18 @@ def require_sound(job: Job) -> None:
         raise InputError(notice.message)
 
 
-def _was_distorted(problem: Problem, notes: MarkovNotes) -> bool:
-    particles = problem.particles
-    if notes.examined or particles is None or not particles.interactions:
-        return False
-    return len(set(problem.mass[: particles.dimensions])) > 1
+def _former_faults(problem: Problem) -> list[Notice]:
+    """What mpipath 1.0 sampled wrongly."""
+    system, particles = system_of(problem), problem.particles
+    distorted = particles and particles.interactions and len(set(problem.mass[: particles.dimensions])) > 1
+    torn = system.typed and system.exchanging and len(system.wells) > 1
+    return [DISTORTED] * bool(distorted) + [TORN] * bool(torn)
 
 
-def require_resumable(job: Job, notes: MarkovNotes) -> None:
-    if _was_distorted(job.problem, notes):
-        raise InputError(f"{job.output!r} cannot be carried on: {DISTORTED.message}")
-
-
-def examined(problem: Problem, level: int, slices: int, notes: MarkovNotes) -> MarkovNotes:
-    """The notes with their cautions and doubts."""
+def examined(
+    problem: Problem, level: int, slices: int, notes: MarkovNotes, sampled: bool = True
+) -> MarkovNotes:
+    """The notes with their cautions and doubts. A point that was `sampled` before any examination is of format 2."""
     if notes.examined:
         return notes
     pilot = pilot_of(problem, max(slices, FEWEST_SLICES), notes.pair_action)
@@ -62,12 +65,6 @@ def examined(problem: Problem, level: int, slices: int, notes: MarkovNotes) -> M
             enough = pilot.resolving_slices(level, slices + 1) if finding.missed else None
             doubts = [pilot.survey.doubt(finding, slices, enough), cut]
             doubts.append(table_doubt(pilot.system.tables(level, slices), pilot.kinetic))
+    notes = notes.cautioned(_former_faults(problem) if sampled else ())
     notes = notes.cautioned(altered_correlators(problem, pilot.system))
     return replace(notes, doubts=tuple(filter(None, doubts)), examined=True)
-
-
-def examined_late(problem: Problem, level: int, slices: int, notes: MarkovNotes) -> MarkovNotes:
-    """For samples from a file of format 2."""
-    if _was_distorted(problem, notes):
-        return notes.cautioned([DISTORTED])
-    return examined(problem, level, slices, notes)

@@ -8,7 +8,7 @@ from mpipath.problem.methods import VERY_MANY_COORDINATES, default_chains
 from mpipath.sampling.markov.bins import with_bins
 from mpipath.sampling.markov.catalogue import parts_for
 from mpipath.sampling.markov.choice import has_pair_action, levels_of
-from mpipath.sampling.markov.examination import examined, require_resumable, require_sound
+from mpipath.sampling.markov.examination import examined, require_sound
 from mpipath.sampling.markov.kernel import Setup
 from mpipath.sampling.markov.layout import Layout
 from mpipath.sampling.markov.linked import sampled_system
@@ -121,9 +121,9 @@ def _stored_parts(parts: list[Part], columns: tuple[str, ...], notes: MarkovNote
 def prepare(
     job: Job, level: int, slices: int, notes: MarkovNotes | None, columns: tuple[str, ...] = ()
 ) -> tuple[Point, Setup]:
-    if notes:
-        require_resumable(job, notes)
-    notes = examined(job.problem, level, slices, notes or _first_notes(job, level, slices))
+    notes = examined(
+        job.problem, level, slices, notes or _first_notes(job, level, slices), sampled=bool(notes)
+    )
     if columns and notes.settled:
         starts = np.zeros((0, sampled_system(job.problem, notes.pair_action).rows))
     else:

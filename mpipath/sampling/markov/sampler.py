@@ -77,11 +77,9 @@ class MarkovSampler:
     def analyse(self, point: Point) -> list[Result]:
         """A point from a file that is older than the checks gets them now."""
         if not point.notes.examined:
-            from mpipath.sampling.markov.examination import examined_late
+            from mpipath.sampling.markov.examination import examined
 
-            point = replace(
-                point, notes=examined_late(self.job.problem, point.level, point.slices, point.notes)
-            )
+            point = replace(point, notes=examined(self.job.problem, point.level, point.slices, point.notes))
         rows = with_doubts(analyse(self._at(point.notes.sampled_time), point), point.notes.doubts)
         return [
             replace(row, curves=tuple(replace(each, time=self.job.time) for each in row.curves))

@@ -80,10 +80,10 @@ def test_samples_of_a_distorted_pair_are_neither_carried_on_nor_merged_in_silenc
     sampler, (point,) = sampler_for(record.report.job), record.points.values()
     stored = json.loads(json.dumps(point.notes.to_json()))
     old = MarkovNotes.from_json(
-        {key: stored[key] for key in stored.keys() - {"cautions", "doubts", "examined"}}
+        {key: stored[key] for key in stored.keys() - {"cautions", "doubts", "examined", "settings"}}
     )
-    with pytest.raises(InputError, match="--overwrite"):
-        sampler.prepare(point.level, point.slices, old)
+    resumed, _ = sampler.prepare(point.level, point.slices, old)
+    assert [notice.code for notice in resumed.notes.cautions] == ["distorted-pair"]
     for row in sampler.analyse(sampler.pool([point, replace(point, notes=old)])):
         assert "distorted-pair" in {notice.code for notice in row.warnings}
     assert not mpipath.load(tmp_path / "run.h5").results[0].warnings
