@@ -54,8 +54,8 @@ def run(
         ranks.world.require_same(
             job.to_dict() | {"output": None}, "jobs", "give all the same, or pass comm=MPI.COMM_SELF to each"
         )
-        with checkpointing(ranks, job.output, writer) as checkpoints, forces_for(ranks, job) as crew:
-            return Simulation(ranks, job, checkpoints, overwrite, progress, crew).run()
+        with checkpointing(ranks, job.output, writer) as checkpoints, forces_for(ranks, job) as forces:
+            return Simulation(ranks, job, checkpoints, overwrite, progress, forces).run()
 
 
 def _check(job: Job, writer: str) -> None:

@@ -23,6 +23,8 @@ VACUUM = 200.0
 class Supply:
     function: ForceFunction
     """In the job's units, and with the atoms in the calculator's order."""
+    for_trials: ForceFunction
+    """The same, but it may answer from the calls of an earlier run's trial."""
     found: dict[Any, Any] = field(default_factory=dict)
     """What has been worked out from these forces, and so holds for this run alone."""
 
@@ -35,8 +37,8 @@ def supply() -> Supply:
 
 
 @contextmanager
-def supplying(function: ForceFunction) -> Iterator[None]:
-    outer = _supply.set(Supply(function))
+def supplying(function: ForceFunction, for_trials: ForceFunction) -> Iterator[None]:
+    outer = _supply.set(Supply(function, for_trials))
     try:
         yield
     finally:

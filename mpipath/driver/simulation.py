@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from mpipath.activity import doing
-from mpipath.cluster.crew import Crew
 from mpipath.cluster.processors import processor_kinds
 from mpipath.cluster.ranks import SHORT_LOOP_SECONDS, Ranks
 from mpipath.cluster.schedule import Round, Rounds
 from mpipath.cluster.share import Share, needing_memory_for
 from mpipath.cluster.stopping import Stopped
+from mpipath.driver.forces import Forces
 from mpipath.driver.progress import Forecast, Meter, Progress
 from mpipath.driver.run_state import RunState
 from mpipath.errors import CalculatorError
@@ -44,13 +44,13 @@ class Simulation:
         checkpoints: Checkpoints | None,
         overwrite: bool,
         progress: Callable[[Progress], None] | None,
-        crew: Crew | None = None,
+        forces: Forces | None = None,
     ) -> None:
         self._ranks, self._world, self._checkpoints = ranks, ranks.world, checkpoints
         self._job, self._progress, self._resumed = job, progress, False
         self._live: list[Live] = []
         """One point, or those that are sampled together."""
-        self._crew = crew
+        self._crew, self._journal = (forces.crew, forces.journal) if forces else (None, None)
         self._forecast = Forecast({})
         self._next_checkpoint = self._next_whole = self._next_progress = 0.0
         self._processors = processor_kinds(self._world)
@@ -77,6 +77,12 @@ class Simulation:
         self._save_the_rest()
         if self._checkpoints and self._world.any(self._world.is_root and self._checkpoints.has_parts):
             self._save(whole=True)
+        if (
+            self._journal
+            and not self._state.unplanned()
+            and self._state.points.keys() >= set(self._state.plan)
+        ):
+            self._journal.discard()
         return self._ranks.from_root(self._report, stoppable=False)
 
     def _first_state(self, overwrite: bool) -> RunState:

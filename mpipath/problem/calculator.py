@@ -28,7 +28,6 @@ _REFUSED = {
     ),
     **dict.fromkeys(["lower", "upper"], "its trajectories do not bounce off walls"),
     "period": "its periods are those of a box or of the structure's cell",
-    "tempering": "each temperature is run by itself",
     "lattice": "it starts from a structure or from positions",
 }
 """The keys that cannot go with a calculator, and why."""

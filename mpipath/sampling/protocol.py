@@ -6,7 +6,8 @@ A stream's state is a short *row* of measurements, from which the results follow
 that did it nor on the calls that it was cut into, which is why the ranks cannot change a bit of a result.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -59,6 +60,18 @@ class Streams:
         """All the streams of a point that has no configurations yet. They share its rows."""
         numbers = np.arange(len(point.rows))
         return cls(numbers, point.rows, kernel.blank_configurations(len(numbers)))
+
+    @contextmanager
+    def undone_on_failure(self, index: int) -> Iterator[None]:
+        """Put one stream back as it was, if the work on it is cut short."""
+        arrays = self.rows, *self.configurations.values()
+        kept = [array[index].copy() for array in arrays]
+        try:
+            yield
+        except BaseException:
+            for array, entry in zip(arrays, kept, strict=True):
+                array[index] = entry
+            raise
 
 
 class Section(NamedTuple):

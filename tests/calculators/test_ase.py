@@ -33,11 +33,12 @@ def test_emt_gives_copper_its_quantum_kinetic_energy_in_a_skew_cell(tmp_path):
 
 
 def test_tblite_gives_water_its_zero_point_energy(tmp_path):
-    tblite = pytest.importorskip("tblite.ase")
+    from tblite.ase import TBLite
+
     atoms = Atoms("HOH", [[0.772, 0, 0.567], [0, 0, 0], [-0.772, 0, 0.567]])
     keys = {"calculator": "tblite.ase:TBLite", "calculator_arguments": {"method": "GFN2-xTB", "verbosity": 0}}
     with threadpool_limits(1):
-        truth = harmonic_kinetic_energy(atoms, tblite.TBLite(verbosity=0), 1200, tmp_path)
+        truth = harmonic_kinetic_energy(atoms, TBLite(verbosity=0), 1200, tmp_path)
     rows = chains(structure=atoms, temperature=1200, **keys, **SHORT)
     assert truth > 1.15 * 4.5 * units.kB * 1200
     assert_close(rows["kinetic_energy"], truth, (0.015, 0.06))

@@ -54,6 +54,35 @@ def test_a_fault_is_named_and_loses_nothing(tmp_path, whole, words, fault):
     assert run(calculator=after(400, diverge), output=output).results == whole.results
 
 
+def test_a_fault_in_the_trial_loses_none_of_its_calls_unless_the_potential_changes(tmp_path, whole):
+    def counted(spring):
+        made = []
+        calculator = lambda positions, cell: made.extend(positions) or well(positions, cell, spring)  # noqa: E731
+        report = run(calculator=calculator, output=tmp_path / f"{spring}.h5")
+        return report.results, report.results[0].diagnostics.force_calls - len(made)
+
+    for spring in (1, 2):
+        with pytest.raises(CalculatorError):
+            run(calculator=after(500, diverge), output=tmp_path / f"{spring}.h5")
+    with (tmp_path / "1.h5.trial").open("ab") as journal:
+        journal.write(b"half of an entry")
+    results, saved = counted(1)
+    assert results == whole.results
+    assert 490 < saved <= 500
+    assert counted(2)[1] <= 0
+    assert not list(tmp_path.glob("*.trial"))
+
+
+def test_a_fault_among_tempered_chains_loses_nothing(tmp_path):
+    keys = {"temperature": [0.5, 0.6], "tempering": True, "samples": 8}
+    expected = run(**keys).results
+    calls = sum(row.diagnostics.force_calls for row in expected if row.observable == "energy")
+    for made in (calls - 300, 31, 37, 43, 49, 55):
+        with pytest.raises(CalculatorError, match="saved in"):
+            run(**keys, calculator=after(made, diverge), output=tmp_path / "run.h5")
+    assert run(**keys, output=tmp_path / "run.h5").results == expected
+
+
 def test_a_signal_ends_the_trajectory_under_way(tmp_path, whole):
     later = []
 

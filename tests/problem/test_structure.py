@@ -27,7 +27,8 @@ def counts(job):
 def test_a_file_beside_the_job_gives_species_masses_and_units_and_is_then_not_needed(tmp_path):
     ATOMS.write(tmp_path / "water.xyz")
     (tmp_path / "job.toml").write_text(
-        'structure = "water.xyz"\ncalculator = "mine.py:f"\ntemperature = 300\n[species.D]\natoms = [2]\nmass = "2 amu"\n'
+        'structure = "water.xyz"\ncalculator = "mine.py:f"\ntemperature = 300\n'
+        '[species.D]\natoms = [2]\nmass = "2 amu"\n'
     )
     job = Job.from_file(tmp_path / "job.toml")
     assert tuple(job.units) == ("eV", "angstrom", "dalton")

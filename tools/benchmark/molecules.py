@@ -1,7 +1,7 @@
 """Force calls against i-PI's: one water molecule, and a crystal of 108 neon atoms. Counts need no idle machine.
 
 The cost of a method is its squared error times its force calls, which does not depend on the length of the run.
-i-PI gets the beads at which its bias is that of mpipath's slices, both for the harmonic vibrations of the system.
+i-PI gets the beads at which its bias, for the system's harmonic vibrations, is that of mpipath's slices.
 """
 
 import shutil
@@ -26,7 +26,6 @@ from force_fields import water
 
 MEV = 1000 * units.Hartree
 DEPTH, DIAMETER, CUT = 36.68 * units.kB / units.Hartree, 2.787 / units.Bohr, 6.5 / units.Bohr
-SEEDS = range(1, 5)
 DRIVER = """
 import sys
 sys.path.append({folder!r})
@@ -95,8 +94,10 @@ class Case(NamedTuple):
     kelvin: float
     element: str
     step: float
-    """i-PI's, in fs: about an eighteenth of the shortest period."""
+    """i-PI's, in fs: about a fifteenth of the shortest period."""
     steps: int
+    runs: int
+    """mpipath's, each with its own seed."""
 
     @property
     def count(self) -> int:
@@ -115,8 +116,8 @@ class Case(NamedTuple):
 WATER = Atoms("OHH", np.array([[0, 0, 0], [1.78, 0, 0], [-0.53, 1.7, 0]]) * units.Bohr)
 WATER.set_masses([15.994915, 1.007825, 1.007825])
 CASES = {
-    "water": Case(WATER, water, 300, "H", 0.5, 4000),
-    "108 neon atoms": Case(bulk("Ne", "fcc", 4.46, cubic=True).repeat(3), neon, 10, "Ne", 40, 4000),
+    "water": Case(WATER, water, 300, "H", 0.5, 3000, 4),
+    "108 neon atoms": Case(bulk("Ne", "fcc", 4.46, cubic=True).repeat(3), neon, 10, "Ne", 40, 3000, 2),
 }
 
 
@@ -164,9 +165,24 @@ def i_pi(case: Case, beads: int, folder: Path) -> tuple[float, float, int]:
     return series.mean(), (2 * times[window] * covariances[0] / len(series)) ** 0.5, len(series) * beads
 
 
+def timed_run(case: Case, seed: int) -> tuple[mpipath.Report, float]:
+    """A default run, and its CPU seconds outside the calculator."""
+    spent = []
+
+    def timed(positions: np.ndarray, cell: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        began = time.thread_time()
+        answer = case.function(positions, cell)
+        spent.append(time.thread_time() - began)
+        return answer
+
+    began = time.process_time()
+    report = mpipath.run(case.job(calculator=timed, seed=seed))
+    return report, time.process_time() - began - sum(spent)
+
+
 def compare(name: str, folder: Path) -> None:
     case, label = CASES[name], f"kinetic_energy[{CASES[name].element}]"
-    reports = [mpipath.run(case.job(seed=seed)) for seed in SEEDS]
+    reports, seconds = zip(*(timed_run(case, seed + 1) for seed in range(case.runs)), strict=True)
     rows, each = (
         [row for report in reports for row in report.results if row.observable == label],
         MEV / case.count,
@@ -181,7 +197,10 @@ def compare(name: str, folder: Path) -> None:
     show("… force calls of a default run", np.mean([row.diagnostics.force_calls for row in rows]))
     show("… squared sampling error × force calls while measuring, meV²", sampling)
     show("… squared total error × all force calls, meV²", whole)
+    share = seconds[-1] / (seconds[-1] + rows[-1].diagnostics.force_calls / 1000)
+    show("… mpipath's own share of the time if a call takes 1 ms, %", 100 * share, most=10)
     spectrum = frequencies(case)
+    # The stated discretization error allows for a power below the fourth, and is about four times the bias.
     bias = max(harmonic_bias(spectrum, 4, rows[0].slices), rows[0].discretization_error / rows[0].value / 4)
     beads = round(32 * (harmonic_bias(spectrum, 2, 32) / bias) ** 0.5)
     show("… relative bias", bias)
@@ -196,27 +215,6 @@ def compare(name: str, folder: Path) -> None:
     )
 
 
-def overhead(name: str) -> None:
-    """The CPU time outside the calculator, against that of as many calls of 1 ms."""
-    case, spent = CASES[name], []
-
-    def timed(positions: np.ndarray, cell: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        began = time.thread_time()
-        answer = case.function(positions, cell)
-        spent.append(time.thread_time() - began)
-        return answer
-
-    began = time.process_time()
-    calls = mpipath.run(case.job(calculator=timed, seed=1)).results[0].diagnostics.force_calls
-    own = time.process_time() - began - sum(spent)
-    show(
-        f"{name}: mpipath's own share of the time, with calls of 1 ms, %",
-        100 * own / (own + calls / 1000),
-        most=10,
-    )
-
-
 def molecules(folder: Path) -> None:
     for name in CASES:
         compare(name, folder)
-        overhead(name)

@@ -26,20 +26,11 @@ SIZE, STEP = range(2)
 
 
 class Cell(HybridState):
-    def __init__(self, replica: "Replica", box: Sequence[float]) -> None:
-        super().__init__(replica)
-        system = replica.system
-        self._work = (system.pressure or 0) * math.prod(box / system.units.length[0])
-
-    def work(self, scale: float) -> float:
-        """βPV."""
-        return self._work * scale**self.paths.dimensions
-
     def breathe(self) -> None:
         replica, old = self.replica, self.replica.polymer
         step = self.settings[STEP] * normal(self.paths)
         new = old.dilated(replica.surface, math.exp(step))
-        rise = new.action - old.action + self.work(new.scale) - self.work(old.scale)
+        rise = new.action - old.action + replica.work(new) - replica.work(old)
         chance = math.exp(min((replica.system.rows + self.paths.dimensions) * step - rise, 0))
         if uniform(self.paths) < chance:
             replica.accept(replica.bent(new))
@@ -58,19 +49,23 @@ class Cell(HybridState):
 
     def measure_volume(self) -> None:
         scale = self.replica.polymer.scale
-        self.values[:] = scale**self.paths.dimensions, self.virial() + 1 - self.work(scale)
+        self.values[:] = (
+            scale**self.paths.dimensions,
+            self.virial() + 1 - self.replica.work(self.replica.polymer),
+        )
 
 
 class Breathing(FromTheTrial, Move):
     hooks: ClassVar = {SWEEP: Cell.breathe}
     settings = ("log_scale", "volume_step")
+    carried = ("log_scale",)
 
     @property
     def wanted(self) -> bool:
         return self.problem.pressure is not None
 
     def attach(self, replica: "Replica") -> State:
-        return Cell(replica, self.problem.box or ())
+        return Cell(replica)
 
 
 class CellPressure(Estimator):
@@ -84,7 +79,7 @@ class CellPressure(Estimator):
         return problem.bulk and problem.pressure is None and len(problem.moving) == len(problem.species)
 
     def attach(self, replica: "Replica") -> State:
-        return Cell(replica, self.problem.box or ())
+        return Cell(replica)
 
     def values(self, sums: "Sums", records: "Records") -> Sequence[Rows]:
         return [sums.mean("virial") / (math.prod(self.problem.box or ()) * self.problem.time)]
@@ -102,7 +97,7 @@ class CellVolume(Estimator):
         return self.problem.pressure is not None
 
     def attach(self, replica: "Replica") -> State:
-        return Cell(replica, self.problem.box or ())
+        return Cell(replica)
 
     def values(self, sums: "Sums", records: "Records") -> Sequence[Rows]:
         volume = math.prod(self.problem.box or ()) * sums.mean("growth")

@@ -1,10 +1,14 @@
 """Advances chains whose force calls may be slow, or may fail."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from mpipath.sampling.markov.hybrid.replica import HybridReplica
 from mpipath.sampling.markov.kernel import MarkovKernel
 from mpipath.sampling.markov.layout import SWEEPS
+from mpipath.sampling.markov.system import Array
 from mpipath.sampling.protocol import Counts, Streams
 
 COMPANION_EVERY = {False: 2, True: 8}
@@ -18,25 +22,18 @@ class HybridKernel(MarkovKernel):
 
     def advance(self, streams: Streams, tasks: Counts) -> None:
         for index, goal in tasks.tolist():
-            while streams.rows[index, SWEEPS] < goal:
-                self._sweep(streams, index)
+            for sweep in range(int(streams.rows[index, SWEEPS]), goal):
+                with streams.undone_on_failure(index), self.counting_calls(streams.rows[index]):
+                    super().advance(streams, np.array([[index, sweep + 1]]))
 
-    def _sweep(self, streams: Streams, index: int) -> None:
-        row, names = streams.rows[index], self._layout.records[0].counters
-        arrays, counters = (streams.rows, *streams.configurations.values()), self._layout.record(row)[0]
-        kept = [array[index].copy() for array in arrays]
-        earlier, calls = counters[names.index("force_calls")], -self._calls()
-        try:
-            super().advance(streams, np.array([[index, int(row[SWEEPS]) + 1]]))
-        except BaseException:
-            for array, entry in zip(arrays, kept, strict=True):
-                array[index] = entry
-            for replica in self.replicas.values():
-                replica.chain.values[:] = 0
-            raise
-        calls += self._calls()
-        counters[names.index("force_calls")] = earlier + calls
-        counters[names.index("measuring_force_calls")] += calls * self._point.notes.settled
+    @contextmanager
+    def counting_calls(self, row: Array) -> Iterator[None]:
+        """The count of all calls outlasts the clearing of the records."""
+        names, counters = self._layout.records[0].counters, self._layout.record(row)[0]
+        earlier, before = counters[names.index("force_calls")], self._calls()
+        yield
+        counters[names.index("force_calls")] = earlier + self._calls() - before
+        counters[names.index("measuring_force_calls")] += (self._calls() - before) * self._point.notes.settled
 
     def _calls(self) -> int:
         return sum(replica.surface.calls for replica in self.replicas.values())  # type: ignore[attr-defined]

@@ -48,7 +48,7 @@ def _evaluated(surface: Surface, places: list[Array]) -> tuple[Array, Array]:
 @doing("checking the calculator's forces")
 def examine(problem: Problem) -> Examination:
     system, random = system_of(problem), np.random.RandomState(0)
-    surface, spacing = Surface(problem, system), _spacing(problem, system)
+    surface, spacing = Surface(problem, system, trial=True), _spacing(problem, system)
     here = system.wells[0] + JIGGLE * spacing * random.uniform(-1, 1, system.rows)
     (energy,), (gradient,) = _evaluated(surface, [here])
     directions = [

@@ -14,7 +14,7 @@ from mpipath.sampling.markov.hybrid.ring import Ring
 from mpipath.sampling.markov.hybrid.surface import Surface
 from mpipath.sampling.markov.interactions.beads import ForceField
 from mpipath.sampling.markov.interactions.forces import ROUTINES
-from mpipath.sampling.markov.parts import Part
+from mpipath.sampling.markov.parts import Part, Use
 from mpipath.sampling.markov.replica import Replica
 from mpipath.sampling.markov.sweeps import run_sweeps
 from mpipath.sampling.markov.system import Array, System
@@ -41,8 +41,12 @@ class HybridReplica(Replica):
         self.momentum = np.zeros(system.rows)
         """The centroids', in units of its thermal spread."""
         super().__init__(system, parts, level, slices, *rest)
-        self.surface = Surface(parts[0].problem, system, self.notes.energy_offset)
+        self.surface = Surface(parts[0].problem, system, self.notes.energy_offset, self.use == Use.TRIAL)
         self.polymer: Polymer
+        problem = parts[0].problem
+        self._work = (
+            problem.time * problem.pressure * math.prod(problem.box or ()) if problem.pressure else 0.0
+        )
 
     @property
     def findings(self) -> Findings:
@@ -69,13 +73,16 @@ class HybridReplica(Replica):
         p.unused[paths.NORMAL] = 0
         return found.ravel()[:count].reshape(shape)
 
-    def bent(self, polymer: Polymer) -> Polymer:
+    def bent(self, polymer: Polymer, toss: Array | None = None) -> Polymer:
         stiffest = max(
             value for name, value in self.findings.settings.items() if name.startswith("stiffness")
         )
-        return polymer.bent(
-            self.surface, BEND_DISTANCE / math.sqrt(stiffest), self.normals(len(polymer.beads))
-        )
+        toss = self.normals(len(polymer.beads)) if toss is None else toss
+        return polymer.bent(self.surface, BEND_DISTANCE / math.sqrt(stiffest), toss)
+
+    def work(self, polymer: Polymer) -> float:
+        """βPV, at a constant pressure."""
+        return self._work * polymer.scale**self.system.dimensions
 
     def accept(self, polymer: Polymer) -> None:
         """The `Paths` are in units of the cell, as at any constant pressure."""
@@ -99,7 +106,12 @@ class HybridReplica(Replica):
         self.momentum = state["momentum"].copy()
 
     def sweep(self, state: Configurations, *rest: Any, **named: Any) -> None:
+        self.chain.values[:] = 0  # A sweep that failed may have left some.
         super().sweep(state, *rest, **named)
+        self.store(state)
+
+    def store(self, state: Configurations) -> None:
+        state["beads"][:] = self.paths.beads[: paths.LINK + 1, : self.system.rows, : self.paths.length]
         state["momentum"][:] = self.momentum
         for name in ("energies", "gradient", "bend"):
             state[name][:] = getattr(self.polymer, name)

@@ -9,7 +9,7 @@ from mpipath.sampling.markov.system import Array, System
 
 
 class Surface:
-    def __init__(self, problem: Problem, system: System, offset: float = 0.0) -> None:
+    def __init__(self, problem: Problem, system: System, offset: float = 0.0, trial: bool = False) -> None:
         """`offset` is left out of every energy, and is in the user's unit."""
         assert problem.calculator is not None
         d, cell = system.dimensions, problem.calculator.cell
@@ -18,6 +18,7 @@ class Surface:
         self._rest[places] = problem.positions or ()
         self._cell, self._shape = None if cell is None else np.array(cell), (problem.count, d)
         self._length, self._time, self._offset = system.units.length[0], problem.time, offset
+        self._function = supply().for_trials if trial else supply().function
         self.calls = 0
         """Each is one configuration of all the atoms."""
 
@@ -27,7 +28,7 @@ class Surface:
         whole = np.tile(self._rest, (len(beads), 1))
         whole[:, self._places] = beads * self._length
         cell = None if self._cell is None else self._cell * scale
-        energies, forces = supply().function(whole.reshape(-1, *self._shape), cell)
+        energies, forces = self._function(whole.reshape(-1, *self._shape), cell)
         self.calls += len(beads)
         gradient = np.take(forces.reshape(whole.shape), self._places, axis=1) * (-self._length * self._time)
         return (energies - self._offset) * self._time, gradient

@@ -22,12 +22,12 @@ if TYPE_CHECKING:
     from mpipath.sampling.markov.replica import Replica
 
 
-DURATION = 1.3
+DURATION = 1.4
 """Of a trajectory. In a quarter of a period an oscillator forgets where it was."""
-FEWEST_STEPS, MOST_STEPS, LONGEST_STEP = 2, 16, 0.75
+FEWEST_STEPS, MOST_STEPS, LONGEST_STEP = 3, 16, 0.53
 JITTER = 0.15
 """Each trajectory's step differs by up to this share, so that no mode always returns to its start."""
-ACCEPTANCE = 0.77
+ACCEPTANCE = 0.82
 PERSISTENCE = 0.6
 """The share of the centroids' momentum that goes on into the next trajectory, which speeds up their diffusion."""
 FELT = 0.5

@@ -24,9 +24,9 @@ from mpipath.sampling.markov.stages import energy_target
 from mpipath.sampling.markov.system import Array
 
 FEWEST_SLICES, MOST_SLICES = 2, 256
-CORRECTION = {4: 0.016, 2: 1e-4}
+CORRECTION = {4: 0.02, 2: 1e-4}
 """The x that is aimed at, by level. At level 4 it leaves an error of up to 1e-3 of the kinetic energy."""
-FEW_ATOMS = 12
+FEW_ATOMS = 8
 CORRELATOR_SLICES = 16
 FIRST_SWEEPS, LATER_SWEEPS = 48, 16
 """At the fewest slices, where the atoms settle, and at each rung after that."""
@@ -133,7 +133,7 @@ def trial_of(problem: Problem, most: int = MOST_SLICES) -> Trial:
 def choose_slices(job: Job, level: int) -> int:
     """Many atoms average their noise away and not their bias, so they get more slices."""
     trial = trial_of(job.problem)
-    aim = CORRECTION[level] * min(max(math.sqrt(FEW_ATOMS / job.problem.count), 0.25), 1)
+    aim = CORRECTION[level] * min(max(math.sqrt(FEW_ATOMS / job.problem.count), 0.2), 1)
     if job.has_target:
         allowed = energy_target(job, trial.energy) / 3 / trial.kinetic
         aim = max(min(aim, math.sqrt(allowed / 2) if level == 4 else allowed / 24), 1e-12)

@@ -7,7 +7,6 @@ With U_V and U_G the action's terms in V and in |∇V|²/m, and δ a bead's offs
 The heat capacity is the derivative of that mean by β at fixed beads, which needs no further force call.
 """
 
-import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, ClassVar
 
@@ -28,12 +27,9 @@ FLOOR = 1e-5
 
 
 class Virial(HybridState):
-    def __init__(self, replica: "Replica", work: float) -> None:
+    def __init__(self, replica: "Replica") -> None:
         super().__init__(replica)
-        self._work, self._firsts = (
-            work,
-            [replica.system.rows_of(kind.members).start for kind in replica.system.moving],
-        )
+        self._firsts = [replica.system.rows_of(kind.members).start for kind in replica.system.moving]
 
     def measure(self) -> None:
         polymer = self.replica.polymer
@@ -42,7 +38,7 @@ class Virial(HybridState):
         correction, rows = corrections.sum(), len(kinetic)
         potential = polymer.potential + 2 * correction
         slope = kinetic.sum() + potential
-        heat = slope + self._work * polymer.scale**self.paths.dimensions
+        heat = slope + self.replica.work(polymer)
         # What the thermodynamic estimator has beyond the virial one.
         excess = (offsets.size - rows - (offsets * polymer.whole_slopes).sum()) / 2
         second = (
@@ -66,10 +62,7 @@ class VirialEnergy(Estimator):
         return [*map(Column, plain), Column("excess", control=True), *map(Column, self._species)]
 
     def attach(self, replica: "Replica") -> State:
-        problem = self.problem
-        return Virial(
-            replica, problem.time * problem.pressure * math.prod(problem.box or ()) if problem.pressure else 0
-        )
+        return Virial(replica)
 
     @property
     def observables(self) -> Sequence[str]:

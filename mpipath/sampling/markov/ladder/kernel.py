@@ -1,11 +1,14 @@
 """Advances all the rungs of a chain in step, and lets neighbouring ones swap their paths."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from mpipath.sampling.markov.hybrid import swaps as hybrid_swaps
+from mpipath.sampling.markov.hybrid.kernel import HybridKernel
 from mpipath.sampling.markov.kernel import MarkovKernel
 from mpipath.sampling.markov.ladder.swaps import swap
 from mpipath.sampling.markov.layout import SWEEPS
@@ -45,7 +48,11 @@ class LadderKernel:
     def __init__(self, rungs: Sequence[Rung], neighbours: Sequence[Neighbours], seed: int) -> None:
         self.rungs, self.neighbours, self._seed = rungs, neighbours, seed
         self._interval = 0
-        if neighbours:
+        self._costly = isinstance(rungs[0].kernel, HybridKernel)
+        """Whether the swaps make force calls, which may fail."""
+        if neighbours and self._costly:
+            self._interval = 2**SHORTEST
+        elif neighbours:
             replica = rungs[0].kernel.replicas[""]
             sweeps = WORK_BETWEEN_SWAPS / sweep_cost(replica.system, replica.paths.length)
             self._interval = 2 ** int(np.clip(np.log2(sweeps) + 0.5, SHORTEST, LONGEST))
@@ -68,10 +75,11 @@ class LadderKernel:
             while (done := int(streams.rows[index, SWEEPS])) < goal:
                 end = min(goal, done - done % interval + interval) if interval else goal
                 # The first rung counts the work, so it goes last: if a calculator fails, no other is behind it.
-                for rung, share in zip(self.rungs[::-1], shares[::-1], strict=True):
-                    rung.kernel.advance(share, np.array([[index, end]]))
-                if interval and end % interval == 0:
-                    self._swap(streams, shares, index, end // interval)
+                with streams.undone_on_failure(index) if interval and self._costly else nullcontext():
+                    for rung, share in zip(self.rungs[::-1], shares[::-1], strict=True):
+                        rung.kernel.advance(share, np.array([[index, end]]))
+                    if interval and end % interval == 0:
+                        self._swap(streams, shares, index, end // interval)
 
     def _swap(self, streams: Streams, shares: Sequence[Streams], index: int, turn: int) -> None:
         counter = [0, turn, int(streams.numbers[index]), 0]
@@ -82,6 +90,13 @@ class LadderKernel:
                 other = second.replicas[prefix]
                 mine = first.state(shares[pair.first], prefix, index)
                 theirs = second.state(shares[pair.second], prefix, index)
-                accepted = swap(one, mine, other, theirs, generator.exponential())
+                if isinstance(first, HybridKernel) and isinstance(second, HybridKernel):
+                    with (
+                        first.counting_calls(shares[pair.first].rows[index]),
+                        second.counting_calls(shares[pair.second].rows[index]),
+                    ):
+                        accepted = hybrid_swaps.swap(one, mine, other, theirs, generator)
+                else:
+                    accepted = swap(one, mine, other, theirs, generator.exponential())
                 if pair.tally is not None and not prefix and self.rungs[0].leader.notes.settled:
                     streams.rows[index, pair.tally : pair.tally + 2] += 1, accepted

@@ -172,7 +172,9 @@ class LadderSampler:
         if tally.force_calls is None:
             return tally
         calls = [
-            self._sampler(name).progress(rung).force_calls or (0, 0) for name, rung in split(point).items()
+            self._sampler(name).progress(rung).force_calls or (0, 0)
+            for name, rung in split(point).items()
+            if name != SWAPS
         ]
         return replace(tally, force_calls=ForceCalls(*map(sum, zip(*calls, strict=True))))
 

@@ -95,6 +95,32 @@ def test_a_constant_pressure_gives_the_volume_of_the_typed_pair():
     assert_agree(called, typed, {"volume": 0.03, "enthalpy": 0.02, "kinetic_energy": 0.005})
 
 
+def test_tempering_carries_a_particle_over_a_barrier_that_the_cold_chains_cannot_cross():
+    def wells(positions, cell):
+        x = positions[:, 0, 0]
+        return 3 * (x * x - 1) ** 2 + 0.1 * x, -12 * positions * (positions**2 - 1) - 0.1
+
+    keys = {
+        "mass": 50,
+        "average": "x1",
+        "particles": 1,
+        "dimensions": 1,
+        "positions": [1],
+        "slices": 2,
+        "seed": 1,
+    }
+    job = mpipath.Job(
+        **keys, calculator=wells, temperature=[0.2, 0.5, 1.5], tempering=True, streams=4, samples=1024
+    )
+    rows = {row.observable: row for row in mpipath.run(job).results if row.time == 5}
+    truth = mpipath.exact(
+        mpipath.Job(potential="3 (x^2 - 1)^2 + 0.1 x", mass=50, temperature=0.2, average="x")
+    )
+    exact = {row.observable: row.value for row in truth.results}
+    assert_close(rows["<x1>"], exact["<x>"], 0.25)
+    assert_close(rows["energy"], exact["energy"], 0.1)
+
+
 def test_every_control_variate_has_the_mean_zero_and_together_they_cut_the_cost(tmp_path):
     job = mpipath.Job(**WATER, samples=2048, slices=8, seed=3, output=tmp_path / "water.h5")
     row = mpipath.run(job).results[-1]
