@@ -50,7 +50,8 @@ class Simulation:
         self._job, self._progress, self._resumed = job, progress, False
         self._live: list[Live] = []
         """One point, or those that are sampled together."""
-        self._crew, self._journal = (forces.crew, forces.journal) if forces else (None, None)
+        self._crew = forces.crew if forces else None
+        self._journal = forces.journal if forces else None
         self._forecast = Forecast({})
         self._next_checkpoint = self._next_whole = self._next_progress = 0.0
         self._processors = processor_kinds(self._world)

@@ -13,7 +13,7 @@ from mpipath.sampling.markov.system import Array, Kind, System, Units
 
 
 def system_of_atoms(problem: Problem) -> System:
-    """It has no potential and no period: the calculator alone knows those."""
+    """It has no potential. The period of a rectangular cell serves only the sums over pairs."""
     particles, positions = problem.particles, np.array(problem.positions)
     assert particles is not None
     d, kinds, rows = particles.dimensions, list[Kind](), list[int]()
@@ -24,8 +24,11 @@ def system_of_atoms(problem: Problem) -> System:
     moving, still = np.split(rows, [d * sum(species.count for species in problem.moving)])
     mass, names = np.take(problem.mass, moving), problem.names
     length, ones = sqrt(problem.time / mass.min()), np.ones(len(moving))
-    measured = [formula for _, formula in (*problem.averages, *problem.correlations)]
-    known = {sympy.Symbol(names[i]): rational(positions[i]) for i in still if measured}
+    lattice, sides = lattice_of(problem), np.array(problem.box or [inf] * d)
+    rectangular = np.allclose(
+        np.abs(lattice), np.diag(np.nan_to_num(sides))[sides < inf], 1e-12, 1e-12 * length
+    )
+    known = {sympy.Symbol(names[i]): rational(positions[i]) for i in still if problem.measured}
     return System(
         particles=len(moving) // d,
         dimensions=d,
@@ -33,13 +36,14 @@ def system_of_atoms(problem: Problem) -> System:
         mobility=mass.min() / mass,
         lower=-inf * ones,
         upper=inf * ones,
-        period=inf * ones,
+        period=np.tile(sides / length, len(moving) // d) if rectangular else inf * ones,
         alone=trap_alone(problem, kinds[0].species),
         kinds=tuple(kinds),
         wells=positions[None, moving] / length,
         widths=ones[None],
         chosen=moving,
-        measured=tuple(formula.xreplace(known) for formula in measured),
+        measured=tuple(formula.xreplace(known) for formula in problem.measured),
+        sums=problem.sums,
         names=tuple(names[row] for row in moving.tolist()),
         units=Units(0 * ones, length * ones, 1 / problem.time, 0.0),
         fixed=positions[still] / length,

@@ -77,7 +77,7 @@ def examine(problem: Problem) -> Examination:
     )
     curvatures = ((gradients[1:3] - gradients[4:6]) / (2 * steps[1:])).mean(axis=0)
     settings = {
-        name: max(abs(float(curvatures[system.rows_of(kind.members)].mean())), least_stiffness(spacing))
+        name: max(abs(float(curvatures[system.rows_of(kind.members)].mean())), least_stiffness(spacing, 2))
         for name, kind in zip(problem.for_each_species("stiffness"), system.moving, strict=True)
     }
     stiffest = max(settings.values())  # So few calls may have missed the others' stiffness by chance.

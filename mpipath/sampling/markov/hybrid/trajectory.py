@@ -127,12 +127,14 @@ class Dynamics(HybridState):
         stiffness *= 1 + self._haste * self.paths.now[GAIN] / 3 * np.clip(
             work / square / stiffness - 1, -2, 4
         )
-        np.maximum(stiffness, least_stiffness(self.replica.findings.spacing), out=stiffness)
+        np.maximum(
+            stiffness, least_stiffness(self.replica.findings.spacing, len(self.paths.kinds)), out=stiffness
+        )
 
 
-def least_stiffness(spacing: float) -> float:
-    """An atom that feels no force moves by a part of the way to its neighbour."""
-    return (4 / spacing) ** 2
+def least_stiffness(spacing: float, atoms: int) -> float:
+    """An atom that feels no force moves by a part of the way to its neighbour, if it has one."""
+    return ((4 if atoms > 1 else 1e-3) / spacing) ** 2
 
 
 class Trajectory(FromTheTrial, Move):

@@ -65,7 +65,7 @@ def test_the_heat_capacity_is_right_where_chins_term_matters():
 
 
 def test_a_periodic_fluid_agrees_with_its_typed_pair():
-    keys = FLUID | {"measure": "structure_factor"}
+    keys = FLUID | {"measure": "structure_factor", "average": {"overlap": "pair_sum(exp(-r^2/2))"}}
     typed = chains(**keys, pair="6 exp(-r^2)", samples=16384)
     called = chains(**keys, calculator=soft_spheres, positions=START, samples=2048)
     assert_agree(called, typed, {"energy": 0.01, "kinetic_energy": 0.005, "pressure": 0.02})
