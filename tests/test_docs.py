@@ -25,6 +25,10 @@ def in_a_copy(tmp_path, monkeypatch):
     # Chains equilibrate whatever their samples, which takes a liquid minutes: cut each to 8 sweeps in all.
     for name in ("plan.FIRST_EQUILIBRATION", "notes.MarkovNotes.longest_equilibration"):
         monkeypatch.setattr(f"mpipath.sampling.markov.{name}", 4)
+    for name in ("plan.FIRST_EQUILIBRATION", "trial.FIRST_SWEEPS", "trial.LATER_SWEEPS"):
+        monkeypatch.setattr(f"mpipath.sampling.markov.hybrid.{name}", 4)
+    monkeypatch.setattr("mpipath.sampling.markov.hybrid.notes.HybridNotes.longest_equilibration", 2)
+    monkeypatch.setattr("mpipath.sampling.markov.hybrid.trial.MOST_SLICES", 2)
     monkeypatch.setattr("mpipath.sampling.markov.stages._whole", lambda job, _samples: 4 * job.streams)
     handler = signal.getsignal(signal.SIGUSR1)
     yield

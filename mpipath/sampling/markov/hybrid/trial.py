@@ -112,7 +112,7 @@ def unbilled_calls() -> int:
     return int(supply().found.pop("calls", 0))
 
 
-def trial_of(problem: Problem, most: int = MOST_SLICES) -> Trial:
+def trial_of(problem: Problem, most: float = math.inf) -> Trial:
     """The first that is near the slices which the problem needs, or near `most`."""
     rungs: list[Trial] = supply().found.setdefault(problem, [])
     if not rungs:
@@ -122,7 +122,7 @@ def trial_of(problem: Problem, most: int = MOST_SLICES) -> Trial:
             _run(problem, Trial(0, found.offset, found.findings), 1 if problem.classical else FEWEST_SLICES)
         )
     index = 0
-    while min(rungs[index].wanted(CORRECTION[4]), most) > 1.6 * rungs[index].slices:
+    while min(rungs[index].wanted(CORRECTION[4]), most, MOST_SLICES) > 1.6 * rungs[index].slices:
         if index + 1 == len(rungs):
             slices = min(math.ceil(rungs[index].wanted(CORRECTION[4])), 4 * rungs[index].slices, MOST_SLICES)
             rungs.append(_run(problem, rungs[index], slices))

@@ -41,7 +41,9 @@ def test_oscillators_of_two_masses_have_their_exact_energies(level):
         "positions": [[0, 0], [3, 0], [0, 1], [1, 1]],
         "level": level,
     }
-    rows = chains(**keys, calculator=well, temperature=0.25, average="x1^2 + x2", samples=1024)
+    rows = chains(
+        **keys, calculator=well, temperature=0.25, average="x1^2 + x2", histogram="y1", samples=1024
+    )
     light, heavy = oscillator_energy(1, 0.25), oscillator_energy(0.5, 0.25)
     capacity = 2 * (2 / np.sinh(2)) ** 2 + 4 / np.sinh(1) ** 2
     expected = {
@@ -51,10 +53,8 @@ def test_oscillators_of_two_masses_have_their_exact_energies(level):
     }
     expected |= {"kinetic_energy[heavy]": 2 * heavy, "<x1^2 + x2>": light + 3}
     assert_matches(rows, expected, {"heat_capacity": 0.6, "kinetic_energy[light]": 0.01})
-    density = curve(rows, "density[light]")
-    assert np.dot(density.values, np.square(density.x)) / sum(density.values) == pytest.approx(
-        light, rel=0.15
-    )
+    for found in (curve(rows, name) for name in ("density[light]", "histogram[y1]")):
+        assert np.average(np.square(found.x), weights=found.values) == pytest.approx(light, rel=0.15)
 
 
 def test_the_heat_capacity_is_right_where_chins_term_matters():
@@ -65,10 +65,10 @@ def test_the_heat_capacity_is_right_where_chins_term_matters():
 
 
 def test_a_periodic_fluid_agrees_with_its_typed_pair():
-    keys = FLUID | {"measure": "structure_factor", "average": {"overlap": "pair_sum(exp(-r^2/2))"}}
+    keys = FLUID | {"measure": "structure_factor", "average": {"overlap": "sum_pairs(exp(-r^2/2))"}}
     typed = chains(**keys, pair="6 exp(-r^2)", samples=16384)
     called = chains(**keys, calculator=soft_spheres, positions=START, samples=2048)
-    assert_agree(called, typed, {"energy": 0.01, "kinetic_energy": 0.005, "pressure": 0.02})
+    assert_agree(called, typed, {"energy": 0.01, "kinetic_energy": 0.005, "pressure": 0.02, "<overlap>": 0.1})
     for name in ("pair_distribution", "structure_factor"):
         assert_same_curve(curve(called, name), curve(typed, name))
 
