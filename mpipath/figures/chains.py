@@ -30,7 +30,7 @@ def trace_figure(job: Job, title: str, trace: Trace) -> "Figure":
             low, high = axes.get_ylim()
             axes.set_ylim(max(low, later.min() - 2 * span), min(high, later.max() + 2 * span))
         axes.set(xscale="log", xlabel="sweep", ylabel=unit_label("energy", unit_of(job, "energy")))
-        axes.legend()
+        figure.legend(loc="outside lower center", ncols=3)
         set_title(axes, title)
     return figure
 

@@ -70,7 +70,9 @@ def _draw(
     axes: "Axes", curve: Curve, values: Sequence[float], errors: ArrayLike, colour: str, label: str
 ) -> None:
     y, spread = np.array([values, errors], dtype=float)
-    if curve.level is None or observable(curve.name).shape == "distribution" or len(y) > MOST_MARKERS:
+    whole = curve.name.startswith("histogram") and all(float(x).is_integer() for x in curve.x)
+    smooth = observable(curve.name).shape == "distribution" and not whole
+    if curve.level is None or smooth or len(y) > MOST_MARKERS:
         axes.plot(curve.x, y, color=colour, label=label)
         axes.fill_between(curve.x, y - spread, y + spread, color=colour, alpha=0.25, linewidth=0)
     else:

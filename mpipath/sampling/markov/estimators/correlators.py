@@ -77,9 +77,8 @@ class Correlators(Estimator):
             return effective_gap(means[..., :-1] - means[..., -1:] ** 2, step * self.lags.step)
 
         for name, column in zip(self.problem.correlator_names, self.columns, strict=True):
-            times = lags_in(np.array(self.lags), self.slices, records.slices) * (
-                self.problem.time / records.slices
-            )
+            lags = lags_in(np.array(self.lags), self.slices, records.slices)
+            times = np.asarray(lags * (self.problem.time / records.slices), dtype=float)
             gaps = records.curve(name, [column], times, gap)
             curve = records.curve(name, [column], times, lambda means: means[..., :-1])
             found.append(replace(curve, gaps=gaps.values, gap_errors=gaps.errors))
