@@ -70,6 +70,10 @@ def _forces(job: Job) -> list[str]:
         for label, text in (("V", job.potential), ("trap", job.trap), ("pair", job.pair), *_own_forces(job))
         if text
     ]
+    if any(charges := [kind.charge for kind in job.problem.species]):
+        formulas.append(f"charge {_vector(charges)}")
+    if job.screening_length:
+        formulas.append(f"screening length {_short(job.screening_length)}")
     if job.problem.calculator:
         formulas.append(f"forces from {job.calculator or f'the socket {job.socket}'}")
     values = {**job.parameters, **{name: each for name, each in job.scan.items() if name in job.parameters}}
