@@ -97,6 +97,8 @@ class MarkovNotes:
 
     first_measurement: ClassVar[int] = 256
     """The sweeps of each chain before an error bar is believed enough to stop on."""
+    caution: ClassVar[float | None] = None
+    """In place of `diagnostics.CAUTION`."""
     longest_equilibration: ClassVar[int] = 2048
     """Unless the measurement is longer still: then equilibration may take half as many sweeps as that."""
 

@@ -58,6 +58,8 @@ class HybridNotes(MarkovNotes):
     findings: Findings
 
     first_measurement: ClassVar[int] = 32
+    caution: ClassVar[float | None] = 0.9
+    """The first bins are single sweeps, whose correlation would often pass for a drift, and double the calls."""
     longest_equilibration: ClassVar[int] = 512
 
     @classmethod

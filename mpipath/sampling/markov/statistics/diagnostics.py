@@ -65,7 +65,7 @@ def _chains_unsteady(records: Records, share: float = 1.0) -> list[bool]:
 @np.errstate(all="ignore")
 def in_equilibrium(records: Records) -> bool:
     """Whether the chains agree, hold still and, if they are to wind, have each done so a few times."""
-    if any(_chains_unsteady(records, 1.0 if records.companion else CAUTION)):
+    if any(_chains_unsteady(records, 1.0 if records.companion else records.notes.caution or CAUTION)):
         return False
     return all(_winds_freely(records, species) for species in records.problem.winding_bosons)
 
