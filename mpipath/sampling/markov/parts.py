@@ -92,6 +92,11 @@ class Part:
     def columns(self) -> Sequence[Column]:
         return ()
 
+    @property
+    def distributions(self) -> Mapping[Column, str]:
+        """Those of its columns that are histograms, each with the name of its bins."""
+        return {}
+
     def attach(self, replica: "Replica") -> State | None:
         """The part's state in this replica, or None if it turns out to have nothing to do there."""
         return State()

@@ -1,5 +1,7 @@
 """Named averages, sums over the particles, histograms, their bins, and the discretization errors of curves."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from chained import MOST_ERRORS, assert_close, chains, curve
@@ -115,6 +117,19 @@ def test_a_bond_gets_many_bins_and_runs_with_fewer_still_merge(tmp_path, monkeyp
     )
     assert np.count_nonzero(one > one.max() / 20) >= 20 > np.count_nonzero(two > two.max() / 20)
     assert both == pytest.approx((one.reshape(len(two), -1).mean(axis=1) + two) / 2)
+
+
+def test_a_file_of_format_2_merges_with_a_new_run_whose_bins_end_elsewhere(tmp_path):
+    old = mpipath.load(fixture := Path(__file__).parents[2] / "fixtures" / "format-2" / "chains.h5")
+    samples = 4 * old.results[0].samples
+    new = mpipath.run(old.job.replace(seed=77, samples=samples, output=tmp_path / "new.h5"))
+    merged = mpipath.merge(fixture, new.job.output)
+    assert merged.results[0].samples == old.results[0].samples + new.results[0].samples
+    before, own, both = (report.curves[0] for report in (old, new, merged))
+    assert (both.name, both.x) == ("density", own.x)
+    assert before.x != own.x
+    assert both.values == pytest.approx(own.values)
+    assert sum(both.errors) == pytest.approx(sum(own.errors), rel=0.25)
 
 
 def test_bins_can_be_set_and_say_what_they_leave_out():

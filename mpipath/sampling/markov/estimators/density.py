@@ -1,7 +1,7 @@
 """The probability density along one axis, to which all like particles contribute. Each species has its own."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -52,6 +52,10 @@ class Density(Estimator):
             Column(name, points=self.bins("density").size)
             for name in self.problem.for_each_species("density")
         ]
+
+    @property
+    def distributions(self) -> Mapping[Column, str]:
+        return {column: "density" for column in self.columns if column.points}
 
     def attach(self, replica: "Replica") -> State:
         system, (low, high, size) = replica.system, self.bins("density")

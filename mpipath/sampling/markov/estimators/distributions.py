@@ -1,7 +1,7 @@
 """The number density against the distance from the origin, and the probability density of each `histogram`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -51,6 +51,10 @@ class RadialDensity(Estimator):
     def columns(self) -> Sequence[Column]:
         size = self.bins("radial_density").size
         return [Column(name, points=size) for name in self.problem.for_each_species("radial_density")]
+
+    @property
+    def distributions(self) -> Mapping[Column, str]:
+        return {column: "radial_density" for column in self.columns if column.points}
 
     def attach(self, replica: "Replica") -> State:
         low, high, size = self.bins("radial_density")
@@ -105,6 +109,12 @@ class Histograms(Estimator):
     def columns(self) -> Sequence[Column]:
         labels = (each.label for each in self.problem.histograms)
         return [Column(f"histogram_{i}", points=self.bins(label).size) for i, label in enumerate(labels)]
+
+    @property
+    def distributions(self) -> Mapping[Column, str]:
+        return {
+            column: each.label for column, each in zip(self.columns, self.problem.histograms, strict=True)
+        }
 
     def attach(self, replica: "Replica") -> State:
         problem, bins = self.problem, [self.bins(each.label) for each in self.problem.histograms]

@@ -4,7 +4,7 @@ A mixture has one for each two species.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -107,6 +107,10 @@ class PairDistribution(Estimator):
             *(Column(name, points=self.bins("pair_distribution").size) for name in names),
             Column("inside"),
         ]
+
+    @property
+    def distributions(self) -> Mapping[Column, str]:
+        return {column: "pair_distribution" for column in self.columns if column.points}
 
     def attach(self, replica: "Replica") -> State:
         from mpipath.sampling.markov.interactions.search import earlier_partners
