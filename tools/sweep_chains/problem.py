@@ -11,6 +11,7 @@ Random = np.random.Generator
 COORDINATE = re.compile(r"\b([rxyzqabc]\d*)\b")
 DIMENSIONS = {
     **dict.fromkeys(("energy", "kinetic_energy", "potential_energy", "enthalpy", "gap"), (1, 0)),
+    **dict.fromkeys(("free_energy", "excess_free_energy"), (1, 0)),
     "pressure": (1, -1),
     "volume": (0, 1),
 }
@@ -78,6 +79,7 @@ def rescaled(problem: Problem, length: float, energy: float) -> Problem:
         "pressure": times(energy / volume),
         "number_density": times(1 / volume),
         "pairs": lambda pairs: {name: potential(formula) for name, formula in pairs.items()},
+        "isotopes": lambda masses: {name: changes["mass"](mass) for name, mass in masses.items()},
         "species": lambda species: {name: changed(keys) for name, keys in species.items()},
     }
     truth = {}

@@ -3,7 +3,19 @@
 import numpy as np
 from problem import Problem, log_uniform, rescaled
 
-from kinds import boxes, charges, ensembles, measured, mixtures, molecules, narrow, smooth, states, usage
+from kinds import (
+    boxes,
+    charges,
+    ensembles,
+    ladders,
+    measured,
+    mixtures,
+    molecules,
+    narrow,
+    smooth,
+    states,
+    usage,
+)
 
 KINDS = {
     family.__name__.replace("_", "-"): family
@@ -53,6 +65,10 @@ KINDS = {
         charges.square_well,
         charges.two_charges,
         charges.hydrogen_like,
+        ladders.free_energy_of_springs,
+        ladders.free_energy_of_a_cluster,
+        ladders.free_energy_of_two_atoms_in_a_box,
+        ladders.isotope,
     )
 }
 

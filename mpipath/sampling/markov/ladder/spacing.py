@@ -104,7 +104,10 @@ def _stiffness(system: System, variances: Array, classical: bool) -> Array:
 
 def _sites(system: System, positions: Array) -> tuple[cKDTree, float]:
     """And the typical distance between neighbours."""
-    tree = cKDTree(positions.reshape(-1, system.dimensions) % system.box % system.box, boxsize=system.box)
+    box = system.period[: system.dimensions]
+    tree = cKDTree(
+        positions.reshape(-1, len(box)) % box % box, boxsize=box
+    )  # The first may round up to a side.
     return tree, float(np.median(tree.query(tree.data, 2)[0][:, 1]))
 
 
@@ -232,7 +235,8 @@ def choose_stages(
         )
     chosen = Stages(
         [list(map(float, stage)) for stage in stages],
-        *(array.tolist() for array in reference[:2]),
+        reference.centres.tolist(),
+        reference.stiffness.tolist(),
         reference.floating,
         reference.translations,
         logarithms,

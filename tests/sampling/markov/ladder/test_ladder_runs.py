@@ -71,6 +71,10 @@ def test_merged_seeds_give_their_mean_and_a_figure(job, tmp_path):
     files = [tmp_path / f"{seed}.h5" for seed in range(3)]
     runs = [mpipath.run(job.replace(seed=seed, output=file)) for seed, file in enumerate(files)]
     merged = mpipath.merge(*files, output=tmp_path / "all.h5")
+    raw = mpipath.load_chains(files[0], temperature=1)
+    assert raw.jackknife(lambda rows: rows["energy"])[0] == pytest.approx(
+        next(row.value for row in runs[0].results if row.time == 1)
+    )
     for name in ROWS:
         *own, pooled = (
             next(row for row in report.results if (row.observable, row.time) == (name, 1))
