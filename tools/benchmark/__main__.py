@@ -2,9 +2,9 @@
 
     tools/in-venv python tools/benchmark [PART ..]
 
-The parts are kernel, start, levels, cluster, digits, particles, helium, neon, superfluid, scaling, samplers,
-molecules and charges. `kernel` needs gcc, Debian's libsprng2-dev and this repository's history.
-`digits`, `helium`, `neon` and `molecules` need the extra `benchmark`.
+The parts are kernel, start, levels, cluster, digits, particles, helium, neon, superfluid, scaling, classical, cutoff,
+samplers, molecules and charges. `classical` and `kernel` need gcc, and `kernel` also Debian's libsprng2-dev and this
+repository's history. `digits`, `helium`, `neon` and `molecules` need the extra `benchmark`.
 """
 
 import json
@@ -23,6 +23,7 @@ import rivals
 from charges import charges
 from cost import helium, neon, superfluid
 from harness import command, in_turn, run, show
+from large import classical, cutoff
 from many_body import CLUSTER, samplers, scaling
 from molecules import molecules
 from speed import BRIDGE, PAPER, kernel, start
@@ -167,6 +168,8 @@ if __name__ == "__main__":
             neon,
             superfluid,
             scaling,
+            classical,
+            cutoff,
             samplers,
             molecules,
             charges,

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from chained import assert_close, assert_matches, chains, curve
 
+import mpipath
+
 
 def classical(**keys):
     return chains(**{"classical": True, "streams": 8, "samples": 2**15} | keys)
@@ -78,3 +80,26 @@ def test_the_lennard_jones_fluid_has_the_energy_that_nist_gives():
     rows = classical(**keys, temperature=1.5, samples=4096)
     assert not rows["potential_energy"].warnings
     assert_close(rows["potential_energy"], -138.11, 0.005, slack=0.4)
+
+
+def test_unlike_rods_between_walls_trade_places():
+    species = {"A": {"count": 1, "trap": "x"}, "B": {"count": 1, "mass": 9, "trap": "x/4"}}
+    keys = {"species": species, "dimensions": 1, "pair": "1/r^12", "lower": 0, "upper": 1.8}
+    rows = classical(**keys, temperature=0.5, average="x1")
+    a, b = np.meshgrid(middles(0, 1.8, 900), middles(0, 1.8, 901))
+    mean, _, weights = boltzmann(a + b / 4 + 1 / np.maximum(abs(a - b), 0.1) ** 12, 1, 0.5)
+    assert_matches(rows, {"potential_energy": mean, "<x1>": (weights * a).sum()}, {})
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"particles": 1, "dimensions": 3, "trap": "r^2/2 - 1/r"},
+        {"potential": "x^2/2 - 1/x", "lower": 0},
+        {"particles": 2, "dimensions": 3, "trap": "r^2/2", "pair": "-1/r"},
+    ],
+    ids=["trap", "wall", "pair"],
+)
+def test_a_potential_with_no_lower_bound_is_refused(keys):
+    with pytest.raises(mpipath.InputError, match="lower bound"):
+        classical(**keys, temperature=0.5, samples=1024)
