@@ -130,6 +130,15 @@ class Lanes:
         """Truth values as the bits of one word."""
         return self.made(self.builder.zext(self.builder.bitcast(self.value, ir.IntType(self.width)), WORD))
 
+    def bytes(self) -> "Lanes":
+        """A word's eight bytes, each as a word, in their order in memory."""
+        narrow = self.builder.bitcast(self.value, ir.VectorType(ir.IntType(8), 8))
+        return self.made(self.builder.zext(narrow, ir.VectorType(WORD, 8)))
+
+    def ones(self) -> "Lanes":
+        """The number of bits that are set in a word."""
+        return self.made(self.builder.ctpop(self.value))
+
     def pick(self, lanes: range | list[int], other: "Lanes | None" = None) -> "Lanes":
         """The given lanes of this vector followed by `other`."""
         order = ir.Constant(ir.VectorType(INDEX, len(lanes)), list(lanes))

@@ -157,7 +157,7 @@ class Routine:
                 body(left.made(self.builder.cttz(left.value, ir.IntType(1)(1))), value),
             ]
 
-        count = word.made(self.builder.ctpop(word.value))
+        count = word.ones()
         return self.when(count > 0, lambda: self.loop(count, 1, step, [word, start])[1:], [start])[0]
 
     def close(self) -> None:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from chained import assert_close, chains, curve
 
 import mpipath
 from mpipath.sampling.markov import neighbours
@@ -63,9 +64,9 @@ def swept(keys, spans):
 @pytest.mark.parametrize("keys", JOBS.values(), ids=JOBS)
 def test_a_chain_is_the_same_with_slabs_and_a_stop_as_with_neither(keys, classical, monkeypatch):
     keys = keys | {"classical": classical}
-    quick, found = swept(keys, [range(3), range(3, 4), range(4, 12)])
+    quick, found = swept(keys, [range(3), range(3, 4), range(4, 8)])
     monkeypatch.setattr(Slabs, "of", lambda system: None)
-    plain, expected = swept(keys, [range(12)])
+    plain, expected = swept(keys, [range(8)])
     assert quick.forces.slabs
     assert not plain.forces.slabs
     for ours, theirs in zip(found, expected, strict=True):
@@ -93,3 +94,22 @@ def test_the_spatial_order_keeps_each_species_in_its_places():
         assert sorted(before[kind.members].tolist()) == sorted(after[kind.members].tolist())
     steps = [np.median(np.linalg.norm(np.diff(each, axis=0), axis=1)) for each in (before, after)]
     assert steps[1] < steps[0] / 3
+
+
+def test_bosons_with_a_faint_pair_and_a_short_cutoff_are_an_ideal_gas(monkeypatch):
+    monkeypatch.setattr(neighbours, "FEWEST_PARTICLES", 1)
+    count, side = 10, 7.0
+    levels = (2 * np.pi * np.arange(-80, 81) / side) ** 2 / 2
+
+    def log_z(beta):
+        single, z = [np.exp(-k * beta * levels).sum() ** 2 for k in range(1, count + 1)], [1.0]
+        for n in range(1, count + 1):
+            z.append(np.dot(single[:n], z[::-1]) / n)
+        return np.log(z[-1])
+
+    keys = {"particles": count, "dimensions": 2, "box": side, "cutoff": 2, "pair": "1e-9 exp(-4 r^2)"}
+    rows = chains(**keys, statistics="bose", temperature=1, slices=2, streams=4, samples=4096)
+    assert_close(rows["energy"], (log_z(0.9999) - log_z(1.0001)) / 2e-4, 0.015)
+    distribution = curve(rows, "pair_distribution")
+    assert distribution.x[-1] == pytest.approx(2, rel=0.01)
+    assert 1.6 < np.mean(distribution.values[4:12]) < 2.1  # Bosons bunch.

@@ -9,17 +9,17 @@ as without slabs, whatever marks are left from earlier moves.
 """
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import accumulate
 from math import inf
-from operator import and_
+from operator import and_, or_
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mpipath.compiler.vector.frame import aligned
-from mpipath.compiler.vector.lanes import Lanes
+from mpipath.compiler.vector.lanes import WORD, Lanes
 from mpipath.compiler.vector.routine import Memory
 from mpipath.sampling.markov.neighbours import share_of_candidates
 from mpipath.sampling.markov.paths import LINE, REACH, TRIAL
@@ -40,6 +40,10 @@ MOST_SLABS, OPEN_SLABS = 512, 64
 """Along one axis. Where the box is open they repeat, which only adds candidates."""
 SLACK = 1.001
 """Marks reach this much farther than the cut, which covers all rounding."""
+_PLACES = np.array(
+    [sum(b << 8 * i for i, b in enumerate(b for b in range(8) if byte >> b & 1)) for byte in range(256)]
+)
+"""For each byte, the places of its set bits, as the bytes of a word."""
 
 
 class Slabs:
@@ -65,8 +69,8 @@ class Slabs:
         return cls(system) if share_of_candidates(system) < 1 else None
 
     def memory(self, length: int) -> NDArray[np.int64]:
-        """[vector of beads, present or trial, axis and slab, word], for paths of so many beads."""
-        return aligned((length // LINE + 1) * 2 * self._rows * self._words).view(np.int64)
+        """Two rows for a search, and then [vector of beads, present or trial, axis and slab, word]."""
+        return aligned(((length // LINE + 1) * self._rows + 1) * 2 * self._words).view(np.int64)
 
     def reach(self, beads: "Beads") -> Lanes:
         """How far the marks go. It stays beyond the radii of the core fields when the box grows."""
@@ -74,7 +78,7 @@ class Slabs:
 
     def _table(self, beads: "Beads", offset: "Index", at: Lanes) -> Memory:
         trial = at.full(1).where(at.full(offset).equals(TRIAL), 0)
-        return beads.frame.words("marks") + (_vector_of(at) * 2 + trial) * (self._rows * self._words)
+        return beads.frame.words("marks") + ((_vector_of(at) * 2 + trial) * self._rows + 2) * self._words
 
     def _span(self, axis: int, low: Lanes, high: Lanes) -> tuple[Lanes, Lanes]:
         """The first slab between two coordinates, and their number. What is no number spans them all."""
@@ -94,13 +98,15 @@ class Slabs:
         start: Sequence[Lanes] = (),
     ) -> "Vector":
         """Carry values through visit(the row's place in a table, *values)."""
-        (first, count), slabs = span, self._counts[axis]
+        first, count = span
+        return beads.routine.loop(
+            count, 1, lambda index, *values: visit(self._row(axis, first + index), *values), start
+        )
 
-        def row(index: Lanes, *values: Lanes) -> "Vector":
-            slab = (first + index).where(first + index < slabs, first + index - slabs)
-            return visit((slab + self._starts[axis]) * self._words, *values)
-
-        return beads.routine.loop(count, 1, row, start)
+    def _row(self, axis: int, slab: Lanes) -> Lanes:
+        """Its place in a table. The slab may be up to one lap too far."""
+        slabs = self._counts[axis]
+        return (slab.where(slab < slabs, slab - slabs) + self._starts[axis]) * self._words
 
     def _following(self, at: Lanes, mask: Lanes | None, numbers: Lanes) -> Lanes:
         """How far on in memory the table of the last bead is, since a window may straddle two vectors."""
@@ -165,37 +171,51 @@ class Slabs:
             self._table(beads, offset, at),
             beads.routine.lane_numbers(LINE),
         )
-        listed, room, zero = beads.frame.words("nearby"), beads.frame.words("cells"), routine.word(0)
+        listed, words, zero = beads.frame.words("nearby"), beads.frame.words("marks"), routine.word(0)
+        filled, places = words + self._words, Memory(routine.word(_PLACES.ctypes.data), WORD)
         spans = [self._span(axis, low, high) for axis, (low, high) in enumerate(bounds)]
-        following = self._following(at, mask, numbers)
+        following, usual = self._following(at, mask, numbers), 2 if mask is None else 3
+        rows = [
+            [self._row(axis, first + (count - 1).at_most(index)) for index in range(usual)]
+            for axis, (first, count) in enumerate(spans)
+        ]
 
         def marked(place: "Index", width: int) -> Lanes:
-            def gather(row: Lanes, found: Lanes) -> "Vector":
-                found = found | table.load(row + place, width)
-                return [found if mask is None else found | table.load(following + row + place, width)]
+            """The usual few rows are read with no branch, which could not be predicted."""
 
-            along = (
-                self._over_rows(beads, *each, gather, [zero.spread(width)])[0] for each in enumerate(spans)
-            )
-            return reduce(and_, along)
+            def read(row: Lanes) -> Lanes:
+                found = table.load(row + place, width)
+                return found if mask is None else found | table.load(following + row + place, width)
+
+            def along(axis: int) -> Lanes:
+                (first, count), found = spans[axis], [reduce(or_, map(read, rows[axis]))]
+                rest = partial(self._over_rows, beads, axis, (first + usual, count - usual))
+                return routine.when(
+                    count > usual, lambda: rest(lambda row, bits: [bits | read(row)], found), found
+                )[0]
+
+            return reduce(and_, map(along, range(len(spans))))
 
         def in_block(block: Lanes, count: Lanes) -> Lanes:
+            """Keep its words, and list those that are not empty."""
             firsts = (numbers + block * LINE) * BITS
             wanted = _below(among[1] - firsts) ^ _below(among[0].at_most(among[1]) - firsts)
             others = _below(body + 1 - firsts) ^ _below(body - firsts) ^ -1
-            words = marked(block * LINE, LINE) & wanted & others
-            room.store(0, words)
+            words.store(block * LINE, found := marked(block * LINE, LINE) & wanted & others)
+            byte = (found.equals(0) ^ 1).packed()
+            filled.store(count, places.load(byte).bytes() + block * LINE)
+            return count + byte.ones()
 
-            def in_word(word: Lanes, count: Lanes) -> Lanes:
-                def note(bit: Lanes, count: Lanes) -> Lanes:
-                    listed.store(count, (block * LINE + word) * BITS + bit)
-                    return count + 1
+        def in_word(index: Lanes, count: Lanes) -> "Vector":
+            word = filled.load(index)
+            bits = words.load(word)
+            for shift in range(0, BITS, LINE):
+                before = count + (bits & (1 << shift) - 1).ones()
+                listed.store(before, places.load(bits >> shift & 255).bytes() + (word * BITS + shift))
+            return [count + bits.ones()]
 
-                return routine.over_bits(room.load(word), note, count)
-
-            return routine.over_bits((words.equals(0) ^ 1).packed(), in_word, count)
-
-        return routine.over_bits(marked(self._summary, 0), in_block, zero)
+        count = routine.over_bits(marked(self._summary, 0), in_block, zero)
+        return routine.when(count > 0, lambda: routine.loop(count, 1, in_word, [zero]), [zero])[0]
 
 
 def _log2(power: int) -> int:

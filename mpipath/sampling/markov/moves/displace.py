@@ -17,7 +17,6 @@ from mpipath.sampling.markov.moves.windows import accepts
 from mpipath.sampling.markov.parts import Move, State
 from mpipath.sampling.markov.paths import (
     GAIN,
-    LINE,
     LOWER,
     ON_ROWS,
     PERIOD,
@@ -110,10 +109,11 @@ class Displace(Move):
             needs_no_forces,
             note_arrival,
         )
+        from mpipath.sampling.markov.interactions.slabs import BITS
 
         p, field = replica.paths, replica.forces
         quick = needs_no_forces(field) and np.count_nonzero(p.hooks[ON_ROWS, :, 0]) == p.walled
-        places = aligned(len(p.kinds) + LINE, PLACE)
+        places = aligned(len(p.kinds) + BITS, PLACE)  # A vector of partners may run beyond the last.
         return DisplaceState(
             largest=largest_step(replica.system),
             places=places,

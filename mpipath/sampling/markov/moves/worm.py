@@ -70,6 +70,9 @@ class WormState(State):
     kinds: Integers2
     """For each kind that exchanges: its index, and whether it needs FEWEST_STEPS."""
     boxed: bool
+    in_turn: bool
+    """Whether the tails are taken in the order of the slots, which finds their neighbours still in the cache. The
+    order begins anywhere and runs either way, so it is as likely as its reverse."""
     saved: Array3
     """The positions and the links before the worm set out."""
     mark: Array1
@@ -206,12 +209,9 @@ def open_volume(p: Paths, tail: int, count: int) -> float:
 
 
 @compiled
-def _excursion(p: Paths, kind: int, count: int, most_steps: int) -> int:
+def _excursion(p: Paths, tail: int, count: int, most_steps: int) -> int:
     """Try to open a path, and if so move the worm until it closes or has taken too many steps. Give the steps."""
-    time, tail = (
-        p.times[CLOCK, count + 1] - p.times[CLOCK, 0],
-        p.bounds[kind] + int(uniform(p) * (p.bounds[kind + 1] - p.bounds[kind])),
-    )
+    time = p.times[CLOCK, count + 1] - p.times[CLOCK, 0]
     head, typical = p.order[PREVIOUS, tail], _typical(p, tail, time)
     run_hooks(p, ON_WORM, CUT, tail, count)
     gap = _log_free(p, head, tail, count, time) - typical
@@ -255,9 +255,16 @@ def _excursions(s: WormState, which: int) -> bool:
     for slot in range(p.particles):
         p.order[SPARE, slot] = p.order[NEXT, slot]
     steps, changed = 0, False
+    place, stride = (
+        (uniform(p), math.copysign(1 / max(attempts, 1), uniform(p) - 0.5)) if s.in_turn else (0.0, 0.0)
+    )
     for _ in range(attempts):
         if steps < most_steps:
-            steps += _excursion(p, kind, count, most_steps - steps)
+            place = place + stride - math.floor(place + stride) if s.in_turn else uniform(p)
+            size = p.bounds[kind + 1] - p.bounds[kind]
+            steps += _excursion(
+                p, p.bounds[kind] + min(int(place * size), size - 1), count, most_steps - steps
+            )
     for slot in range(p.particles):
         if steps >= most_steps:
             p.order[NEXT, slot], p.order[PREVIOUS, p.order[SPARE, slot]] = p.order[SPARE, slot], slot
@@ -328,6 +335,8 @@ class Worm(Move):
         return [self.problem.label("permutations", species) for species in self._species]
 
     def attach(self, replica: "Replica") -> State:
+        from mpipath.sampling.markov.neighbours import keeps_its_order
+
         system, measured = replica.system, "condensate_fraction" in self.problem.measure
         kinds = [
             [self.problem.moving.index(each), measured or each.statistics == "fermi"]
@@ -337,6 +346,7 @@ class Worm(Move):
             staging=replica.states[Staging],
             kinds=np.array(kinds),
             boxed=system.box is not None,
+            in_turn=keeps_its_order(system),
             saved=np.zeros((LINK + 1, system.rows, replica.paths.length)),
             mark=np.zeros(len(kinds)),
         )
