@@ -29,14 +29,18 @@ def check_periods(problem: Problem) -> None:
     if particles and particles.box:
         name, periods = "box", particles.box * particles.count
         sides = {axis_symbols(particles.dimensions)[n]: particles.box[n] for n in particles.periodic_axes}
-        for each in (each for each in problem.sums if len(each.over) == 1):
-            _require_periods("the term of a sum over the particles", each.term, sides, name, problem)
         for kind in (kind for kind in particles.species if kind.trap is not None):
             _require_periods(
                 f"the trap of {kind.name}" if kind.name else "trap", kind.trap, sides, name, problem
             )
     else:
         name, periods = "period", problem.period
+    for each in (each for each in problem.sums if len(each.over) == 1):
+        assert particles is not None
+        axes = axis_symbols(particles.dimensions)
+        for own in {periods[i * len(axes) : (i + 1) * len(axes)] for i in each.members(particles)[0]}:
+            sides = {x: length for x, length in zip(axes, own, strict=True) if length < math.inf}
+            _require_periods("the term of a sum over the particles", each.term, sides, name, problem)
     held = {str(x): x for formula in problem.measured for x in formula.free_symbols}
     if problem.has_rings:
         held |= {str(x): x for x in problem.representative_potential.free_symbols}
