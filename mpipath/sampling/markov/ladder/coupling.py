@@ -18,7 +18,7 @@ import numpy as np
 from mpipath.compiler.scalar import Array1, Array2, compiled, inlined
 from mpipath.sampling.markov.actions.walls import ClassicalWalls, Walls
 from mpipath.sampling.markov.free import wrapped
-from mpipath.sampling.markov.ladder.reference import Reference, bead_weights
+from mpipath.sampling.markov.ladder.reference import Reference, bead_weights, common_shift
 from mpipath.sampling.markov.moves.centre import Centre
 from mpipath.sampling.markov.moves.relabel import Relabel
 from mpipath.sampling.markov.moves.swap import Swap
@@ -141,6 +141,8 @@ class Coupling(Action):
 class BennettState(State):
     action: CouplingState
     floating: bool
+    shift: Array1
+    """`common_shift`, by row."""
     first: bool
     rises: Array2
     """To the stage before and to the one after: the changes of λ, λ² and μ, and a constant."""
@@ -157,7 +159,9 @@ def _springs(s: BennettState) -> float:
                     a.stiffness[row] * a.weights[bead],
                     _stretch(a, row, p.beads[POSITION, row, bead]),
                 )
-                hold, pull, total = hold + weight, pull + weight * stretch, total + weight * stretch**2 / 2
+                hold += weight * s.shift[row] ** 2
+                pull += weight * stretch * s.shift[row]
+                total += weight * stretch**2 / 2
         total -= pull * pull / (2 * hold) if s.floating else 0.0
     return total
 
@@ -202,6 +206,7 @@ class Bennett(Estimator):
         return BennettState(
             action=replica.states.get(Coupling) or self.coupling.state(replica, held=False),
             floating=self.coupling.reference.floating,
+            shift=common_shift(replica.system).ravel(),
             first=self.first,
             rises=np.array(rises),
         )

@@ -96,6 +96,12 @@ def bead_weights(flights: Array) -> Array:
     return (flights + np.roll(flights, 1)) / 2
 
 
+def common_shift(system: System) -> Array:
+    """[particle, axis]: how far each row moves when all move alike. In a typed V each has its own unit of length."""
+    lengths = system.units.length.reshape(-1, system.dimensions)
+    return np.asarray(lengths[0] / lengths)
+
+
 def _phase(square: float, step: Array, slices: int) -> float:
     """For ω²: the θ for which a lap's transfer matrix has the trace 2 cosh θ. That less 1 is kept, against rounding."""
     excess = np.zeros((2, 2))
@@ -141,10 +147,11 @@ class Reference(NamedTuple):
 
     def _centre_and_labels(self, system: System) -> float:
         """A crystal may lie anywhere in its box, with its labels in any order. A cluster's Z is the internal one."""
-        hold = system.time * self.stiffness.reshape(-1, system.dimensions).sum(axis=0)
+        squares = common_shift(system) ** 2
+        hold = system.time * (self.stiffness.reshape(squares.shape) * squares).sum(axis=0)
         total = np.log(hold / (2 * np.pi)).sum() / 2
         if not self.translations:
-            mass = (1 / system.mobility).reshape(-1, system.dimensions).sum(axis=0)
+            mass = (squares / system.mobility.reshape(squares.shape)).sum(axis=0)
             return float(total - np.log(mass / (2 * np.pi * system.time)).sum() / 2)
         labelled = (len(kind.members) for kind in system.kinds if kind.statistics == "distinguishable")
         orders = sum(math.lgamma(count + 1) for count in labelled) - math.log(self.translations)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from mpipath.results.result import Notice
 from mpipath.sampling.markov.kernel import Setup
 from mpipath.sampling.markov.ladder.coupling import TARGET, TERMS, UNCOUPLED, Stage, stage_parts
 from mpipath.sampling.markov.ladder.free_energy import MELTED, NO_SITES, Stages
-from mpipath.sampling.markov.ladder.reference import Reference
+from mpipath.sampling.markov.ladder.reference import Reference, common_shift
 from mpipath.sampling.markov.neighbours import in_spatial_order, keeps_its_order
 from mpipath.sampling.markov.notes import MarkovNotes
 from mpipath.sampling.markov.parts import Use
@@ -37,6 +38,9 @@ LAST_OVERLAP, LEAST_OVERLAP = 0.35, 0.15
 MOST_STAGES = 256
 SOLID = 0.35
 """In distances between neighbours: how near a solid's particles stay to their starts, and its sites to a lattice."""
+MOST_MISPLACED, TRADES = 0.01, 48
+"""The free energy, in kT for the root of a crystal's particles, that its species may gain by trading sites; and the
+trades that are tried to find it."""
 
 
 class _Trial(NamedTuple):
@@ -79,8 +83,9 @@ def _offsets(system: System, reference: Reference, positions: Array) -> Array:
     """[row, bead], from the centres, by the nearest image. Floating particles have their common drift taken out."""
     offsets = (positions.T - reference.centres).reshape(-1, system.particles, system.dimensions)
     if reference.floating:
-        offsets = system.nearest(offsets - offsets[0, 0])
-        offsets -= offsets.mean(axis=(0, 1))
+        shift = common_shift(system)
+        offsets = system.nearest(offsets - offsets[0, 0] * shift)
+        offsets -= shift * (offsets * shift).mean(axis=(0, 1)) / (shift**2).mean(axis=0)
     return np.asarray(offsets.reshape(-1, system.rows).T)
 
 
@@ -129,6 +134,27 @@ def _as_begun(system: System, positions: Array) -> Array:
     return in_spatial_order(system, inside) if keeps_its_order(system) else inside
 
 
+def _is_alloy(replica: Replica, state: Configurations) -> bool:
+    """Whether unlike particles trade sites so readily that one arrangement leaves out an entropy of mixing."""
+    system, generator, gain = replica.system, np.random.default_rng(0), 0.0
+    kinds = [kind.members for kind in system.kinds]
+    if (
+        len(kinds) == 1 or max(map(len, kinds)) == system.particles - 1
+    ):  # A lone impurity only shifts the crystal.
+        return False
+    trades, before = list(combinations(kinds, 2)), replica.action(state)
+    counts = np.array([len(first) * len(second) for first, second in trades])
+    for which in generator.choice(len(trades), TRADES, p=counts / counts.sum()):
+        one, other = (generator.choice(members) for members in trades[which])
+        beads = state["beads"].copy()
+        paths = beads[POSITION].reshape(system.particles, system.dimensions, -1).swapaxes(1, 2)
+        centroids = paths[:, 0] + system.nearest(paths - paths[:, :1]).mean(axis=1)
+        paths[[one, other]] += (centroids[[other, one]] - centroids[[one, other]])[:, None]
+        paths[:] = system.nearest(paths)
+        gain += counts.sum() / TRADES * np.exp(min(before - replica.action(state | {"beads": beads}), 0))
+    return gain > MOST_MISPLACED * math.sqrt(system.particles)
+
+
 def _crystal(trial: _Trial, start: Array) -> tuple[Reference | None, bool]:
     """Einstein's, if the trial chain keeps to the sites of a lattice; and whether it is solid."""
     system = trial.setup.system
@@ -141,6 +167,8 @@ def _crystal(trial: _Trial, start: Array) -> tuple[Reference | None, bool]:
     wandered = _offsets(system, loose, state["beads"][POSITION]).mean(axis=1)
     if not system.dimensions * np.mean(wandered**2) < (SOLID * _sites(system, start)[1]) ** 2:
         return None, False
+    if _is_alloy(trial.replica(loose, TARGET), state):
+        return None, True
     stiffness = _stiffness(system, _pooled(system, squares - means**2), trial.problem.classical)
     sites = _as_begun(system, start + means)
     translations = _translations(system, sites)
