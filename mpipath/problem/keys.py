@@ -110,7 +110,7 @@ KEYS = SYSTEM_KEYS | {
         ("values:choice", ("amplitude", "partition")), "amplitude", compared="value"),
     "temperature": Key("NUMBERS", "One or several, for thermal quantities: kelvin with --units, else 1/time.",
         unit="temperature", since=2, displaces="time", repeated=True, words="t temp kelvin kt"),
-    "time": Key("T", "The imaginary time, or 1/(k_B temperature), in 1/energy. [default: 1]",
+    "time": Key("BETA", "The imaginary time β, or 1/(k_B temperature), in 1/energy. [default: 1]",
         ("readers:time",), 1.0, compared="value", displaces="temperature", words="t beta tau"),
     "average": Key("FORMULA", "A formula to average thermally, such as q^2, q>0 or sum(r^2); repeat for each.",
         ("measured:read_formulas",), (), compared="formulas", repeated=True),

@@ -15,7 +15,7 @@ LONGEST_TITLE = 80
 
 
 def problem_line(job: Job, *others: Job, with_time: bool = True) -> str:
-    """V = anharmonic, lambda = 10; from 0 to 1; T = 1. With `others`, it says only what they all share."""
+    """V = anharmonic, lambda = 10; from 0 to 1; β = 1. With `others`, it says only what they all share."""
     jobs = [job, *others]
     asked = _shared([_asked(each, with_time) for each in jobs])
     return "; ".join(filter(None, [system_line(*jobs), *asked]))
@@ -59,7 +59,7 @@ def _asked(job: Job, with_time: bool) -> list[str]:
     if with_time and len(job.times) == 1:
         per_energy = f" per {job.units.energy}" if job.units else ""
         parts.append(
-            temperature_text(job, job.time) if job.temperature else f"T = {_short(job.time)}{per_energy}"
+            temperature_text(job, job.time) if job.temperature else f"β = {_short(job.time)}{per_energy}"
         )
     return parts
 

@@ -96,7 +96,7 @@ def digits(folder: Path) -> None:
     gain = (bridge.result["error"] / guided.result["error"]) ** 2 * bridge.seconds / guided.seconds
     show("`random`: variance × time of `bridge` over `guided`", gain, 10)
     for case in (case for case in REFERENCE if case["time"] >= 20):
-        name = f"`{case['potential']}`, T = {case['time']}"
+        name = f"`{case['potential']}`, β = {case['time']}"
         long = run(**{key: case[key] for key in ("potential", "start", "end", "time")}, relative_error=1e-3)
         show(
             f"{name}: distance in errors",

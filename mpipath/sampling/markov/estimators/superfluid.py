@@ -89,7 +89,7 @@ class Superfluid(Estimator):
         notice = Notice(
             "rare-winding",
             f"the winding changed only {changes:.0f} times, too seldom for an error bar on the superfluid fraction: "
-            "take several times the samples, in fewer `streams` if need be; if that changes nothing, the fraction is "
+            "take several times the sweeps, in fewer `chains` if need be; if that changes nothing, the fraction is "
             "near 0",
         )
         row = replace(row, warnings=(*row.warnings, notice))

@@ -41,7 +41,7 @@ FIX = "confine the particles more tightly, or change the temperature"
 BOTH = Notice(
     "evaporation",
     "half the chains started as a bound cluster and half as a gas, and particles may evaporate and condense too "
-    f"seldom for the two to meet: take many more samples, {FIX}",
+    f"seldom for the two to meet: take many more sweeps, {FIX}",
 )
 GIVEN = Notice(
     "evaporation",

@@ -26,7 +26,7 @@ FIX = "confine the system more tightly, or lower the temperature"
 BOTH = Notice(
     "evaporation",
     "half the chains started in a well and half on a wide plateau of the potential, as of a molecule that has come "
-    f"apart, and they may cross too seldom to meet: take many more samples, {FIX}",
+    f"apart, and they may cross too seldom to meet: take many more sweeps, {FIX}",
 )
 APART = Notice(
     "evaporation",

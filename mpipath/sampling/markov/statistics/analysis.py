@@ -54,7 +54,7 @@ def _target_notices(job: Job, records: Records, clear: Rows) -> list[Notice]:
     ):
         cause = "the slices or the method allow no better"
         cause = (
-            "raise `samples`, which is the ceiling"
+            "raise `sweeps`, which is the ceiling"
             if needed_samples(job, records.point) > samples_done(records.point)
             else cause
         )

@@ -28,7 +28,7 @@ MOST_UNDEFINED = 1e-5
 """The share of moves to where V has no value that overflow might explain."""
 WELL_EXCHANGED = 0.1
 """With this share of the particles in longer cycles, paths in a box are expected to wind."""
-LONGER = "take several times the samples, in fewer `streams` if need be"
+LONGER = "take several times the sweeps, in fewer `chains` if need be"
 
 
 def _changes(records: Records, counter: str) -> int | None:
@@ -114,7 +114,7 @@ def lost_sign(records: Records) -> Notice | None:
     return Notice(
         "sign-problem",
         f"the sign, {value:.2g} ± {error:.2g}, is lost in its noise, so there is no value; to know it to 5% would "
-        f"take {'about' if value > 2 * error else 'at least'} {needed:.0e} sweeps: raise `samples` or the "
+        f"take {'about' if value > 2 * error else 'at least'} {needed:.0e} sweeps: raise `sweeps` or the "
         "temperature, or take fewer particles",
     )
 
