@@ -23,6 +23,8 @@ GENTLE = 1e-6
 MARGIN = 4.0
 """The distance over which a link feels a feature of the potential."""
 HUGE = 1e150
+AROUND = np.geomspace(1e-9, 0.02, 200)
+"""The relative distances from a mark at which the potential is looked at."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Central:
     diameter: float = 0.0
     strength: float = 0.0
     cut: float = inf
+    marks: tuple[float, ...] = ()
+    """The radii at which it may have a feature that is too narrow for any grid."""
 
 
 class Survey:
@@ -45,12 +49,22 @@ class Survey:
         self.cut, self.strength = central.cut / self.length, central.strength * step / self.length
         self.diameter = central.diameter / self.length
         gaps = np.geomspace(1e-12, 1e7, 22_000)
+        near = np.outer(central.marks, 1 + np.r_[-AROUND, AROUND]).ravel() / self.length - self.diameter
+        gaps = np.union1d(gaps, near[(near > gaps[0]) & (near < gaps[-1])])
         self.radii = self.diameter + gaps[gaps > 1e-9 * self.diameter]
         self.energies = self.potential(self.radii)
-        self.floor = float(self.energies[self.radii > self.diameter + 1].min())
-        """The least energy, apart from that of a narrow well at the centre."""
+        self.floor = self._floor()
+        """The least energy, apart from that of a narrow well."""
         self.core = self.wall(0)
         """The radius within which no path goes."""
+
+    def _floor(self) -> float:
+        """A well that has the area A below some energy holds no level more than A²/2 below that energy."""
+        outside = self.radii > self.diameter + 1
+        order = self.energies[outside].argsort(kind="stable")
+        energies, widths = self.energies[outside][order], np.gradient(self.radii)[outside][order]
+        areas = np.cumsum(np.diff(energies, prepend=energies[0]) * (np.cumsum(widths) - widths))
+        return float(max(energies[0], np.max(energies - areas.clip(0, HUGE) ** 2 / 2) - 1))
 
     @np.errstate(all="ignore")
     def uncut(self, r: Array) -> Array:
@@ -91,6 +105,13 @@ class Survey:
             left = np.abs(at - below) > np.abs(above - at)
             low, high = np.where(left, low, middle), np.where(left, middle, high)
         return high[np.abs(self.potential(high) - self.potential(low)) > rises[cells] / 2]
+
+    @cached_property
+    def collision(self) -> float:
+        """About the virial of a path that touches a hard core or a step, in kT, if the time step is β."""
+        rises = np.abs(self.potential(self.jumps * (1 + 1e-9)) - self.potential(self.jumps * (1 - 1e-9)))
+        sizes = (1 + self.jumps) * rises.clip(0, 1)
+        return float(max([(1 + self.diameter) * bool(self.diameter), min(abs(self.strength), 1), *sizes]))
 
     @np.errstate(all="ignore")
     def _derivatives(self, r: Array) -> list[Array]:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.spatial.distance import pdist, squareform
 
+from mpipath.action.pair.survey import Survey
 from mpipath.compiler.translate import formula_program
 from mpipath.sampling.markov.system import Array, Pair, System
 
@@ -141,14 +142,31 @@ def range_of(energy: Callable[[Array], Array], mobility: float, time: float) -> 
 
 
 @np.errstate(all="ignore")
-def deepest_level(system: System) -> float:
-    """Roughly how strongly the pair action's pairs are bound, by the uncertainty principle."""
-    r, depths = sqrt(system.time) * np.geomspace(1e-10, 1e4, 1000), [0.0]
+def _bound_states(system: System) -> list[tuple[float, float]]:
+    """Of each of the pair action's pairs that binds: the depth and the kinetic energy, by the uncertainty principle."""
+    r, found = sqrt(system.time) * np.geomspace(1e-10, 1e4, 1000), list[tuple[float, float]]()
     for central in system.linked.centrals if system.linked else ():
         outside = r[(r > central.diameter) & (r < central.cut)]
-        heights = central.energy(outside) + 1 / (2 * central.mass * outside**2)
-        depths += [-np.nanmin(heights, initial=0), central.mass * min(central.strength, 0) ** 2 / 2]
-    return float(max(depths))
+        kinetic = 1 / (2 * central.mass * outside**2)
+        depths = np.nan_to_num(-central.energy(outside) - kinetic, nan=0)
+        contact = central.mass * min(central.strength, 0) ** 2 / 2
+        found.append(max([(contact, contact), *zip(depths.tolist(), kinetic.tolist(), strict=True)]))
+    return [state for state in found if state[0] > 0]
+
+
+def deepest_level(system: System) -> float:
+    """Roughly how strongly the pair action's pairs are bound."""
+    return max((depth for depth, _ in _bound_states(system)), default=0.0)
+
+
+def least_excitation(system: System) -> float:
+    """Roughly what it takes to excite a bound pair. In a wide well or about a core, it is far less than the depth."""
+    return min(map(min, _bound_states(system)), default=0.0)
+
+
+def largest_collision(system: System) -> float:
+    centrals = system.linked.centrals if system.linked else ()
+    return max((Survey(central, system.time).collision for central in centrals), default=0.0)
 
 
 def binding_range(system: System) -> float:

@@ -11,12 +11,12 @@ from dataclasses import replace
 from mpipath.landscape.central import need_for_pair_action, obstacle_to_pair_action
 from mpipath.problem.job import Job
 from mpipath.results.result import Notice
-from mpipath.sampling.markov.cores import deepest_level
+from mpipath.sampling.markov.cores import least_excitation
 from mpipath.sampling.markov.linked import linked_system_of
 from mpipath.sampling.markov.notes import Doubt, MarkovNotes
 
 COLDEST = 300
-"""β times the binding energy of the strongest pair."""
+"""β times the least energy that excites a bound pair, which for two charges is taken to be their binding energy."""
 SHARE = 0.15
 """In kT: the bound on what the warmth adds to the energy, for each particle."""
 
@@ -38,10 +38,10 @@ def warmer_time(job: Job) -> float | None:
     if not need_for_pair_action(problem) or obstacle_to_pair_action(problem):
         return None
     system = linked_system_of(problem)
-    depth = deepest_level(system) * system.units.energy
-    if system.mobility.min() < system.mobility.max() or depth * problem.time < 1.1 * COLDEST:
+    gap = least_excitation(system) * system.units.energy
+    if system.mobility.min() < system.mobility.max() or gap * problem.time < 1.1 * COLDEST:
         return None
-    return COLDEST / depth
+    return COLDEST / gap
 
 
 def with_warmth(notes: MarkovNotes, job: Job) -> MarkovNotes:

@@ -17,6 +17,7 @@ from mpipath.problem.pairs import R
 from mpipath.problem.particles import Particles
 from mpipath.problem.problem import Problem
 from mpipath.sampling.markov.assembly import system_of, with_pairs, without_pairs
+from mpipath.sampling.markov.checks.lines import marked_radii
 from mpipath.sampling.markov.system import Array, Linked, Pair, System
 
 LOOSEST, TIGHTEST = 1e-4, 1e-7
@@ -110,10 +111,12 @@ def _centrals(
     mobility = np.r_[system.mobility[::d], np.zeros(system.fixed.size // d + 1)]
 
     def enter(force: Force, one: range, other: range, **traits: float) -> None:
+        marks = marked_radii(force.typed.formula) if force.typed else ()
         for first, second in product(*(np.unique(mobility[members]) for members in (one, other))):
             sides = np.compress(mobility[one] == first, one), np.compress(mobility[other] == second, other)
             if len(np.union1d(*sides)) > 1:
-                found.setdefault(Central(force, d, 1 / float(first + second), **traits), []).append(sides)
+                central = Central(force, d, 1 / float(first + second), marks=marks, **traits)
+                found.setdefault(central, []).append(sides)
 
     for index, (one, trap) in enumerate(zip(system.moving, traps, strict=True)):
         if trap:

@@ -81,6 +81,8 @@ class MarkovNotes:
     """The β of the paths, where it is less than the job's; see `ground_state`."""
     pair_action: bool = False
     """Whether the links have the pair action. The point's level is then that of what stays on the beads."""
+    collision: float = 0.0
+    """In kT, about the virial of a sweep in which a path touches a hard core, a step or a contact force."""
     convincing_sweeps: float = 0.0
     """With fewer sweeps of all the chains, the suspicion holds even if they agree."""
     ladder: dict[str, Any] | None = None

@@ -8,6 +8,7 @@ from mpipath.problem.methods import VERY_MANY_COORDINATES, default_chains
 from mpipath.sampling.markov.bins import with_bins
 from mpipath.sampling.markov.catalogue import parts_for
 from mpipath.sampling.markov.choice import has_pair_action, levels_of
+from mpipath.sampling.markov.cores import largest_collision
 from mpipath.sampling.markov.examination import examined, require_sound
 from mpipath.sampling.markov.kernel import Setup
 from mpipath.sampling.markov.layout import Layout
@@ -100,6 +101,7 @@ def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
         cautions=(mixture.caution,) if mixture.caution else (),
         settings=tuple(name for part in parts_for(problem, slices) for name in part.settings),
         pair_action=pair_action,
+        collision=largest_collision(system),
     )
     return with_bins(notes, job, pilot.system, pilot.points)
 

@@ -12,7 +12,7 @@ from math import inf
 import numpy as np
 import sympy
 
-from mpipath.compiler.program import NUMPY_FUNCTIONS, Program
+from mpipath.compiler.program import CHOOSE, NUMPY_FUNCTIONS, Program
 from mpipath.compiler.translate import formula_program
 from mpipath.landscape.scan import dips, zoom_in
 from mpipath.problem.pairs import R
@@ -97,6 +97,16 @@ def marked(formula: sympy.Expr, symbols: tuple[sympy.Symbol, ...]) -> Program:
     program = formula_program(formula, symbols)
     marks = (step[1] for step in program.steps if step[0] in NUMPY_FUNCTIONS.keys() - {"sin", "cos"})
     return replace(program, outputs=(*program.outputs, *dict.fromkeys(marks)))
+
+
+@np.errstate(all="ignore")
+def marked_radii(formula: sympy.Expr) -> tuple[float, ...]:
+    """Where a central potential's marks are least in size, and where its pieces meet."""
+    program, grid = marked(formula, (R,)), np.geomspace(1e-12, 1e12, 4 * POINTS)
+    tests = (step[1] for step in program.steps if step[0] == CHOOSE)
+    program = replace(program, outputs=(*program.outputs, *dict.fromkeys(tests)))
+    line = Line(program, np.zeros(1), np.ones(1), 1.0, grid, grid[:0], 0.0, 1.0)
+    return tuple(np.unique(line.centres[:MOST_MARKS]).tolist())
 
 
 def _grid(places: Array, widths: Array, low: float, high: float) -> Array:

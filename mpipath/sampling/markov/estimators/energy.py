@@ -44,6 +44,9 @@ if TYPE_CHECKING:
 FLOOR = 2e-6
 """The bias of the central differences, relative to the thermal part of an energy or a heat capacity."""
 FEW_WINDINGS = 10
+UNSEEN_COLLISIONS = 2
+"""Hot or dilute particles may touch in no sweep at all, and the scatter then shows nothing of what their cores add.
+So no error is less than what this many collisions would change."""
 IMPOSSIBLE = 4.5
 """In its own errors, how far below 0 a positive quantity must lie to be warned of."""
 
@@ -152,7 +155,10 @@ class Energy(Estimator):
     def floors(self, records: "Records") -> Sequence[float]:
         slope = abs(records.total.plain("plain_slope")) + self.problem.dimension / 2
         time, (energy, capacity) = self.problem.time, self._unseen_windings(records.total["count"])
-        return list((FLOOR * slope + np.array([energy, energy, 0, capacity])) / [time, time, time, 1])
+        unseen = UNSEEN_COLLISIONS * records.notes.collision / records.total["count"]
+        return list(
+            (FLOOR * slope + unseen + np.array([energy, energy, 0, capacity])) / [time, time, time, 1]
+        )
 
     def _unseen_windings(self, sweeps: Rows) -> tuple[float, float]:
         """What free paths that wind add to βE and to C, along axes where too few do so to show in the scatter."""
