@@ -91,6 +91,7 @@ WITH_A_CALCULATOR: list[type[Part]] = [
     variates.BondControls,
     shapes.Dissociation,
     shapes.Location,
+    shapes.Size,
     points.Points,
     averages.Averages,
     shapes.Density,

@@ -11,7 +11,7 @@ from mpipath.sampling.markov.estimators import density, escape, location, pair_d
 from mpipath.sampling.markov.estimators.points import Points
 from mpipath.sampling.markov.hybrid.atoms import inner_radius, lattice_of, longest_link, nearest
 from mpipath.sampling.markov.hybrid.parts import HybridState, hybrid
-from mpipath.sampling.markov.parts import State
+from mpipath.sampling.markov.parts import Column, Estimator, State
 from mpipath.sampling.markov.paths import MEASURE
 from mpipath.sampling.markov.system import Array
 
@@ -74,6 +74,28 @@ class Density(density.Density):
 class Location(location.Location):
     def attach(self, replica: "Replica") -> State | None:  # type: ignore[override]
         return None if hybrid(replica).findings.free else super().attach(replica)
+
+
+class Gyration(HybridState):
+    def measure(self) -> None:
+        places = self.replica.polymer.centroids.reshape(-1, self.paths.dimensions)
+        self.values[0] = math.sqrt(places.var(axis=0).sum())
+
+
+class Size(Estimator):
+    """A free molecule's radius of gyration. A soft motion that the chains have hardly begun shows in it, while the
+    noise of the stiff ones hides it in the energy.
+    """
+
+    hooks: ClassVar = {MEASURE: Gyration.measure}
+    columns = (Column("gyration"),)
+
+    @property
+    def wanted(self) -> bool:
+        return not self.problem.box and self.problem.count > 2
+
+    def attach(self, replica: "Replica") -> State | None:
+        return Gyration(replica) if hybrid(replica).findings.free else None
 
 
 class Dissociation(escape.Escape):

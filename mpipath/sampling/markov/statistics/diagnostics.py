@@ -45,7 +45,7 @@ def _watched(records: Records) -> Estimates:
     for species in records.problem.exchanging:
         if records.counters[records.problem.label("permutations", species)] >= FEWEST_CHANGES:
             names.append(records.problem.label("exchanged", species))
-    names += [name for name in ("location", "growth") if name in records.total]
+    names += [name for name in ("location", "gyration", "growth") if name in records.total]
     return records.plain(lambda sums: [sums.plain(name) for name in names])
 
 
