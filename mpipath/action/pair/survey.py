@@ -106,12 +106,14 @@ class Survey:
             low, high = np.where(left, low, middle), np.where(left, middle, high)
         return high[np.abs(self.potential(high) - self.potential(low)) > rises[cells] / 2]
 
-    @cached_property
-    def collision(self) -> float:
-        """About the virial of a path that touches a hard core or a step, in kT, if the time step is β."""
-        rises = np.abs(self.potential(self.jumps * (1 + 1e-9)) - self.potential(self.jumps * (1 - 1e-9)))
-        sizes = (1 + self.jumps) * rises.clip(0, 1)
-        return float(max([(1 + self.diameter) * bool(self.diameter), min(abs(self.strength), 1), *sizes]))
+    def collision(self, farthest: float) -> float:
+        """If the time step is β: about the virial, in kT, of a path that touches whatever is sharper than itself."""
+        kept = (self.radii > self.diameter + 1) & (self.radii < farthest / self.length)
+        r, v = self.radii[kept], self.energies[kept]
+        sides = np.array([self.potential(r - 1), self.potential(r + 1)])
+        visits = np.exp(-(sides.min(axis=0) - sides.max(axis=0).min(initial=HUGE)).clip(0))
+        sharp = np.max(r * visits * np.abs(sides.sum(axis=0) - 2 * v).clip(0, 1), initial=0)
+        return float(max(sharp, (1 + self.diameter) * bool(self.diameter), min(abs(self.strength), 1)))
 
     @np.errstate(all="ignore")
     def _derivatives(self, r: Array) -> list[Array]:

@@ -9,8 +9,9 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.spatial.distance import pdist, squareform
 
-from mpipath.action.pair.survey import Survey
+from mpipath.action.pair.survey import Central, Survey
 from mpipath.compiler.translate import formula_program
+from mpipath.sampling.markov.checks.lines import marked_radii
 from mpipath.sampling.markov.system import Array, Pair, System
 
 CORE = 1e-7
@@ -20,6 +21,8 @@ WEAK = 0.3
 UNREACHED = 20.0
 """In kT: no bond is stretched so far."""
 MOST_WELLS = 8
+RARE_COLLISION = 300.0
+"""In kT. A smooth pair whose collisions have a smaller virial has them often enough for the scatter to show them."""
 
 
 def _power(system: System, pair: Pair) -> float | None:
@@ -164,9 +167,20 @@ def least_excitation(system: System) -> float:
     return min(map(min, _bound_states(system)), default=0.0)
 
 
-def largest_collision(system: System) -> float:
-    centrals = system.linked.centrals if system.linked else ()
-    return max((Survey(central, system.time).collision for central in centrals), default=0.0)
+def largest_collision(system: System, farthest: float) -> float:
+    """See `Survey.collision`. No two particles are further apart than `farthest`."""
+    if system.classical:
+        return 0.0
+
+    def size(central: Central) -> float:
+        return Survey(central, system.time).collision(farthest)
+
+    d, links = system.dimensions, system.linked.centrals if system.linked else ()
+    beads = (
+        size(Central(pair.energy, d, 1 / system.relative_mobility(pair), marks=marked_radii(pair.formula)))
+        for pair in system.on_beads.profiles
+    )
+    return max([0.0, *map(size, links), *(each for each in beads if each > RARE_COLLISION)])
 
 
 def binding_range(system: System) -> float:

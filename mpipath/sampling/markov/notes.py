@@ -82,7 +82,7 @@ class MarkovNotes:
     pair_action: bool = False
     """Whether the links have the pair action. The point's level is then that of what stays on the beads."""
     collision: float = 0.0
-    """In kT, about the virial of a sweep in which a path touches a hard core, a step or a contact force."""
+    """In kT, about the virial of a sweep in which a path touches a hard core or another sharp feature."""
     convincing_sweeps: float = 0.0
     """With fewer sweeps of all the chains, the suspicion holds even if they agree."""
     ladder: dict[str, Any] | None = None

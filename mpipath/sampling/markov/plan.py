@@ -101,7 +101,7 @@ def _first_notes(job: Job, level: int, slices: int) -> MarkovNotes:
         cautions=(mixture.caution,) if mixture.caution else (),
         settings=tuple(name for part in parts_for(problem, slices) for name in part.settings),
         pair_action=pair_action,
-        collision=largest_collision(system),
+        collision=largest_collision(system, pair_range / system.units.length[0]),
     )
     return with_bins(notes, job, pilot.system, pilot.points)
 

@@ -18,6 +18,12 @@ def test_the_error_covers_collisions_that_never_happened():
     assert_close(rows["pressure"], 1 / side + 1 / (side - 2 * diameter), 0.5)
 
 
+def test_the_error_covers_a_smooth_edge_that_no_bead_met():
+    """Classically Z = L (L - 2 + 2 exp(-2)), and the pressure is the derivative of its logarithm."""
+    rows = chains(**SHORT, box=5, temperature=1, mass=1e7, pair="1 - tanh(1e6 (r - 1))")
+    assert_close(rows["pressure"], 1 / 5 + 1 / (3 + 2 * np.exp(-2)), 2)
+
+
 def _levels_with_a_shell(strength, step=0.01):
     """Of the separation, with strength δ(r - 1) on two points of a grid."""
     x = np.arange(-10, 10, step)
