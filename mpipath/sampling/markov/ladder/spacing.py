@@ -7,6 +7,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.spatial import cKDTree
 from scipy.special import expit
@@ -38,6 +39,8 @@ LAST_OVERLAP, LEAST_OVERLAP = 0.35, 0.15
 MOST_STAGES = 256
 SOLID = 0.35
 """In distances between neighbours: how near a solid's particles stay to their starts, and its sites to a lattice."""
+DISTORTED = 4.0
+"""In the particles' root mean square displacement: a shift that misses a site by more is no symmetry either."""
 MOST_MISPLACED, TRADES = 0.01, 48
 """The free energy, in kT for the root of a crystal's particles, that its species may gain by trading sites; and the
 trades that are tried to find it."""
@@ -116,16 +119,35 @@ def _sites(system: System, positions: Array) -> tuple[cKDTree, float]:
     return tree, float(np.median(tree.query(tree.data, 2)[0][:, 1]))
 
 
-def _translations(system: System, positions: Array) -> int:
+def _symmetries(tree: cKDTree, kinds: NDArray[np.int64], tolerance: float) -> int:
+    """The shifts that take each site to one of its kind, or 1 if there is a defect.
+
+    All shifts are tried on a few sites. Those may miss a defect, so a few that pass are then tried on all the sites.
+    """
+
+    def fit(shifts: Array, tested: NDArray[np.int64]) -> Array:
+        distances, found = tree.query(tree.data[tested] + shifts[:, None])
+        return np.asarray(((distances < tolerance) & (kinds[found] == kinds[tested])).all(axis=1))
+
+    order = np.random.default_rng(0).permutation(tree.n)
+    shifts = tree.data[order] - tree.data[0]
+    shifts = shifts[fit(shifts, order[:64])]
+    return len(shifts) if fit(shifts[:16], order).all() else 1
+
+
+def _has_lone_impurity(system: System) -> bool:
+    return max(len(kind.members) for kind in system.kinds) == system.particles - 1
+
+
+def _translations(system: System, positions: Array, displacement: float) -> int:
     """A lone impurity may stand on any site, which leaves none but the identity, and is a crystal all the same."""
     tree, spacing = _sites(system, positions)
     sizes = [len(kind.members) for kind in system.kinds]
     kinds = np.repeat(np.arange(len(sizes)), sizes)
-    tested = np.random.default_rng(0).permutation(system.particles)[:64]
-    distances, found = tree.query(tree.data[tested] + (tree.data - tree.data[0])[:, None])
-    fits = (distances < SOLID * spacing).all(axis=1)
-    count = int(np.count_nonzero(fits & (kinds[found] == kinds[tested]).all(axis=1)))
-    return count if count > 1 else int(fits.sum() > 1 and max(sizes) == system.particles - 1)
+    if _has_lone_impurity(system):
+        return int(_symmetries(tree, 0 * kinds, SOLID * spacing) > 1)
+    count = _symmetries(tree, kinds, min(SOLID * spacing, DISTORTED * displacement))
+    return count if count > 1 else 0
 
 
 def _as_begun(system: System, positions: Array) -> Array:
@@ -138,9 +160,7 @@ def _is_alloy(replica: Replica, state: Configurations) -> bool:
     """Whether unlike particles trade sites so readily that one arrangement leaves out an entropy of mixing."""
     system, generator, gain = replica.system, np.random.default_rng(0), 0.0
     kinds = [kind.members for kind in system.kinds]
-    if (
-        len(kinds) == 1 or max(map(len, kinds)) == system.particles - 1
-    ):  # A lone impurity only shifts the crystal.
+    if len(kinds) == 1 or _has_lone_impurity(system):
         return False
     trades, before = list(combinations(kinds, 2)), replica.action(state)
     counts = np.array([len(first) * len(second) for first, second in trades])
@@ -171,7 +191,7 @@ def _crystal(trial: _Trial, start: Array) -> tuple[Reference | None, bool]:
         return None, True
     stiffness = _stiffness(system, _pooled(system, squares - means**2), trial.problem.classical)
     sites = _as_begun(system, start + means)
-    translations = _translations(system, sites)
+    translations = _translations(system, sites, math.sqrt(system.dimensions * np.mean(squares - means**2)))
     return Reference(sites, stiffness, True, translations) if translations else None, True
 
 
