@@ -41,6 +41,16 @@ def in_a_copy(tmp_path, monkeypatch):
     signal.signal(signal.SIGUSR1, handler)
 
 
+@pytest.fixture(autouse=True, scope="module")
+def leaving_no_hasty_starts():
+    """Other tests must not find the starts of `tiny`, or a trial chain that set out from them, in a cache."""
+    yield
+    for name, module in list(sys.modules.items()):
+        if name.startswith(("mpipath.sampling.markov.starts.", "mpipath.sampling.markov.pilot")):
+            for function in vars(module).values():
+                getattr(function, "cache_clear", lambda: None)()
+
+
 @pytest.fixture
 def tiny(monkeypatch, in_a_copy):
     """Two values of each scan, few slices, and two chains of 8 sweeps, or more for a sign."""
@@ -55,6 +65,9 @@ def tiny(monkeypatch, in_a_copy):
         "plan.FIRST_EQUILIBRATION": 4,
         "notes.MarkovNotes.longest_equilibration": 4,
         "stages._whole": lambda job, _samples: (32 if job.statistics == "fermi" else 4) * job.streams,
+        "starts.disorder.BUDGET": 0.05,
+        "starts.disorder.FEWEST_STEPS": 10,
+        "starts.choice.LARGEST_BATCH": 2,
         "hybrid.plan.FIRST_EQUILIBRATION": 4,
         "hybrid.trial.FIRST_SWEEPS": 4,
         "hybrid.trial.LATER_SWEEPS": 4,
