@@ -49,7 +49,7 @@ HARD_CORE_CORRECTION = 0.01
 
 That suits particles that exchange, whose errors are set by the sign or the winding."""
 BALANCE = 4
-"""Without exchange the aim is this much lower, which makes the stated error about as large as the sampling error."""
+"""Without exchange a liquid aims this much lower, so that its two errors come out about equal."""
 COARSEST_CORRECTION = 4 * HARD_CORE_CORRECTION
 LIQUID = 96
 """With fewer coordinates, sweeps are cheap and errors small, and the aim for hard cores falls as their root."""
@@ -121,7 +121,7 @@ class Pilot:
 
     def companion_slices(self, level: int, slices: int) -> int:
         """Half as many, or a quarter: where the error falls so slowly that halving would show too little of it, and
-        where steps four times as long still follow a hard core's power, since the companion's noise then counts less.
+        where steps four times as long still follow a liquid's power, since the companion's noise then counts less.
         """
         order = self.least_order(level)
         fine = (
@@ -129,7 +129,15 @@ class Pilot:
             and slices >= 16
             and self.correction * (4 * self.slices / slices) ** 2 <= COARSEST_CORRECTION
         )
-        return max(slices // (4 if order < 1 or (fine and self.system.pairs) else 2), 1) if slices > 1 else 2
+        return (
+            max(
+                slices
+                // (4 if order < 1 or (fine and self.system.pairs and self.system.rows >= LIQUID) else 2),
+                1,
+            )
+            if slices > 1
+            else 2
+        )
 
     def finding(self, level: int, slices: int) -> Finding:
         """What features narrower than a step would do to a run."""
@@ -231,9 +239,7 @@ def _for_three_bodies(pilot: Pilot, allowed: float = np.inf) -> float:
 def _aim(pilot: Pilot) -> float:
     system, order = pilot.system.on_beads, pilot.order
     if order == 2 and system.pairs:
-        return (
-            HARD_CORE_CORRECTION * sqrt(min(system.rows / LIQUID, 1)) / (1 if system.exchanging else BALANCE)
-        )
+        return HARD_CORE_CORRECTION * min(sqrt(system.rows / LIQUID), 1 if system.exchanging else 1 / BALANCE)
     return SOFT_CORE_CORRECTION if 1 <= order < 2 else SMOOTH_CORRECTION
 
 

@@ -11,8 +11,19 @@ from mpipath.compiler.linking import machine_code
 from mpipath.sampling.markov import cores, paths
 from mpipath.sampling.markov.assembly import system_of
 from mpipath.sampling.markov.catalogue import PARTS, parts_for
-from mpipath.sampling.markov.moves import centre, hop, relabel, shifts, staging, swap, turn, volume, worm
-from mpipath.sampling.markov.parts import Move, Use
+from mpipath.sampling.markov.moves import (
+    centre,
+    displace,
+    hop,
+    relabel,
+    shifts,
+    staging,
+    swap,
+    turn,
+    volume,
+    worm,
+)
+from mpipath.sampling.markov.parts import Action, Move, Use
 from mpipath.sampling.markov.replica import Replica
 
 SLICES, DRAWS = 3, 6000
@@ -101,7 +112,10 @@ def features(p):
 
 
 def test_every_move_is_tested():
-    assert {part for part in PARTS if issubclass(part, Move)} == MOVES.keys() | {centre.Centre}
+    assert {part for part in PARTS if issubclass(part, Move)} == MOVES.keys() | {
+        centre.Centre,
+        displace.Displace,
+    }
 
 
 @pytest.mark.parametrize("move", MOVES, ids=lambda move: move.__name__)
@@ -112,7 +126,7 @@ def test_detailed_balance(move, monkeypatch):
     system, rng = system_of(problem), np.random.default_rng(1)
     if move is shifts.Jump:
         system = type(system)(**vars(system) | {"wells": np.array([[0.0] * 3, [0.6] * 3])})
-    parts = [part for part in parts_for(problem, SLICES) if Use.COMPANION in part.uses]
+    parts = [part for part in parts_for(problem, SLICES) if isinstance(part, Move | Action)]
     replica = Replica(system, parts, 4, SLICES, np.random.SeedSequence(1), Use.COMPANION)
     p, state = replica.paths, {name: array[0] for name, array in replica.blank(1).items()}
     replica.begin(state, np.zeros(system.rows))
@@ -147,3 +161,26 @@ def test_centring_a_free_cluster_changes_no_distance():
     centre.Centre.hooks[paths.SWEEP](replica.states[centre.Centre].checked())
     assert np.array([1, 2, 5]) @ x.mean(axis=1).reshape(3, 2) == pytest.approx([0, 0], abs=1e-12)
     assert x[2:] - x[:-2] == pytest.approx(before[2:] - before[:-2])
+
+
+def test_a_classical_pass_keeps_the_distribution():
+    """Like staging, it takes the particles in a fixed order."""
+    problem = Job(**UNLIKE, classical=True).problem
+    system, rng = system_of(problem), np.random.default_rng(1)
+    parts = [part for part in parts_for(problem, 1) if isinstance(part, Move | Action)]
+    replica = Replica(system, parts, 2, 1, np.random.SeedSequence(1), Use.OWN)
+    p, state = replica.paths, {name: array[0] for name, array in replica.blank(1).items()}
+    hessian = (np.eye(3) + (3 * np.eye(3) - 1) / 2) * system.units.length[0] ** 2 / system.units.energy
+    before, after = rng.multivariate_normal(np.zeros(3), np.linalg.inv(system.time * hessian), DRAWS), []
+    for draw, x in enumerate(before):
+        replica.begin(state, x)
+        replica.load(state)
+        paths.call(p.seed, p, 0, draw, 0)
+        paths.refresh(p)
+        machine_code(displace.Displace.hooks[paths.START])(replica.states[displace.Displace].address, 0, 0, 0)
+        after.append(p.beads[paths.POSITION, :, 0].copy())
+    assert np.mean(after != before) > 0.5
+    flows = (np.einsum("di,dj->dij", after, after) - np.einsum("di,dj->dij", before, before)).reshape(
+        DRAWS, -1
+    )
+    assert np.all(np.abs(flows.mean(axis=0)) <= 4.5 * flows.std(axis=0) / np.sqrt(DRAWS))

@@ -29,7 +29,7 @@ def planned(**keys):
         (PAIR | {"dimensions": 2, "pair": "(0.001/r)^12", "mass": [1, 50]}, "pair has"),
         (PAIR | {"dimensions": 3, "pair": "3000 exp(-((r - 1.5)/0.001)^2)"}, "r = 1.5"),
         ({"potential": "x^2/2 + 1e6 exp(-((x - 0.5)/1e-6)^2)"}, "x = 0.5"),
-        ({"potential": "x^2/2 - 100 exp(-((x - 1)/0.005)^2)"}, "x = 1"),
+        ({"potential": "x^2/2 - 500 exp(-((x - 1)/0.001)^2)"}, "x = 1"),
         ({"potential": "1000 exp(-1e6 sin(x/2 - 1)^2)", "period": "2 pi"}, "x = 2"),
         (PLANE | {"potential": "(x^2 + y^2)/2 + 1000 exp(-((x^2 + y^2 - 1)/0.002)^2)"}, "y = "),
         (PLANE | {"potential": "(x^2 + y^2)/2 + 1e6 exp(-((x - 0.5)^2 + 4 y^2)/0.002^2)"}, "x = 0.5"),

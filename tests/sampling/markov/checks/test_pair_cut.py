@@ -18,7 +18,7 @@ def codes(row):
 def test_the_mismatch_of_a_lattice_is_its_sum_less_the_integral():
     """Four sites a unit apart on a ring of 4.0001, with exp(-r): those at 3, 4 and 5 lie between the cut and 5.8."""
     sites = np.array([0, 1, 2, 3.0]).reshape(1, 4, 1)
-    found = tail_mismatch(lambda r: np.exp(-r), np.array([4.0001]), sites)
+    found = tail_mismatch(lambda r: np.exp(-r), np.array([4.0001]), 4.0001 / 2, sites)
     images = 2 * np.exp(-np.arange(3, 6)).sum() + np.exp(-2)  # And one of the two at 2.
     assert found.energy == pytest.approx(2 * (images - 2 * (np.exp(-2) - np.exp(-5.8))), abs=2e-4)
 
