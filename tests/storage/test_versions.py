@@ -26,6 +26,7 @@ FILES = {
     "format-2/direct.h5": (2, "run", "serial", AMPLITUDE),
     "format-2/scan.h5": (2, "run", "mpio", OSCILLATOR),
     "format-2/chains.h5": (2, "run", "mpio", BOSONS),
+    "format-3/chains.h5": (3, "run", "serial", BOSONS),
     "format-3/parameter-scan.h5": (3, "run", "serial", OSCILLATOR),
 }
 
