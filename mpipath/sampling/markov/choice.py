@@ -25,6 +25,10 @@ def require_an_action(job: Job) -> None:
     """Raise InputError if the action that the job asks for, or any action, cannot take the problem."""
     need, obstacle = need_for_pair_action(job.problem), obstacle_to_pair_action(job.problem)
     if need and obstacle:
+        if job.problem.classical and "-inf" in need:
+            raise InputError(
+                f"with {need} the energy has no lower bound, so there is no classical limit: soften it"
+            )
         raise InputError(f"only the pair action takes {need}, and it cannot take {obstacle}")
     if obstacle and job.action == "pair":
         raise InputError(f"action: the pair action cannot take {obstacle}")

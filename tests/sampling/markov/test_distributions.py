@@ -134,7 +134,7 @@ def test_a_file_of_format_2_merges_with_a_new_run_whose_bins_end_elsewhere(tmp_p
 
 def test_bins_can_be_set_and_say_what_they_leave_out():
     wishes = {"density": [0, 2, 10], "pair_distribution": [0.5, 1.5], "radial_density": 7}
-    rows = chains(**TRAPPED, bins=wishes, streams=8, samples=8000)
+    rows = chains(**TRAPPED, bins=wishes, streams=8, samples=16000)
     density, pairs = curve(rows, "density"), curve(rows, "pair_distribution")
     assert edges_of(density) == pytest.approx(np.linspace(0, 2, 11))
     assert_curve(density, np.diff(norm(scale=VARIANCE**0.5).cdf(edges_of(density))) / 0.2, 0.03)

@@ -98,7 +98,7 @@ def test_a_constant_pressure_gives_the_volume_of_the_typed_pair():
 def test_tempering_carries_a_particle_over_a_barrier_that_the_cold_chains_cannot_cross():
     def wells(positions, cell):
         x = positions[:, 0, 0]
-        return 3 * (x * x - 1) ** 2 + 0.2 * x, -12 * positions * (positions**2 - 1) - 0.2
+        return 3 * (x * x - 1) ** 2 + 0.1 * x, -12 * positions * (positions**2 - 1) - 0.1
 
     keys = {
         "mass": 50,
@@ -110,11 +110,11 @@ def test_tempering_carries_a_particle_over_a_barrier_that_the_cold_chains_cannot
         "seed": 1,
     }
     job = mpipath.Job(
-        **keys, calculator=wells, temperature=[0.2, 0.6, 2, 6], tempering=True, streams=4, samples=1024
+        **keys, calculator=wells, temperature=[0.2, 0.6, 2, 6], tempering=True, streams=4, samples=2560
     )
     rows = {row.observable: row for row in mpipath.run(job).results if row.time == 5}
     truth = mpipath.exact(
-        mpipath.Job(potential="3 (x^2 - 1)^2 + 0.2 x", mass=50, temperature=0.2, average="x")
+        mpipath.Job(potential="3 (x^2 - 1)^2 + 0.1 x", mass=50, temperature=0.2, average="x")
     )
     exact = {row.observable: row.value for row in truth.results}
     assert_close(rows["<x1>"], exact["<x>"], 0.25)
