@@ -93,13 +93,23 @@ def test_a_branch_without_a_value_spoils_no_derivative(text):
         ({"potential": "1e18 x^2 + (x > 1e-9)"}, "x = 1e-09"),
         ({"potential": "where(x > 1, x^2, sqrt(x - 2))"}, "no value on one side"),
         ({"potential": "x^2 + y^2 + where(x > y, x, 0)", "coordinates": "x,y"}, "jumps"),
-        ({"particles": 2, "dimensions": 3, "box": 9, "pair": "(r < 2.5) (r^-12 - r^-6)"}, "pair .* r = 2.5"),
-        ({"particles": 1, "dimensions": 3, "trap": "where(r < 1, 0, r^2)"}, "the trap jumps by 1 "),
     ],
 )
 def test_a_potential_that_jumps_is_refused(keys, cause):
     with pytest.raises(InputError, match=f"{cause}.*gradient"):
         mpipath.run(Job(temperature=1, **keys))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"particles": 2, "box": 9, "pair": "(r < 2.5) (r^-12 - r^-6)"},
+        {"particles": 1, "trap": "where(r < 1, 0, r^2)"},
+    ],
+)
+def test_a_central_force_that_jumps_needs_the_pair_action(keys):
+    with pytest.raises(InputError, match=r"only the pair action takes .*(step|jump)"):
+        mpipath.run(Job(temperature=1, dimensions=3, action="chin", **keys))
 
 
 @pytest.mark.parametrize(

@@ -69,6 +69,10 @@ class LockStep:
             self.steps += 1
             finished = finished or done()
 
+    def finishes(self, task, _seconds):
+        task.exception()  # Which waits for it.
+        return True
+
     def _all(self, flag):
         if not self._is_root:
             self._links[0].send(flag)
